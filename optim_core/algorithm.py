@@ -1,0 +1,89 @@
+"""What an algorithm implements. `Optimizer` adds ids, input checks and the search space around it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Generic, TypeVar
+
+from optim_core.arrays import Floats, Rng
+from optim_core.options import NoOptions
+from optim_core.state import Stateful
+
+Options = TypeVar("Options")
+Insight = dict[str, float | list[float]]
+Preset = Callable[[int], Mapping[str, Any]]
+
+MAX_POPULATION = 100_000
+MAX_MODEL_BYTES = 1 << 30
+
+
+@dataclass(frozen=True)
+class Task:
+    """The problem as an algorithm sees it: a box of real coordinates, none of them fixed."""
+
+    lower: Floats  # where to start: finite, and below `upper`
+    upper: Floats
+    floor: Floats  # where to stay: `lower` and `upper`, or infinite for an unbounded coordinate
+    ceiling: Floats
+    step: Floats  # the spacing of a coordinate that is rounded before evaluation, 0 for a continuous one
+    start: Floats | None = None  # the user's initial guess
+    budget: int | None = None
+    objectives: int = 1
+    noisy: bool = False
+
+    @property
+    def dim(self) -> int:
+        return len(self.lower)
+
+
+class Algorithm(Stateful, ABC, Generic[Options]):
+    """A steady-state search: it proposes points at any time, and accepts their results in any order.
+
+    Every method takes a batch, as rows of C-contiguous float64 arrays that are valid during the call only.
+    `scores` are described in `kernels.ranking`. `notes` are `note_width` numbers that travel with a candidate
+    from `propose` to `accept`: its slot, the F it was made with, the model's epoch.
+    """
+
+    summary: ClassVar[str]
+    source: ClassVar[str] = ""
+    options_type: ClassVar[type] = NoOptions
+    presets: ClassVar[Mapping[str, Preset]] = {}  # a paper's options, given the dimension
+    multi_objective: ClassVar[bool] = False
+    note_width: int = 0
+
+    def __init__(self, task: Task, options: Options, rng: Rng) -> None:
+        self.task = task
+        self.options = options
+        self.rng = rng
+        self.budget = task.budget or 0  # 0: none was given
+
+    @abstractmethod
+    def propose(self, x: Floats, notes: Floats) -> None:
+        """Fill every row of `x` and `notes`, within `task.floor` and `task.ceiling`."""
+
+    @abstractmethod
+    def accept(self, x: Floats, notes: Floats, scores: Floats) -> None:
+        """Learn from results. Coordinates with a step may have been moved since `propose`."""
+
+    @abstractmethod
+    def inject(self, x: Floats, scores: Floats) -> None:
+        """Learn from points that this algorithm did not propose."""
+
+    def forget(self, notes: Floats) -> None:
+        """These candidates will never return."""
+
+    def set_budget(self, budget: int) -> None:
+        self.budget = budget
+
+    def insight(self) -> Insight:
+        """What the algorithm has adapted, for a study's status. Must not change the state."""
+        return {}
+
+
+def require_memory(numbers: int, mend: str) -> None:
+    """Refuse a model of this many float64 numbers if it is past the limit, before it is allocated."""
+    if 8 * numbers > MAX_MODEL_BYTES:
+        raise ValueError(
+            f"the algorithm would need {8 * numbers / 2**30:.1f} GiB, "
+            f"and the limit is {MAX_MODEL_BYTES / 2**30:.0f} GiB: {mend}"
+        )

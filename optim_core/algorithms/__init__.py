@@ -1,0 +1,1 @@
+"""One module or package per family of algorithms. `optim_core.registry` names them."""

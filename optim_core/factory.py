@@ -1,0 +1,76 @@
+"""From a name and options to an optimizer."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optim_core.algorithm import Task
+from optim_core.kernels.draws import seeded
+from optim_core.optimizer import Optimizer
+from optim_core.options import build_options, unknown
+from optim_core.registry import algorithm_type
+from optim_core.space import Space
+
+
+def create(
+    algorithm: str,
+    lower: ArrayLike,
+    upper: ArrayLike,
+    *,
+    seed: int | None = None,
+    budget: int | None = None,
+    bounded: bool = True,
+    objectives: int = 1,
+    noisy: bool = False,
+    x0: ArrayLike | None = None,
+    **options: Any,
+) -> Optimizer:
+    """An optimizer over a box. With `bounded=False` the box only says where to start."""
+    space = Space.box(lower, upper, bounded)
+    return create_in(
+        space, algorithm, options, seed=seed, budget=budget, objectives=objectives, noisy=noisy, x0=x0
+    )
+
+
+def create_in(
+    space: Space,
+    algorithm: str = "auto",
+    options: Mapping[str, Any] | None = None,
+    *,
+    seed: int | None = None,
+    budget: int | None = None,
+    objectives: int = 1,
+    noisy: bool = False,
+    x0: ArrayLike | None = None,
+) -> Optimizer:
+    """An optimizer over any space. `x0` is evaluated first, and models start around it."""
+    if algorithm == "auto" and objectives > 1:
+        algorithm = "gde3"
+    kind = algorithm_type(algorithm)
+    if objectives > 1 and not kind.multi_objective:
+        raise ValueError(
+            f"{algorithm} handles one objective, not {objectives}; use gde3, or auto, which picks it"
+        )
+    given = dict(options or {})
+    if (preset := given.pop("preset", None)) is not None:
+        if not isinstance(preset, str) or preset not in kind.presets:
+            raise unknown(f"{algorithm} preset", preset, kind.presets)
+        given = {**kind.presets[preset](len(space.lower)), **given}
+    start = None
+    if x0 is not None:
+        guess = np.array(x0, np.float64, ndmin=2)
+        if guess.shape != (1, len(space.parameters)):
+            raise ValueError(f"x0 needs {len(space.parameters)} values, one per parameter, not {guess.size}")
+        for reason in space.rejections(guess).values():
+            raise ValueError(f"x0: {reason}")
+        start = space.encode(guess)[0]
+    task = Task(
+        space.lower, space.upper, space.floor, space.ceiling, space.step, start, budget, objectives, noisy
+    )
+    search = kind(task, build_options(kind.options_type, given, algorithm), seeded(seed))
+    optimizer = Optimizer(algorithm, space, search)
+    if x0 is not None:
+        optimizer.enqueue(x0)
+    return optimizer

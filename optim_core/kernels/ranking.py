@@ -1,0 +1,38 @@
+"""The order of results: failed last, then by constraint violation, then by value.
+
+A score is a row `(violation, value, ...)`, with one value per objective, all minimised. A failed result is
+infinite throughout, and no score holds a NaN.
+"""
+
+import numpy as np
+
+from optim_core.arrays import Floats, Ints
+from optim_core.kernels import subroutine
+
+VIOLATION = 0
+VALUE = 1
+
+
+def failed_scores(count: int, objectives: int = 1) -> Floats:
+    """Scores that lose to every result that did not fail."""
+    return np.full((count, 1 + objectives), np.inf)
+
+
+def best_first(scores: Floats) -> Ints:
+    """Row numbers from best to worst. Ties keep their order."""
+    return np.lexsort((scores[:, VALUE], scores[:, VIOLATION]))
+
+
+@subroutine
+def beats(scores: Floats, i: int, rivals: Floats, j: int) -> bool:
+    """Whether `scores[i]` is strictly better than `rivals[j]`."""
+    if scores[i, VIOLATION] != rivals[j, VIOLATION]:
+        return bool(scores[i, VIOLATION] < rivals[j, VIOLATION])
+    return bool(scores[i, VALUE] < rivals[j, VALUE])
+
+
+@subroutine
+def copy_row(source: Floats, i: int, target: Floats, j: int) -> None:
+    """`target[j] = source[i]`, which numba compiles and runs far more slowly."""
+    for k in range(source.shape[1]):
+        target[j, k] = source[i, k]

@@ -1,0 +1,14 @@
+"""The libraries that only the `bench` extra installs."""
+
+import importlib
+from typing import Any
+
+
+def extra(module: str, purpose: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise ValueError(
+            f"{purpose} needs the {module.partition('.')[0]} package. "
+            'Install it from the checkout with: pip install ".[bench]"'
+        ) from error

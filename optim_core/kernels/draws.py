@@ -57,6 +57,11 @@ def normal(rng: Rng) -> float:
 
 
 @subroutine
+def cauchy(rng: Rng) -> float:
+    return math.tan(math.pi * (uniform(rng) - 0.5))
+
+
+@subroutine
 def uniform_point(rng: Rng, lower: Floats, upper: Floats, point: Floats) -> None:
     for j in range(point.size):
         point[j] = min(lower[j] + uniform(rng) * (upper[j] - lower[j]), upper[j])

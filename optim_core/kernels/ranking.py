@@ -36,3 +36,27 @@ def copy_row(source: Floats, i: int, target: Floats, j: int) -> None:
     """`target[j] = source[i]`, which numba compiles and runs far more slowly."""
     for k in range(source.shape[1]):
         target[j, k] = source[i, k]
+
+
+@subroutine
+def has_failed(scores: Floats, i: int) -> bool:
+    return bool(scores[i, VIOLATION] == np.inf)
+
+
+@subroutine
+def worst_row(scores: Floats, count: int) -> int:
+    """The last of the worst among the first `count` rows."""
+    worst = 0
+    for row in range(1, count):
+        if not beats(scores, row, scores, worst):
+            worst = row
+    return worst
+
+
+@subroutine
+def vacancy(members: Floats, filled: int, size: int, scores: Floats, i: int) -> int:
+    """The slot for a newcomer with `scores[i]`: the next empty one, the worst if it beats that, or -1."""
+    if filled < size:
+        return filled
+    worst = worst_row(members, size)
+    return worst if beats(scores, i, members, worst) else -1

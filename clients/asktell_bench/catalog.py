@@ -1,5 +1,6 @@
 """The test functions by name."""
 
+import difflib
 import importlib
 import numbers
 
@@ -42,8 +43,6 @@ def problem(
 def locate(name: str) -> tuple[str, int]:
     """A function's suite and number."""
     if (found := NAMES.get(str(name).lower())) is None:
-        import difflib
-
         nearest = difflib.get_close_matches(str(name).lower(), NAMES, n=1, cutoff=0.3)
         hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
         raise ValueError(

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Floats = NDArray[np.float64]
 Rows = Callable[[Floats], Floats]  # from an n x dim array to n values
+Noise = np.random.Generator | None
 
 
 class Problem:

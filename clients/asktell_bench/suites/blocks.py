@@ -147,6 +147,14 @@ def rastrigin(z: Floats) -> Floats:
 
 
 @kernel
+def schwefel_2_26(z: Floats) -> Floats:
+    flat, terms = z.ravel(), np.empty(z.size)
+    for i in range(z.size):
+        terms[i] = -flat[i] * _sin_pi(math.sqrt(abs(flat[i])) * (1.0 / math.pi))
+    return _row_sums(terms, z)
+
+
+@kernel
 def weierstrass(z: Floats) -> Floats:
     """Each of the 21 angles is three times the last, so a complex cube takes the place of a cosine."""
     flat, cosines, sines, terms = z.ravel(), np.empty(z.size), np.empty(z.size), np.empty(z.size)

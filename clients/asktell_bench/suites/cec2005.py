@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from asktell_bench.problems import Floats, Problem, Rows
+from asktell_bench.problems import Floats, Noise, Problem, Rows
 from asktell_bench.suites import blocks
-from asktell_bench.suites.cec2005_compositions import Noise, composition, noisy
+from asktell_bench.suites.cec2005_compositions import composition, noisy
 from asktell_bench.suites.cec2005_data import table
 
 DIMS = (2, 10, 30, 50)

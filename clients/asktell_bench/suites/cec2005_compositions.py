@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from asktell_bench.problems import Floats, Rows
+from asktell_bench.problems import Floats, Noise, Rows
 from asktell_bench.suites.blocks import (
     ackley,
     elliptic,
@@ -18,8 +18,6 @@ from asktell_bench.suites.blocks import (
 )
 from asktell_bench.suites.cec2005_data import table
 from optim_core.kernels import kernel
-
-Noise = np.random.Generator | None
 
 # By family of functions: each component's width (sigma) and scale (lambda).
 _WIDTHS = {

@@ -1,6 +1,7 @@
 """The test functions by name."""
 
 import difflib
+import functools
 import importlib
 import numbers
 
@@ -37,6 +38,7 @@ def problem(
         made: Problem = module.make(number, dim, int(instance))
     else:
         made = module.make(number, dim, np.random.default_rng(seed) if noise else None)
+    made._remake = functools.partial(problem, name, dim, noise, seed, instance)
     return made
 
 

@@ -17,6 +17,8 @@ class Problem:
     `optimum` is its least value. Unless it is `bounded`, `lower` and `upper` only say where to start.
     """
 
+    _remake: Callable[[], "Problem"]
+
     def __init__(
         self, name: str, dim: int, rows: Rows, box: tuple[float, float], optimum: float, bounded: bool = True
     ) -> None:
@@ -37,6 +39,10 @@ class Problem:
                 f"{self.name} takes a point of {self.dim} values, or rows of them; got shape {points.shape}"
             )
         return float(self._rows(points[None])[0]) if points.ndim == 1 else self._rows(points)
+
+    def __reduce__(self) -> tuple[Callable[[], "Problem"], tuple[()]]:
+        """It travels to a worker process by name: compiled kernels and ioh's objects cannot."""
+        return self._remake, ()
 
     def __repr__(self) -> str:
         return f"<Problem {self.name}, {self.dim}-D>"

@@ -17,6 +17,8 @@ import numba.extending
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+_SUBROUTINE = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+
 
 @cache
 def _cache_folder() -> str | None:
@@ -48,5 +50,9 @@ def kernel(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as a part of its callers."""
-    options = {"error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.extending.register_jitable(**options)(function))
+    return cast(Function, numba.extending.register_jitable(**_SUBROUTINE)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `subroutine` for an innermost loop, where passing arrays would cost as much as the work."""
+    return cast(Function, numba.extending.register_jitable(forceinline=True, **_SUBROUTINE)(function))

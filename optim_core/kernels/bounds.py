@@ -3,7 +3,7 @@
 from typing import Literal
 
 from optim_core.arrays import Floats
-from optim_core.kernels import subroutine
+from optim_core.kernels import inlined
 
 Boundary = Literal["reflect", "clip", "midpoint"]
 REFLECT, CLIP, MIDPOINT = range(3)
@@ -12,12 +12,12 @@ REFLECT, CLIP, MIDPOINT = range(3)
 FARTHEST = 1e150
 
 
-@subroutine
+@inlined
 def clipped(value: float, floor: float, ceiling: float) -> float:
     return min(max(value, max(floor, -FARTHEST)), min(ceiling, FARTHEST))
 
 
-@subroutine
+@inlined
 def repaired(boundary: int, value: float, parent: float, floor: float, ceiling: float) -> float:
     """`value` if it is within bounds. Otherwise reflected, clipped, or halfway from `parent` to the bound."""
     if boundary == REFLECT:
@@ -36,7 +36,7 @@ def repaired(boundary: int, value: float, parent: float, floor: float, ceiling: 
     return clipped(value, floor, ceiling)
 
 
-@subroutine
+@inlined
 def repair(
     boundary: int, parents: Floats, parent: int, floor: Floats, ceiling: Floats, x: Floats, i: int
 ) -> None:

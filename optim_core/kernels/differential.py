@@ -5,9 +5,11 @@ Each constant is the position of its name in the `Literal` above it.
 
 from typing import Literal
 
+import numpy as np
+
 from optim_core.arrays import Floats, Rng
-from optim_core.kernels import subroutine
-from optim_core.kernels.draws import below, uniform
+from optim_core.kernels import inlined
+from optim_core.kernels.draws import below, random_word, uniform
 
 Mutation = Literal[
     "rand/1", "best/1", "current-to-best/1", "current-to-pbest/1", "current-to-rand/1", "best/2", "rand/2"
@@ -21,7 +23,7 @@ BINOMIAL, EXPONENTIAL = range(2)
 Donors = tuple[int, int, int, int, int]
 
 
-@subroutine
+@inlined
 def another(rng: Rng, count: int, a: int, b: int, c: int, d: int, e: int) -> int:
     """One of 0 .. count - 1 that is none of a .. e, which may repeat. One must be left."""
     while True:
@@ -30,7 +32,7 @@ def another(rng: Rng, count: int, a: int, b: int, c: int, d: int, e: int) -> int
             return pick
 
 
-@subroutine
+@inlined
 def donors(
     rng: Rng, mutation: int, size: int, target: int, leader: int, archive: int, archived: int
 ) -> Donors:
@@ -59,7 +61,7 @@ def donors(
     return r1, r2, r3, r4, another(rng, size, target, r1, r2, r3, r4)
 
 
-@subroutine
+@inlined
 def mutate(parents: Floats, rows: Donors, f: float, x: Floats, i: int) -> None:
     """`x[i] = base + f (a - b) + f (c - d)`, which is every mutation for some choice of rows."""
     base, a, b, c, d = rows
@@ -67,15 +69,17 @@ def mutate(parents: Floats, rows: Donors, f: float, x: Floats, i: int) -> None:
         x[i, j] = parents[base, j] + f * ((parents[a, j] - parents[b, j]) + (parents[c, j] - parents[d, j]))
 
 
-@subroutine
+@inlined
 def cross(rng: Rng, crossover: int, parents: Floats, target: int, cr: float, x: Floats, i: int) -> None:
     """Put some of the target's coordinates back into the mutant `x[i]`, which keeps at least one."""
     dim = x.shape[1]
     kept = below(rng, dim)
     if crossover == BINOMIAL:
-        for j in range(dim):
+        threshold, bits = int(cr * 65536.0 + 0.5), 0
+        for j in range(dim):  # one random word decides four coordinates
+            bits = bits >> 16 if j & 3 else int(np.int64(random_word(rng)))
             mutant, parent = x[i, j], parents[target, j]
-            x[i, j] = mutant if (uniform(rng) < cr) | (j == kept) else parent
+            x[i, j] = mutant if (bits & 0xFFFF < threshold) | (j == kept) else parent
     else:
         length = 1
         while length < dim and uniform(rng) < cr:

@@ -4,6 +4,7 @@ Both draw each trial's F and Cr around remembered centres, and move the centres 
 has one pair of centres; L-SHADE has several, and a population that shrinks as the budget is spent.
 """
 
+# ruff: noqa: RUF009 (`operator` returns a dataclass field)
 import math
 from dataclasses import dataclass
 from typing import TypeVar

@@ -39,7 +39,7 @@ def f_for(c: float, cr: float, size: int) -> float:
 
 
 class _Vde(DifferentialEvolution[VdeOptions]):
-    source = "Vainioranta, master's thesis on adapting differential evolution's control parameters, 2013"
+    source = "Vainioranta, An adaptive differential evolution algorithm, University of Vaasa, 2013"
     options_type = VdeOptions
     presets = MappingProxyType({"vainioranta2013": lambda dim: {"population": 20, "parents": "deferred"}})
 

@@ -1,5 +1,6 @@
 """From a name and options to an optimizer."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optim_core.algorithm import Task
+from optim_core.inputs import whole_number
 from optim_core.kernels.draws import seeded
 from optim_core.optimizer import Optimizer
-from optim_core.options import build_options, unknown
+from optim_core.options import NoOptions, build_options, unknown
 from optim_core.registry import algorithm_type
 from optim_core.space import Space
 
@@ -46,6 +48,14 @@ def create_in(
     x0: ArrayLike | None = None,
 ) -> Optimizer:
     """An optimizer over any space. `x0` is evaluated first, and models start around it."""
+    seed = None if seed is None else whole_number("seed", seed, 0, math.inf)
+    budget = None if budget is None else whole_number("budget", budget, 1)
+    objectives = whole_number("objectives", objectives, 1)
+    if noisy and objectives > 1:
+        raise ValueError(
+            f"a noisy search recommends one point, so it takes one objective, not {objectives}; "
+            "combine the objectives, or leave noisy off and average within the evaluation"
+        )
     if algorithm == "auto" and objectives > 1:
         algorithm = "gde3"
     kind = algorithm_type(algorithm)
@@ -57,7 +67,7 @@ def create_in(
     if (preset := given.pop("preset", None)) is not None:
         if not isinstance(preset, str) or preset not in kind.presets:
             raise unknown(f"{algorithm} preset", preset, kind.presets)
-        given = {**kind.presets[preset](len(space.lower)), **given}
+        given = {**kind.presets[preset](max(len(space.lower), 1)), **given}
     start = None
     if x0 is not None:
         guess = np.array(x0, np.float64, ndmin=2)
@@ -65,11 +75,14 @@ def create_in(
             raise ValueError(f"x0 needs {len(space.parameters)} values, one per parameter, not {guess.size}")
         for reason in space.rejections(guess).values():
             raise ValueError(f"x0: {reason}")
-        start = space.encode(guess)[0]
+        start = space.encode(space.nearest(guess))[0]
     task = Task(
         space.lower, space.upper, space.floor, space.ceiling, space.step, start, budget, objectives, noisy
     )
-    search = kind(task, build_options(kind.options_type, given, algorithm), seeded(seed))
+    settings: object = build_options(kind.options_type, given, algorithm)
+    if task.dim == 0:  # every parameter is fixed, and there is nothing for an algorithm to model
+        kind, settings = algorithm_type("random"), NoOptions()
+    search = kind(task, settings, seeded(seed))
     optimizer = Optimizer(algorithm, space, search)
     if x0 is not None:
         optimizer.enqueue(x0)

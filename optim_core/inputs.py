@@ -1,0 +1,68 @@
+"""Checks of what callers pass in. Each returns the form that the kernels take, or raises `ValueError`."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from optim_core.arrays import Floats, Ints
+from optim_core.pending import NOTHING
+from optim_core.space import Space
+
+_INT64 = np.dtype(np.int64)
+
+
+def whole_number(name: str, value: Any, least: int, greatest: float = 2**63 - 1) -> int:
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not value >= least or value % 1 != 0:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    if value > greatest:
+        raise ValueError(f"{name} must be at most {greatest:,}, not {value!r}")
+    return int(value)
+
+
+def as_ids(given: ArrayLike) -> Ints:
+    ids = np.ascontiguousarray(given)
+    if ids.dtype is _INT64 and ids.ndim == 1:
+        return ids
+    is_whole = ids.dtype.kind in "iu" or (
+        ids.dtype.kind == "f" and np.all((np.abs(ids) <= 2**53) & (ids == np.rint(ids)))
+    )
+    if ids.ndim != 1 or not is_whole:
+        raise ValueError(f"ids must be a list of whole numbers, not {given!r:.80}")
+    return ids.astype(np.int64)
+
+
+def as_values(given: ArrayLike, count: int, objectives: int) -> Floats:
+    """Flat, a candidate's objectives side by side."""
+    values = np.ascontiguousarray(given, np.float64)
+    if values.size != count * objectives:
+        raise ValueError(f"{count} candidates need {count * objectives} values, not {values.size}")
+    if values.ndim == 1:
+        return values
+    if count and objectives > 1 and values.shape != (count, objectives):
+        raise ValueError(f"values need a row per candidate and a column per objective, not {values.shape}")
+    return values.ravel()
+
+
+def as_violations(given: ArrayLike | None, count: int) -> Floats:
+    if given is None:
+        return NOTHING
+    violations = np.ascontiguousarray(given, np.float64)
+    if violations.shape != (count,):
+        raise ValueError(f"{count} candidates need {count} violations, not shape {violations.shape}")
+    return violations
+
+
+def as_points(given: ArrayLike, space: Space) -> Floats:
+    """Rows of values, each exactly on its step and within its bounds."""
+    points = np.array(given, np.float64, ndmin=2)
+    width = len(space.parameters)
+    if points.size == 0:
+        return np.empty((0, width))
+    if points.ndim != 2 or points.shape[1] != width:
+        raise ValueError(f"a point needs {width} values, one per parameter; got shape {np.shape(given)}")
+    for row, reason in space.rejections(points).items():
+        raise ValueError(f"point {row}: {reason}")
+    return space.nearest(points)

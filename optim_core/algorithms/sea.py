@@ -112,10 +112,9 @@ def _breed(
         while not (crosses or mutates):  # a plain copy would waste an evaluation
             crosses, mutates = uniform(rng) < crossover_rate, uniform(rng) < mutation_rate
         a, b = _tournament(rng, scores), _tournament(rng, scores)
+        weight = uniform(rng) if crosses else 0.0
         for j in range(x.shape[1]):
-            gene = parents[a, j]
-            if crosses:
-                gene += uniform(rng) * (parents[b, j] - gene)
+            gene = parents[a, j] + weight * (parents[b, j] - parents[a, j])
             if mutates:
                 gene += beta * scale[j] * cauchy(rng)
             x[i, j] = clipped(gene, floor[j], ceiling[j])

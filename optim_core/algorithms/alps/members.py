@@ -17,7 +17,8 @@ class MemberLayers(Algorithm[AlpsOptions]):
         super().__init__(task, options, rng)
         self.size, self.spans = layout(options, task.dim)
         self.is_de = options.breeder == "de"
-        self.elites = 0 if self.is_de else options.elites
+        elites = round(self.size / 5) if options.elites is None else options.elites
+        self.elites = 0 if self.is_de else elites
         if self.elites >= self.size:
             raise ValueError(f"option elites must be below the {self.size} members of a layer")
         if self.is_de and options.tournament < 3:

@@ -17,6 +17,7 @@ SMALLEST_LAYER = 4
 HORNBY = {
     "population": 360,
     "age_limits": (3, 5, 9, 17, 33, 65, 129, 257, 513, 1025, 2049),
+    "from_below": 0.2,
     "elites": 4,
     "spread": 0.5,  # not given in the paper
 }
@@ -26,31 +27,32 @@ HORNBY = {
 class AlpsOptions:
     population: int | None = option(
         None,
-        "members of all layers together; by default 15 + 5 sqrt(D) a layer, or with cma 8 + 6 ln(D)",
+        "members of all layers together; by default 10 + 2.5 sqrt(D) a layer, or with cma 8 + 6 ln(D)",
         low=SMALLEST_LAYER,
         high=MAX_POPULATION,
     )
-    layers: int | None = option(None, "by default 6, or one more than the age_limits", low=1, high=MAX_LAYERS)
+    layers: int | None = option(None, "by default 8, or fewer for a small population", low=1, high=MAX_LAYERS)
     ageing: Literal["linear", "fibonacci", "polynomial", "exponential"] = option(
-        "polynomial", "how the age limit grows from layer to layer"
+        "exponential", "how the age limit grows from layer to layer"
     )
-    age_gap: int = option(10, "the bottom layer's age limit in generations", low=1, high=10**9)
+    age_gap: int = option(5, "the bottom layer's age limit in generations", low=1, high=10**9)
     age_limits: tuple[int, ...] | None = option(
         None, "the limit of each layer but the top one; replaces ageing and age_gap", low=1, high=10**15
     )
     breeder: Literal["ga", "de", "cma"] = option("ga", "what makes the children within a layer")
     tournament: int = option(4, "ga, de: entrants of a tournament", low=2, high=100)
-    from_below: float = option(0.2, "ga, de: chance that an entrant is from the layer below", low=0, high=1)
-    elites: int = option(3, "ga: the best of each layer, which no child replaces", low=0)
-    spread: float = option(0.5, "ga: standard deviation of the factor k", low=0.001, high=10)
-    f: float = option(0.7, "de: scale factor F", low=0.001, high=2)
+    from_below: float = option(0.1, "ga, de: chance that an entrant is from the layer below", low=0, high=1)
+    elites: int | None = option(None, "ga: the best of a layer, which stay; by default a fifth of it", low=0)
+    spread: float = option(0.6, "ga: standard deviation of the factor k", low=0.001, high=10)
+    f: float = option(0.5, "de: scale factor F", low=0.001, high=2)
     cr: float = option(0.9, "de: crossover rate Cr", low=0, high=1)
 
 
 def age_limits(options: AlpsOptions) -> list[int]:
     """The greatest age in each layer but the top one, which has none."""
     if options.age_limits is None:
-        return [options.age_gap * _scheme(options.ageing, n) for n in range((options.layers or 6) - 1)]
+        layers = options.layers or min(8, max(1, (options.population or MAX_POPULATION) // 10))
+        return [options.age_gap * _scheme(options.ageing, n) for n in range(layers - 1)]
     limits = list(options.age_limits)
     if len(limits) >= MAX_LAYERS:
         raise ValueError(f"option age_limits takes at most {MAX_LAYERS - 1} limits, not {len(limits)}")
@@ -69,7 +71,7 @@ def layout(options: AlpsOptions, dim: int) -> tuple[int, Floats]:
     By Eq. 1 an age is 1 + evaluations // population, so it is within a limit for limit x population of them.
     """
     limits = np.array([*age_limits(options), math.inf])
-    default = 8 + 6 * math.log(dim) if options.breeder == "cma" else 15 + 5 * math.sqrt(dim)
+    default = 8 + 6 * math.log(dim) if options.breeder == "cma" else 10 + 2.5 * math.sqrt(dim)
     size = options.population // len(limits) if options.population else round(default)
     if size < SMALLEST_LAYER:
         raise ValueError(

@@ -10,7 +10,9 @@ from optim_core.arrays import Floats, Ints
 from optim_core.pending import NOTHING
 from optim_core.space import Space
 
-_INT64 = np.dtype(np.int64)
+# NumPy takes these faster than it takes np.int64 and np.float64.
+INT64 = np.dtype(np.int64)
+_FLOAT64 = np.dtype(np.float64)
 
 
 def whole_number(name: str, value: Any, least: int, greatest: float = 2**63 - 1) -> int:
@@ -24,7 +26,7 @@ def whole_number(name: str, value: Any, least: int, greatest: float = 2**63 - 1)
 
 def as_ids(given: ArrayLike) -> Ints:
     ids = np.ascontiguousarray(given)
-    if ids.dtype is _INT64 and ids.ndim == 1:
+    if ids.dtype is INT64 and ids.ndim == 1:
         return ids
     is_whole = ids.dtype.kind in "iu" or (
         ids.dtype.kind == "f" and np.all((np.abs(ids) <= 2**53) & (ids == np.rint(ids)))
@@ -36,7 +38,7 @@ def as_ids(given: ArrayLike) -> Ints:
 
 def as_values(given: ArrayLike, count: int, objectives: int) -> Floats:
     """Flat, a candidate's objectives side by side."""
-    values = np.ascontiguousarray(given, np.float64)
+    values = np.ascontiguousarray(given, _FLOAT64)
     if values.size != count * objectives:
         raise ValueError(f"{count} candidates need {count * objectives} values, not {values.size}")
     if values.ndim == 1:
@@ -49,7 +51,7 @@ def as_values(given: ArrayLike, count: int, objectives: int) -> Floats:
 def as_violations(given: ArrayLike | None, count: int) -> Floats:
     if given is None:
         return NOTHING
-    violations = np.ascontiguousarray(given, np.float64)
+    violations = np.ascontiguousarray(given, _FLOAT64)
     if violations.shape != (count,):
         raise ValueError(f"{count} candidates need {count} violations, not shape {violations.shape}")
     return violations

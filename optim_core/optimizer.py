@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from optim_core.algorithm import Algorithm, Insight
 from optim_core.arrays import Bools, Floats, Ints
-from optim_core.inputs import as_ids, as_points, as_values, as_violations, whole_number
+from optim_core.inputs import INT64, as_ids, as_points, as_values, as_violations, whole_number
 from optim_core.kernels.draws import spawn
 from optim_core.noise import Race, Recommendation
 from optim_core.pending import Pending, fill_scores, not_pending
@@ -164,21 +164,20 @@ class Optimizer(Stateful):
             count = min(count, self._seen.free)
         if count == 0:
             return np.empty(0, np.int64), np.empty((0, len(self.space.parameters)))
-        if len(self._scratch[0]) != count:
-            self._make_scratch(count)
-        coordinates, notes, scores = self._scratch
-        notes.fill(0.0)  # or what an algorithm leaves unset would differ after a restore
+        coordinates = np.empty((count, len(self.space.lower)))
+        notes = np.zeros((count, self.algorithm.note_width))
         self.algorithm.propose(coordinates, notes)
         if self._stirring is not None:
             self._stirring.stir(coordinates)
         if self._seen is not None:
-            self._replace_repeats(self._seen, coordinates, notes, scores)
-        ids = np.empty(count, np.int64)
+            self._replace_repeats(self._seen, coordinates, notes)
+        ids = np.empty(count, INT64)
         self._pending.add(ids, coordinates, notes, self.next_id)
         self.next_id += count
-        return ids, self.space.decode(coordinates)
+        return ids, coordinates if self.space.is_plain else self.space.decode(coordinates)
 
-    def _replace_repeats(self, seen: Seen, coordinates: Floats, notes: Floats, scores: Floats) -> None:
+    def _replace_repeats(self, seen: Seen, coordinates: Floats, notes: Floats) -> None:
+        scores = np.empty((len(notes), 1 + self.algorithm.task.objectives))
         for attempt in range(_RECALLS + 1):
             recalled = seen.settle(coordinates, notes, scores, recall=attempt < _RECALLS)
             if not recalled:
@@ -238,7 +237,7 @@ class Optimizer(Stateful):
         return max(self._budget + self._surplus, 1) if self._budget else 0
 
     def _make_scratch(self, count: int) -> None:
-        """Coordinates, notes and scores for one call. As a tuple, they are no part of the state."""
+        """Coordinates, notes and scores for a `tell`. As a tuple, they are no part of the state."""
         widths = len(self.space.lower), self.algorithm.note_width, 1 + self.algorithm.task.objectives
         self._scratch = (
             np.empty((count, widths[0])),

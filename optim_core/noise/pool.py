@@ -40,6 +40,12 @@ class Pool(Stateful):
         rows[:, :_ID], rows[:, _ID], rows[:, _X:] = scores, ids, x
         self.filled += len(ids)
 
+    def recent(self) -> tuple[Ints, Floats, Floats]:
+        """Ids, points and scores of the latest results that did not fail, roughly oldest first."""
+        rows = np.roll(self.latest, -self.filled, axis=0)
+        rows = rows[np.isfinite(rows[:, VALUE])]
+        return rows[:, _ID].astype(np.int64), rows[:, _X:], rows[:, :_ID]
+
     def entrants(self, leader: Floats) -> Iterator[Entrant]:
         """Likeliest first: single points, centres of good ones, and the minima of fits at several scales."""
         self._sift()

@@ -83,18 +83,23 @@ class Race(Stateful):
             self.results += len(ids)
 
     def record_history(self, ids: Ints, x: Floats, scores: Floats) -> None:
-        """Earlier results. The points that they repeat most become contenders, with their repeats."""
+        """Results from outside. The points that they repeat most, or repeat soon, become contenders."""
+        recent = self.pool.recent()
         self.record(ids, x, scores)
+        ids, x, scores = (np.concatenate(pair) for pair in zip(recent, (ids, x, scores), strict=True))
+        keys = np.ascontiguousarray(x).view(f"V{x.itemsize * x.shape[1]}").ravel()
         _, firsts, groups, counts = np.unique(
-            x, axis=0, return_index=True, return_inverse=True, return_counts=True
+            keys, return_index=True, return_inverse=True, return_counts=True
         )
-        for group in np.argsort(-counts, kind="stable")[: field.SEATS - 1][::-1].tolist():
+        repeated = np.unique(groups[len(recent[0]) :])
+        repeated = repeated[counts[repeated] > 1]
+        for group in repeated[np.argsort(counts[repeated], kind="stable")][1 - field.SEATS :].tolist():
             first = int(firsts[group])
             is_seated = ((self.points == x[first]).all(axis=1) & (self.field[:, field.IS_IN] > 0)).any()
-            if counts[group] > 1 and not is_seated and math.isfinite(scores[first, VALUE]):
+            if not is_seated and math.isfinite(scores[first, VALUE]):
                 violation, draw = float(scores[first, VIOLATION]), float(scores[first, VALUE])
                 field.enter(self.field, self.points, x, first, int(ids[first]), violation, draw)
-                later = np.flatnonzero(groups.ravel() == group)[1:]
+                later = np.flatnonzero(groups == group)[1:]
                 self.record(ids[later], x[later], scores[later], are_repeats=True)
 
     def returned(self, x: Floats) -> None:

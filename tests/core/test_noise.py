@@ -104,3 +104,12 @@ def test_injected_repeats_are_averaged():
     best = optimizer.recommendation()
     assert (best.id, best.x[0], best.evaluations) == (14, 0.2, 3)
     assert best.value == pytest.approx(1.1)
+
+
+def test_a_history_injected_result_by_result_gives_a_recommendation_from_many_draws():
+    run = design.solve(SPHERE, "de", 1000, seed=1, noisy=True)
+    rebuilt = create_in(SPHERE.space, "de", seed=1, noisy=True)
+    for point, value in zip(run.x, run.values, strict=True):
+        rebuilt.inject([point], [value])
+    best = rebuilt.recommendation()
+    assert best.evaluations > 10 and true_value(best.x) < 0.2

@@ -27,7 +27,7 @@ _NO_LEADERS = np.zeros(1, np.int64)
 
 @dataclass(frozen=True)
 class Gde3Options:
-    population: int = option(100, "members, which spread along the front", low=4, high=MAX_POPULATION // 10)
+    population: int = option(100, "members, which spread along the front", low=4, high=MAX_POPULATION)
     f: float | None = option(None, "the weight of a difference; by default it adapts", low=0.001, high=2)
     cr: float | None = option(None, "the crossover rate; by default it adapts", low=0, high=1)
     boundary: Boundary = option("clip", "the fate of a coordinate out of range")  # noqa: RUF009

@@ -1,0 +1,1 @@
+"""The wire format, and the few conversions that both ends of it need."""

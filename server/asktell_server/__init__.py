@@ -1,0 +1,1 @@
+"""The server. A result travels through `service`, `host`, `study` and `journal`, in that order."""

@@ -1,0 +1,1 @@
+"""asktell.proto, and the stubs that `make stubs` generates from it."""

@@ -1,0 +1,32 @@
+"""The server as the child process of `asktell.embedded`.
+
+It reads its settings as one line of JSON, answers with one, and serves until its standard input closes.
+"""
+
+import json
+import logging
+import sys
+from pathlib import Path
+
+from asktell_server.access import Access
+from asktell_server.errors import CannotStart
+from asktell_server.server import Running, Settings, run
+
+
+def main() -> None:
+    given = json.loads(sys.stdin.readline())
+    logging.basicConfig(level=logging.WARNING, format="asktell server: %(message)s")
+
+    def announce(running: Running) -> None:
+        where = {"address": running.address, "http": running.http, "page": running.page}
+        print(json.dumps({**where, "token": running.access.token}), flush=True)
+
+    try:
+        settings = Settings(Path(given["db"]), given["listen"], Access(given["token"]), given.get("http"))
+        run(settings, announce, until_input_ends=True)
+    except CannotStart as error:
+        print(json.dumps({"error": str(error)}), flush=True)
+        sys.exit(1)
+
+
+main()

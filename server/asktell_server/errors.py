@@ -1,0 +1,19 @@
+"""Why a request, or the server's start, is refused."""
+
+from grpc import StatusCode
+
+
+class Refusal(Exception):
+    """The request changed nothing, or may safely be repeated. The message names the cause and the mend."""
+
+    def __init__(self, code: StatusCode, message: str) -> None:
+        super().__init__(message)
+        self.code = code
+
+
+def invalid(message: str) -> Refusal:
+    return Refusal(StatusCode.INVALID_ARGUMENT, message)
+
+
+class CannotStart(ValueError):
+    """The server's file, address or credentials are unusable."""

@@ -1,0 +1,92 @@
+"""What can happen to a study. Its state is the sum of its events, and the journal stores them as they are."""
+
+import enum
+import json
+import struct
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from asktell_proto.columns import Floats
+
+
+class Kind(enum.IntEnum):
+    """The numbers are part of the file format."""
+
+    ASKED = 1  # new candidates: ids, x
+    TOLD = 2  # ids, values (NaN if failed), constraints; details: failures, attributes
+    RETURNED = 3  # ids wait for another worker; details: expired
+    LEASED = 4  # returned ids are out again
+    LOST = 5  # ids whose lease ran out for the last time; otherwise as TOLD
+    IMPORTED = 6  # earlier results: ids, x, values, constraints
+    QUEUED = 7  # x, to be handed out next
+    UPDATED = 8  # details: state, budget, target, lease_seconds
+
+
+WITH_POINTS = (Kind.ASKED, Kind.IMPORTED)
+WITH_RESULTS = (Kind.TOLD, Kind.LOST, Kind.IMPORTED)
+NOTHING: Floats = np.empty((0, 0))
+
+COLUMNS = "kind, time, worker, request, seconds, ids, x, results, constraints, details"
+
+
+@dataclass(slots=True)
+class Event:
+    kind: Kind
+    time: float
+    ids: list[int] = field(default_factory=list)
+    worker: str = ""
+    request: str = ""
+    seconds: float = 0.0  # a lease's term
+    x: Floats = field(default_factory=lambda: NOTHING)
+    values: Floats = field(default_factory=lambda: NOTHING)
+    constraints: Floats = field(default_factory=lambda: NOTHING)
+    details: dict[str, Any] = field(default_factory=dict)
+
+    def to_columns(self) -> tuple[Any, ...]:
+        return (
+            self.kind.value,
+            self.time,
+            self.worker,
+            self.request,
+            self.seconds,
+            struct.pack(f"<{len(self.ids)}q", *self.ids),
+            _blob(self.x),
+            _blob(self.values),
+            _blob(self.constraints),
+            json.dumps(self.details) if self.details else "",
+        )
+
+    @classmethod
+    def from_columns(cls, columns: Sequence[Any], dim: int) -> "Event":
+        kind, time, worker, request, seconds, ids, x, values, constraints, details = columns
+        count = len(ids) // 8
+        return cls(
+            Kind(kind),
+            time,
+            list(struct.unpack(f"<{count}q", ids)),
+            worker,
+            request,
+            seconds,
+            _matrix(x, len(x) // 8 // dim),
+            _matrix(values, count),
+            _matrix(constraints, count),
+            json.loads(details) if details else {},
+        )
+
+    def violations(self) -> Floats | None:
+        """How far each result is from feasible. NaN where it failed."""
+        if not self.constraints.size:
+            return None
+        total: Floats = np.minimum(np.maximum(self.constraints, 0.0), 1e300).sum(axis=1)
+        return total
+
+
+def _blob(numbers: Floats) -> bytes:
+    return b"" if numbers is NOTHING else numbers.astype("<f8", copy=False).tobytes()
+
+
+def _matrix(blob: bytes, rows: int) -> Floats:
+    return np.frombuffer(blob, "<f8").astype(np.float64).reshape(rows, -1) if blob else NOTHING

@@ -1,0 +1,64 @@
+"""The non-dominated trials of a study with several objectives, all minimised, and their hypervolume."""
+
+import moocore
+import numpy as np
+
+from asktell_proto.columns import Floats
+
+_REFERENCE_SAMPLE = 100
+_EXACT_OBJECTIVES = 4
+
+
+class Front:
+    def __init__(self, objectives: int, reference: Floats | None) -> None:
+        self._given_reference = reference
+        self._rows = np.empty((0, 1 + objectives))  # id, then the objectives
+        self._first = np.empty((0, objectives))
+        self._arrivals: list[Floats] = []
+        self._arrived = 0
+        self._hypervolume: float | None = 0.0
+
+    def add(self, ids: list[int], losses: Floats) -> None:
+        if len(self._first) < _REFERENCE_SAMPLE:
+            self._first = np.vstack([self._first, losses])[:_REFERENCE_SAMPLE]
+        self._arrivals.append(np.column_stack([ids, losses]))
+        self._arrived += len(ids)
+        self._hypervolume = None
+        if self._arrived > max(1024, len(self._rows)):  # keeps the cost per result flat
+            self._merge()
+
+    def ids(self) -> list[int]:
+        return sorted(map(int, self._merge()[:, 0]))
+
+    def reference(self) -> Floats:
+        if self._given_reference is not None:
+            return self._given_reference
+        if not len(self._first):
+            return np.empty(0)
+        with np.errstate(over="ignore"):
+            spread = np.ptp(self._first, axis=0)
+            beyond: Floats = self._first.max(axis=0) + np.where(spread > 0, 0.1 * spread, 1.0)
+        return np.nan_to_num(beyond)
+
+    def hypervolume(self) -> float:
+        if self._hypervolume is None:
+            losses = self._merge()[:, 1:]
+            if losses.shape[1] <= _EXACT_OBJECTIVES:
+                self._hypervolume = float(moocore.hypervolume(losses, ref=self.reference()))
+            else:
+                self._hypervolume = float(moocore.hv_approx(losses, ref=self.reference(), nsamples=4096))
+        return self._hypervolume
+
+    def save(self) -> dict[str, Floats]:
+        return {"front": self._merge(), "front_first": self._first}
+
+    def load(self, arrays: dict[str, Floats]) -> None:
+        self._rows, self._first = arrays["front"], arrays["front_first"]
+        self._hypervolume = None if len(self._rows) else 0.0
+
+    def _merge(self) -> Floats:
+        if self._arrivals:
+            rows = np.vstack([self._rows, *self._arrivals])
+            self._rows = rows[moocore.is_nondominated(rows[:, 1:])]
+            self._arrivals, self._arrived = [], 0
+        return self._rows

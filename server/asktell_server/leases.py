@@ -1,0 +1,132 @@
+"""The pending candidates: who holds each and until when, and which wait for another worker."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from asktell_proto.columns import Floats
+from asktell_server.roster import Roster
+
+Clock = Callable[[], float]
+
+
+@dataclass(slots=True, eq=False)
+class Lease:
+    """The candidates of one ask."""
+
+    ids: list[int]  # rising; some may have left the lease since
+    x: Floats
+    worker: str
+    request: str
+    seconds: float
+    remaining: int
+    deadline: float = math.inf
+
+
+class Leases:
+    def __init__(self, dim: int, clock: Clock) -> None:
+        self.dim = dim
+        self.clock = clock
+        self.roster = Roster()
+        self.by_id: dict[int, Lease] = {}
+        self.by_request: dict[str, Lease] = {}
+        self.open: dict[Lease, None] = {}  # a set that keeps its order
+        self.returned: dict[int, Floats] = {}  # first in, first out
+        self.expiries: dict[int, int] = {}
+        self.next_deadline = math.inf  # no lease ends before this
+
+    def __len__(self) -> int:
+        return len(self.by_id) + len(self.returned)
+
+    def __contains__(self, trial: int) -> bool:
+        return trial in self.by_id or trial in self.returned
+
+    def point(self, trial: int) -> Floats:
+        lease = self.by_id.get(trial)
+        return self.returned[trial] if lease is None else lease.x[bisect_left(lease.ids, trial)]
+
+    def points(self, ids: Iterable[int]) -> Floats:
+        return np.array([self.point(trial) for trial in ids]).reshape(-1, self.dim)
+
+    def held(self, lease: Lease) -> list[int]:
+        return [trial for trial in lease.ids if self.by_id.get(trial) is lease]
+
+    def grant(self, ids: list[int], x: Floats, worker: str, request: str, seconds: float) -> None:
+        lease = Lease(ids, x, worker, request, seconds, len(ids))
+        self.by_id.update(dict.fromkeys(ids, lease))
+        self.open[lease] = None
+        if request:
+            self.by_request[request] = lease
+        self.roster.hold(worker, len(ids), self.renew(lease))
+
+    def grant_again(self, ids: list[int], worker: str, request: str, seconds: float) -> None:
+        self.grant(ids, np.array([self.returned.pop(trial) for trial in ids]), worker, request, seconds)
+
+    def renew(self, lease: Lease) -> float:
+        now = self.clock()
+        lease.deadline = now + lease.seconds
+        self.next_deadline = min(self.next_deadline, lease.deadline)
+        return now
+
+    def take_back(self, ids: list[int], expired: bool) -> None:
+        points = self.points(ids)
+        self._detach(ids)
+        self.returned.update(zip(ids, points, strict=True))
+        if expired:
+            self.expiries.update({trial: self.expiries.get(trial, 0) + 1 for trial in ids})
+
+    def settle(self, ids: list[int]) -> None:
+        """These are no longer pending, if they were."""
+        self._detach(ids)
+        if self.returned or self.expiries:
+            for trial in ids:
+                self.returned.pop(trial, None)
+                self.expiries.pop(trial, None)
+
+    def overdue(self) -> list[int]:
+        """The candidates whose lease has run out. The caller takes them back."""
+        now = self.clock()
+        self.next_deadline = min(
+            (lease.deadline for lease in self.open if lease.deadline > now), default=math.inf
+        )
+        return [trial for lease in self.open if lease.deadline <= now for trial in self.held(lease)]
+
+    def start_afresh(self) -> None:
+        """After a restart: every open lease gets a full term, and the workers' past is dropped."""
+        self.roster, self.next_deadline = Roster(), math.inf
+        for lease in self.open:
+            self.roster.hold(lease.worker, lease.remaining, self.renew(lease))
+
+    def save(self) -> tuple[dict[str, Any], Floats]:
+        leases = [[self.held(lease), lease.worker, lease.request, lease.seconds] for lease in self.open]
+        order = [trial for lease in self.open for trial in self.held(lease)] + list(self.returned)
+        fields = {"open": leases, "returned": list(self.returned), "expiries": list(self.expiries.items())}
+        return fields, self.points(order)
+
+    def load(self, fields: dict[str, Any], points: Floats) -> None:
+        for ids, worker, request, seconds in fields["open"]:
+            self.grant(ids, points[: len(ids)], worker, request, seconds)
+            points = points[len(ids) :]
+        self.returned = dict(zip(fields["returned"], points, strict=True))
+        self.expiries = dict(fields["expiries"])
+
+    def _detach(self, ids: list[int]) -> None:
+        leases = [self.by_id.pop(trial, None) for trial in ids]
+        if leases and leases.count(leases[0]) == len(leases):  # nearly always: a batch comes back whole
+            self._shrink(leases[0], len(leases))
+        else:
+            for lease in leases:
+                self._shrink(lease, 1)
+
+    def _shrink(self, lease: Lease | None, count: int) -> None:
+        if lease is None:
+            return
+        lease.remaining -= count
+        self.roster.hold(lease.worker, -count, self.clock())
+        if not lease.remaining:
+            del self.open[lease]
+            self.by_request.pop(lease.request, None)

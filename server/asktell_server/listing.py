@@ -1,0 +1,56 @@
+"""A page of trials, cut to fit a message."""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from pathlib import Path
+
+from asktell_proto.columns import write_doubles
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import to_values
+from asktell_server import database, limits
+from asktell_server.history import read_trials
+from asktell_server.status import best_trial
+from asktell_server.study import Study
+
+_PAGE = 4096
+
+
+def remaining_ids(study: Study, request: pb.ListTrialsRequest) -> Sequence[int]:
+    if not request.pareto_only:
+        return range(min(request.after + 1, study.ledger.next_id), study.ledger.next_id)
+    ids = study.ledger.front.ids() if study.ledger.front else []
+    if best := best_trial(study):
+        ids = [best.id]
+    return ids[bisect_right(ids, request.after) :]
+
+
+def read_page(
+    path: Path, study: Study, request: pb.ListTrialsRequest, ids: Sequence[int]
+) -> pb.ListTrialsResponse:
+    """Runs in a thread, and so reads only those parts of the study that stay as they are."""
+    ledger = study.ledger
+    row_bytes = study.row_bytes + 8 * (len(ledger.signs) + ledger.standings.constraint_width) + 20
+    row_bytes += study.params_bytes if request.with_params else 0
+    count = max(1, min(request.limit or _PAGE, _PAGE, limits.RESPONSE_BYTES // row_bytes))
+    with database.reading(path) as reader:
+        trials = read_trials(reader, study.number, ledger, ids[:count])
+    page, size = pb.ListTrialsResponse(), 0
+    for trial, worker in zip(trials.ids.tolist(), trials.workers, strict=True):
+        if size > limits.RESPONSE_BYTES:
+            break
+        page.ids.append(trial)
+        size += row_bytes + len(worker.encode())
+        if trial in trials.failures:
+            message, timed_out = trials.failures[trial]
+            size += page.failures.add(id=trial, message=message, timed_out=timed_out).ByteSize()
+        if trial in trials.attributes:
+            size += page.attributes.add(id=trial, values=to_values(trials.attributes[trial])).ByteSize()
+    count = len(page.ids)
+    for column in ("x", "values", "constraints", "asked_at", "finished_at"):
+        write_doubles(page, column, getattr(trials, column)[:count])
+    for column in ("states", "workers", "imported"):
+        getattr(page, column).extend(getattr(trials, column)[:count].tolist())
+    for row in trials.x[:count].tolist() if request.with_params else ():
+        page.params.add(values=to_values(study.params(row)))
+    page.more = count < len(ids)
+    return page

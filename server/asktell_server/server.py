@@ -1,0 +1,122 @@
+"""The server's life: bind, recover, serve, and shut down cleanly."""
+
+import asyncio
+import contextlib
+import gc
+import logging
+import os
+import resource
+import signal
+import sqlite3
+import sys
+import threading
+from collections.abc import AsyncIterator, Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import threadpoolctl
+from google.protobuf.message import DecodeError
+
+from asktell_proto.transport import DEFAULT_ADDRESS
+from asktell_server import database, recovery, rpc
+from asktell_server.access import Access, is_loopback
+from asktell_server.journal import open_journal
+from asktell_server.service import Service
+from asktell_server.warmup import rehearse
+
+log = logging.getLogger("asktell.server")
+
+_GRACE_SECONDS = 0.2  # short, because every call that is cut off can be repeated
+
+
+@dataclass(frozen=True)
+class Settings:
+    db: Path
+    listen: str = DEFAULT_ADDRESS
+    access: Access = field(default_factory=Access)
+    http: str | None = None  # where to serve the page, the metrics and the JSON calls
+
+
+@dataclass(frozen=True)
+class Running:
+    address: str
+    access: Access  # with the token that was made, if one was
+    service: Service
+    http: str | None  # with the port that it got
+
+    @property
+    def page(self) -> str | None:
+        return self.http and f"{'https' if self.access.certificate else 'http'}://{self.http}/"
+
+
+@contextlib.asynccontextmanager
+async def serving(settings: Settings) -> AsyncIterator[Running]:
+    """Raises CannotStart, having changed nothing, if the address or the file is unusable."""
+    access = settings.access.for_addresses(*filter(None, (settings.listen, settings.http)))
+    async with contextlib.AsyncExitStack() as stack:
+        server, address = rpc.bind(settings.listen, access)
+        stack.push_async_callback(server.stop, None)
+        if settings.http:
+            rpc.try_port(settings.http)
+        stack.enter_context(database.claimed(settings.db))
+        try:
+            with database.reading(settings.db) as reader:
+                recovered = list(recovery.recover_all(reader))
+        except (sqlite3.Error, DecodeError, ValueError, KeyError) as error:
+            raise database.damaged(settings.db, error) from error
+        journal = await stack.enter_async_context(open_journal(settings.db))
+        for study, _ in recovered:
+            if not study.finish_reason():
+                rehearse(study.definition)
+        for study, _ in recovered:
+            study.ledger.leases.start_afresh()
+        service = Service(journal, [study for study, _ in recovered])
+        for study, needs_snapshot in recovered:
+            if needs_snapshot:
+                service.hosts[study.name].take_snapshot()
+        health = await rpc.add_routes(server, service)
+        await server.start()
+        stack.push_async_callback(server.stop, _GRACE_SECONDS)
+        http = None
+        if settings.http:
+            from asktell_server.web import serving_http  # aiohttp takes a while to load
+
+            http = await stack.enter_async_context(serving_http(service, settings.http, access))
+        stack.push_async_callback(service.close)
+        stack.push_async_callback(health.enter_graceful_shutdown)
+        log.info("listening on %s, with %d studies in %s", address, len(recovered), settings.db)
+        if not all(map(is_loopback, filter(None, (address, http)))) and not access.certificate:
+            exposed = (
+                "the token travels in clear" if access.token else "anyone who can reach the port has control"
+            )
+            log.warning("there is no TLS, so %s; see --tls-cert", exposed)
+        yield Running(address, access, service, http)
+    log.info("stopped")
+
+
+def run(settings: Settings, on_ready: Callable[[Running], None], until_input_ends: bool = False) -> None:
+    """Serve in this process until SIGINT or SIGTERM, or until the parent closes standard input."""
+    threadpoolctl.threadpool_limits(1)  # BLAS threads would compete with workers, and vary replays
+    with contextlib.suppress(ValueError, OSError):  # a descriptor per worker
+        _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))
+
+    async def main() -> None:
+        loop, stop = asyncio.get_running_loop(), asyncio.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            loop.add_signal_handler(number, stop.set)
+        if until_input_ends:
+            threading.Thread(target=_at_end_of_input, args=(loop, stop), daemon=True).start()
+        async with serving(settings) as running:
+            gc.freeze()  # numba's modules would make every full collection a visible pause
+            on_ready(running)
+            await stop.wait()
+
+    asyncio.run(main())
+
+
+def _at_end_of_input(loop: asyncio.AbstractEventLoop, stop: asyncio.Event) -> None:
+    while os.read(sys.stdin.fileno(), 1024):
+        pass
+    with contextlib.suppress(RuntimeError):  # the loop has ended already
+        loop.call_soon_threadsafe(stop.set)

@@ -1,0 +1,69 @@
+"""What a study's results add up to: counts, the best trial, the path to it, and the usual failures."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from asktell_proto.columns import Floats
+from asktell_server.events import Event, Kind
+
+_FAILURE_KINDS = 100
+_MILESTONES = 2_000
+OTHER_FAILURES = "(other messages)"
+
+
+@dataclass
+class Standings:
+    """Plain data throughout, so that it saves as JSON."""
+
+    completed: int = 0
+    failed: int = 0
+    imported: int = 0
+    infeasible: int = 0
+    constraint_width: int = 0
+    best_loss: float = np.inf
+    best: dict[str, Any] | None = None  # id, x, value, constraints, attributes
+    milestones: list[list[float]] = field(default_factory=list)  # each new best: trials finished, time, value
+    failures: dict[str, int] = field(default_factory=dict)
+
+    def count(self, event: Event, feasible: int) -> None:
+        self.constraint_width = max(self.constraint_width, event.constraints.shape[1])
+        if event.kind is Kind.IMPORTED:
+            self.imported += len(event.ids)
+            return
+        failures = event.details.get("failures", ())
+        self.failed += len(failures)
+        self.completed += len(event.ids) - len(failures)
+        self.infeasible += len(event.ids) - len(failures) - feasible
+        for _, message, _ in failures:
+            headline = message.strip().partition("\n")[0][:200]
+            if headline not in self.failures and len(self.failures) >= _FAILURE_KINDS:
+                headline = OTHER_FAILURES
+            self.failures[headline] = self.failures.get(headline, 0) + 1
+
+    def challenge(
+        self, event: Event, row: int, loss: float, point: Callable[[], Floats], finished: int
+    ) -> None:
+        """Make this row of the event the best trial, if it is better."""
+        if loss >= self.best_loss:
+            return
+        self.best_loss, trial, value = loss, event.ids[row], float(event.values[row, 0])
+        self.best = {
+            "id": trial,
+            "x": point().tolist(),
+            "value": value,
+            "constraints": event.constraints[row].tolist() if event.constraints.size else [],
+            "attributes": dict(event.details.get("attributes", ())).get(trial, {}),
+        }
+        if len(self.milestones) >= _MILESTONES:
+            self._thin_milestones()
+        self.milestones.append([finished, event.time, value])
+
+    def _thin_milestones(self) -> None:
+        """Drop the half that lie closest to their successors, so that the curve keeps its shape."""
+        gaps = np.diff([milestone[0] for milestone in self.milestones], append=np.inf)
+        gaps[0] = np.inf
+        gaps[::2] *= 1.5  # among equal gaps, keep every other
+        self.milestones = [self.milestones[i] for i in np.sort(np.argsort(gaps)[_MILESTONES // 2 :])]

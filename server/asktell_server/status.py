@@ -1,0 +1,99 @@
+"""Where a study stands, as a message."""
+
+import math
+from collections import Counter, deque
+
+import numpy as np
+
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import to_values
+from asktell_server.study import ENDED, Study
+
+_FAILURES_SHOWN = 10
+_WORKERS_SHOWN = 5_000
+
+
+class Pace:
+    """The recent rate of results, whether they come by the microsecond or by the day."""
+
+    def __init__(self) -> None:
+        self._samples: deque[tuple[float, int]] = deque(maxlen=64)
+
+    def observe(self, now: float, finished: int) -> None:
+        if not self._samples or (now - self._samples[-1][0] >= 0.25 and finished != self._samples[-1][1]):
+            self._samples.append((now, finished))
+
+    def reset(self) -> None:
+        self._samples.clear()
+
+    def rate(self, now: float, finished: int) -> float:
+        if not self._samples or now <= self._samples[0][0]:
+            return 0.0
+        return (finished - self._samples[0][1]) / (now - self._samples[0][0])
+
+
+def best_trial(study: Study) -> pb.Best | None:
+    if not study.definition.noisy or study.ledger.front:
+        if (fields := study.ledger.standings.best) is None:
+            return None
+        best = pb.Best(**{**fields, "attributes": to_values(fields["attributes"])}, evaluations=1)
+    elif (found := study.optimizer.recommendation()) and found.violation == 0:
+        value = found.value * study.ledger.signs.item()
+        best = pb.Best(id=found.id, x=found.x.tolist(), value=value, evaluations=found.evaluations)
+        if math.isfinite(found.standard_error):
+            best.standard_error = found.standard_error
+    else:
+        return None
+    return best
+
+
+def summary(study: Study, pace: Pace) -> pb.Status:
+    """The counts and the best value: what a list of studies shows."""
+    ledger, standings = study.ledger, study.ledger.standings
+    status = pb.Status(
+        name=study.name,
+        state=study.state(),
+        finish_reason=study.finish_reason(),
+        algorithm=study.optimizer.name,
+        budget=study.definition.budget or None,
+        completed=standings.completed,
+        failed=standings.failed,
+        lost=len(ledger.lost),
+        pending=len(ledger.leases),
+        imported=standings.imported,
+        infeasible=standings.infeasible,
+        busy_workers=ledger.leases.roster.busy,
+        warnings=[study.warning] if study.warning else [],
+    )
+    if best := best_trial(study):
+        status.best.CopyFrom(pb.Best(id=best.id, value=best.value, evaluations=best.evaluations))
+    if ledger.front:
+        reference = ledger.front.reference()
+        status.front.size, status.front.hypervolume = len(ledger.front.ids()), ledger.front.hypervolume()
+        status.front.reference_point.extend((reference * ledger.signs).tolist() if len(reference) else [])
+    if status.state not in ENDED:
+        status.rate = pace.rate(study.clock(), ledger.finished)
+        if status.rate and status.budget and status.state == pb.STUDY_STATE_RUNNING:
+            status.seconds_left = (status.budget - ledger.finished) / status.rate
+    return status
+
+
+def full_status(study: Study, pace: Pace, with_workers: bool = False) -> pb.Status:
+    status, now = summary(study, pace), study.clock()
+    if best := best_trial(study):
+        status.best.CopyFrom(pb.Best(params=to_values(study.params(best.x))))
+        status.best.MergeFrom(best)
+    for name, numbers in study.optimizer.insight().items():
+        sign = study.ledger.signs[0] if name.endswith("_value") else 1.0
+        status.insights.add(name=name, values=(sign * np.atleast_1d(numbers)).tolist())
+    for message, count in Counter(study.ledger.standings.failures).most_common(_FAILURES_SHOWN):
+        status.failures.add(message=message, count=count)
+    for name, seen in study.ledger.leases.roster.present(now)[:_WORKERS_SHOWN] if with_workers else ():
+        status.workers.add(
+            name=name,
+            holding=seen.holding,
+            told=seen.told,
+            busy_share=seen.busy_share(now),
+            silent_seconds=now - seen.last_seen,
+        )
+    return status

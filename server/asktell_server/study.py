@@ -1,0 +1,286 @@
+"""One study's rules. Each request is checked, then becomes events, which change the books and the optimizer.
+
+Nothing here awaits or does I/O, so a cancelled handler cannot leave a change half made.
+"""
+
+import logging
+import math
+import time
+from itertools import islice, takewhile
+
+import numpy as np
+from grpc import StatusCode
+
+from asktell_proto.columns import Floats, read_doubles, write_doubles
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import ParamsReader, to_values
+from asktell_server import limits
+from asktell_server.definition import check_changeable
+from asktell_server.errors import Refusal, invalid
+from asktell_server.events import NOTHING, Event, Kind
+from asktell_server.leases import Clock
+from asktell_server.ledger import Ledger, change
+from asktell_server.results import fail_non_finite, fill_results, read_columns
+from asktell_server.teaching import teach
+from optim_core import Optimizer
+
+log = logging.getLogger("asktell.server")
+
+EXPIRIES_UNTIL_LOST = 3
+ENDED = (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED)
+
+
+class Study:
+    def __init__(
+        self,
+        number: int,
+        uid: str,
+        original: pb.Definition,
+        optimizer: Optimizer,
+        clock: Clock = time.monotonic,
+    ) -> None:
+        self.number = number
+        self.uid = uid
+        self.name = original.name
+        self.original = original
+        self.optimizer = optimizer
+        self.clock = clock
+        self.ledger = Ledger(original, clock)
+        self.definition = self.ledger.definition
+        self.params = ParamsReader(original.parameters)
+        self.unwritten: list[Event] = []
+        self.warning = ""
+        self.fault = ""  # the optimizer raised this, and must be rebuilt before it is used again
+        self.row_bytes = 16 + 8 * self.ledger.dim
+        self.params_bytes = sum(24 + len(p.name.encode()) + _longest_choice(p) for p in original.parameters)
+
+    def finish_reason(self) -> pb.FinishReason.ValueType:
+        if self.definition.HasField("target") and self._reached_target():
+            return pb.FINISH_REASON_TARGET
+        if not self.ledger.leases:
+            if self.optimizer.exhausted:
+                return pb.FINISH_REASON_EXHAUSTED
+            if 0 < self.definition.budget <= self.ledger.finished:
+                return pb.FINISH_REASON_BUDGET
+        return pb.FINISH_REASON_UNSPECIFIED
+
+    def state(self) -> pb.StudyState.ValueType:
+        return pb.STUDY_STATE_FINISHED if self.finish_reason() else self.ledger.wanted_state
+
+    def unissued(self) -> int:
+        """How many new candidates the budget and the space still allow."""
+        if self.optimizer.exhausted:
+            return 0
+        return (self.definition.budget or limits.BUDGET) - self.ledger.issued
+
+    def ask(self, request: pb.AskRequest) -> pb.AskResponse:
+        worker, request_id = request.worker, request.request_id
+        limits.check_labels(worker, request_id)
+        seconds = request.lease_seconds or self.definition.lease_seconds
+        limits.check_lease(seconds)
+        leases, response = self.ledger.leases, pb.AskResponse(state=self.state())
+        leases.roster.saw(worker, self.clock())
+        if earlier := leases.by_request.get(request_id):
+            leases.renew(earlier)
+            ids, seconds = leases.held(earlier), earlier.seconds
+            x = leases.points(ids)
+        elif response.state != pb.STUDY_STATE_RUNNING:
+            return response
+        elif leases.returned:
+            ids = self._next_returned(self._batch_size(request))
+            x = leases.points(ids)
+            self._record(Event(Kind.LEASED, time.time(), ids, worker, request_id, seconds))
+        elif count := min(self._batch_size(request), self.unissued()):
+            ids, x = self._propose(count)
+            self._book(Event(Kind.ASKED, time.time(), ids, worker, request_id, seconds, x))
+        else:
+            return response
+        response.lease_seconds = seconds
+        response.ids.extend(ids)
+        write_doubles(response, "x", x)
+        for row in x.tolist() if request.with_params else ():
+            response.params.add(values=to_values(self.params(row)))
+        return response
+
+    def tell(self, request: pb.TellRequest) -> pb.TellResponse:
+        ids = request.ids[:]
+        limits.check_labels(request.worker)
+        limits.at_most(len(ids) + len(request.failures), limits.BATCH, "results in one call")
+        values, constraints = read_columns(request, len(ids), self.definition)
+        if request.failures:
+            ids += [failure.id for failure in request.failures]
+        outcomes, rows = self._judge(ids)
+        if ids and rows != []:
+            event = Event(Kind.TOLD, time.time(), ids, request.worker, values=values, constraints=constraints)
+            fill_results(event, request, rows)
+            self.ledger.leases.roster.saw(request.worker, self.clock()).told += len(event.ids)
+            self._record(event)
+        return pb.TellResponse(outcomes=outcomes, state=self.state())
+
+    def renew(self, request: pb.RenewRequest) -> pb.RenewResponse:
+        limits.check_labels(request.worker)
+        limits.at_most(len(request.ids), limits.BATCH, "ids in one call")
+        seconds = request.lease_seconds or self.definition.lease_seconds
+        limits.check_lease(seconds)
+        leases, ids = self.ledger.leases, sorted(set(request.ids))
+        leases.roster.saw(request.worker, self.clock())
+        for lease in {leases.by_id[trial] for trial in ids if trial in leases.by_id}:
+            lease.seconds = request.lease_seconds or lease.seconds
+            leases.renew(lease)
+        if reclaimed := [trial for trial in ids if trial in leases.returned]:
+            self._record(Event(Kind.LEASED, time.time(), reclaimed, request.worker, seconds=seconds))
+        return pb.RenewResponse(settled_ids=[trial for trial in ids if trial not in leases])
+
+    def release(self, request: pb.ReleaseRequest) -> pb.ReleaseResponse:
+        if not request.ids and not request.worker:
+            raise invalid("give the ids to release, or the worker that holds them")
+        held = self.ledger.leases.by_id
+        ids = [
+            trial
+            for trial in sorted(set(request.ids) or held)
+            if trial in held and request.worker in ("", held[trial].worker)
+        ]
+        self._take_back(ids, expired=request.crashed)
+        return pb.ReleaseResponse(released=len(ids))
+
+    def expire(self) -> None:
+        self._take_back(self.ledger.leases.overdue(), expired=True)
+
+    def add(self, request: pb.AddTrialsRequest) -> pb.AddTrialsResponse:
+        limits.check_labels("", request.request_id)
+        dim = self.ledger.dim
+        if len(request.x) % dim:
+            raise invalid(f"x has {len(request.x)} numbers, which do not make rows of {dim} parameters")
+        x = read_doubles(request.x).reshape(-1, dim)
+        limits.at_most(len(x), limits.BATCH, "trials in one call")
+        reasons = self.optimizer.space.rejections(x)
+        rows = [row for row in range(len(x)) if row not in reasons]
+        event = Event(Kind.QUEUED, time.time(), request=request.request_id, x=x[rows])
+        if request.values or request.constraints:
+            values, constraints = read_columns(request, len(x), self.definition)
+            event.kind, event.ids = (
+                Kind.IMPORTED,
+                list(range(self.ledger.next_id, self.ledger.next_id + len(rows))),
+            )
+            event.values, event.constraints = values[rows], constraints[rows] if constraints.size else NOTHING
+            fail_non_finite(event)
+        if rows and request.request_id not in self.ledger.additions:
+            self._record(event)
+        rejections = [pb.Rejection(row=row, reason=reasons[row]) for row in sorted(reasons)]
+        return pb.AddTrialsResponse(added=len(rows), rejections=rejections)
+
+    def update(self, request: pb.UpdateStudyRequest) -> None:
+        if request.state not in (0, pb.STUDY_STATE_RUNNING, pb.STUDY_STATE_PAUSED, pb.STUDY_STATE_STOPPED):
+            raise invalid("state can be set to running, paused or stopped")
+        settings = self.ledger.settings()
+        settings["state"] = request.state or settings["state"]
+        if request.HasField("budget"):
+            if 0 < request.budget < self.ledger.issued:
+                raise invalid(f"budget must be at least {self.ledger.issued}, the trials handed out so far")
+            settings["budget"] = request.budget or None
+        if request.HasField("target"):
+            settings["target"] = None if math.isnan(request.target) else request.target
+        if request.HasField("lease_seconds"):
+            settings["lease_seconds"] = request.lease_seconds
+        changed = pb.Definition(objectives=self.definition.objectives)
+        change(changed, settings)
+        check_changeable(changed)
+        if settings != self.ledger.settings():
+            self._record(Event(Kind.UPDATED, time.time(), details=settings))
+
+    def _record(self, event: Event) -> None:
+        try:
+            teach(self.optimizer, self.ledger, event)
+        except Exception as error:  # a fault in an algorithm must not cost a result
+            self._blame_optimizer(error)
+        self._book(event)
+
+    def _book(self, event: Event) -> None:
+        self.ledger.apply(event)
+        self.unwritten.append(event)
+
+    def _next_returned(self, count: int) -> list[int]:
+        """A candidate on its last lease goes out alone, so that a deadly point takes no others with it."""
+        leases = self.ledger.leases
+        first = list(islice(leases.returned, count))
+        safe = takewhile(lambda trial: leases.expiries.get(trial, 0) + 1 < EXPIRIES_UNTIL_LOST, first)
+        return sorted(safe) or first[:1]
+
+    def _propose(self, count: int) -> tuple[list[int], Floats]:
+        room = min(limits.PENDING, limits.PENDING_NUMBERS // self.ledger.dim) - len(self.ledger.leases)
+        if room <= 0:
+            message = (
+                f"{len(self.ledger.leases):,} candidates are pending, which is the limit; tell some first"
+            )
+            raise Refusal(StatusCode.RESOURCE_EXHAUSTED, message)
+        try:
+            ids, x = self.optimizer.ask(min(count, room))
+            if not len(ids) or not np.isfinite(x).all():
+                raise ArithmeticError("it proposed no finite point")
+        except Exception as error:
+            self._blame_optimizer(error)
+            raise Refusal(
+                StatusCode.UNAVAILABLE, f"the optimizer failed ({self.fault}); ask again"
+            ) from error
+        return ids.tolist(), x
+
+    def _blame_optimizer(self, error: Exception) -> None:
+        log.error("study %r: the optimizer failed", self.name, exc_info=error)
+        self.fault = f"{type(error).__name__}: {error}"
+
+    def _batch_size(self, request: pb.AskRequest) -> int:
+        if request.count <= 1:
+            return 1
+        row_bytes = self.row_bytes + (self.params_bytes if request.with_params else 0)
+        count = min(request.count, limits.BATCH, limits.RESPONSE_BYTES // row_bytes)
+        if request.flexible:
+            # A search learns once per round of results: leave it three rounds for each candidate in a round.
+            horizon = self.definition.budget or 10_000 + 2 * self.ledger.finished
+            count = min(count, math.isqrt(horizon) // 3 // (self.ledger.leases.roster.busy + 1))
+        return max(count, 1)
+
+    def _judge(self, ids: list[int]) -> tuple[list[pb.Outcome.ValueType], list[int] | None]:
+        """Each result's outcome, and the rows that are accepted, or None if all are."""
+        ledger, distinct = self.ledger, set(ids)
+        if len(distinct) == len(ids) and ledger.leases.by_id.keys() >= distinct:
+            return [pb.OUTCOME_ACCEPTED] * len(ids), None
+        outcomes, rows = [], []
+        for row, trial in enumerate(ids):
+            if trial in distinct and (trial in ledger.leases or trial in ledger.lost):
+                distinct.remove(trial)
+                outcomes.append(pb.OUTCOME_ACCEPTED)
+                rows.append(row)
+            else:
+                outcomes.append(pb.OUTCOME_DUPLICATE if 0 < trial < ledger.next_id else pb.OUTCOME_UNKNOWN_ID)
+        return outcomes, rows
+
+    def _take_back(self, ids: list[int], expired: bool) -> None:
+        if not ids:
+            return
+        leases = self.ledger.leases
+        lost = [
+            trial for trial in ids if expired and leases.expiries.get(trial, 0) + 1 >= EXPIRIES_UNTIL_LOST
+        ]
+        if expired:
+            holders = sorted({leases.by_id[trial].worker for trial in ids})
+            log.warning(
+                "study %r: %d lease(s) of %s ran out; %d lost", self.name, len(ids), holders[:5], len(lost)
+            )
+        if returned := sorted(set(ids) - set(lost)):
+            self._record(Event(Kind.RETURNED, time.time(), returned, details={"expired": expired}))
+        if lost:
+            reason = f"its lease ran out {EXPIRIES_UNTIL_LOST} times: its workers died or lost contact"
+            values = np.full((len(lost), len(self.ledger.signs)), np.nan)
+            failures = [[trial, reason, False] for trial in lost]
+            self._record(Event(Kind.LOST, time.time(), lost, values=values, details={"failures": failures}))
+
+    def _reached_target(self) -> bool:
+        target: float = self.definition.target * self.ledger.signs.item()
+        if not self.definition.noisy:
+            return self.ledger.standings.best_loss <= target
+        best = self.optimizer.recommendation()  # one lucky draw must not end the study
+        return best is not None and best.violation == 0 and best.value + 2 * best.standard_error <= target
+
+
+def _longest_choice(parameter: pb.Parameter) -> int:
+    return max((value.ByteSize() for value in parameter.choice.values), default=0)

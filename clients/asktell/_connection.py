@@ -1,0 +1,97 @@
+"""A blocking connection that rides out a server's restart."""
+
+import queue
+import time
+from collections.abc import Iterator
+from typing import Any, TypeVar
+
+import grpc
+
+from asktell._endpoint import Endpoint, Outage
+from asktell._errors import AsktellError
+from asktell._keeper import Keeper
+from asktell._operations import Steps
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
+
+T = TypeVar("T")
+
+
+class Connection:
+    def __init__(self, endpoint: Endpoint) -> None:
+        self.endpoint = endpoint
+        self.keeper = Keeper(endpoint)
+        self._channel = endpoint.channel()
+        self._stub = AskTellStub(self._channel)
+        self._is_closed = False
+
+    def run(self, steps: Steps[T], patience: float | None = None) -> T:
+        response = None
+        while True:
+            try:
+                method, request = steps.send(response)
+            except StopIteration as done:
+                return done.value  # type: ignore[no-any-return]
+            response = self.call(method, request, patience)
+
+    def call(self, method: str, request: Any, patience: float | None = None) -> Any:
+        outage = Outage(self.endpoint, patience)
+        while True:
+            try:
+                return getattr(self.stub(), method)(request, **outage.call_options)
+            except grpc.RpcError as error:
+                time.sleep(outage.pause_after(error))
+
+    def watch(self, request: pb.WatchStudyRequest) -> Iterator[pb.Status]:
+        outage = Outage(self.endpoint)
+        while True:
+            stream = self.stub().WatchStudy(request, metadata=self.endpoint.metadata)
+            try:
+                for status in stream:
+                    outage = Outage(self.endpoint)
+                    yield status
+                return
+            except grpc.RpcError as error:
+                time.sleep(outage.pause_after(error))
+            finally:
+                stream.cancel()
+
+    def stub(self) -> AskTellStub:
+        if self._is_closed:
+            raise AsktellError("the client is closed; use a study inside the `with` block of its client")
+        return self._stub
+
+    def close(self) -> None:
+        self._is_closed = True
+        self.keeper.close()
+        self._channel.close()
+
+
+class ExchangeStream:
+    """Opened on first use, and again after each break."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._requests: queue.SimpleQueue[pb.ExchangeRequest | None] = queue.SimpleQueue()
+        self._responses: Any = None
+
+    def exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
+        endpoint = self._connection.endpoint
+        outage = Outage(endpoint)
+        while True:
+            if self._responses is None:
+                self._requests = queue.SimpleQueue()
+                requests = iter(self._requests.get, None)
+                self._responses = self._connection.stub().Exchange(requests, metadata=endpoint.metadata)
+            self._requests.put(request)
+            try:
+                return next(self._responses)  # type: ignore[no-any-return]
+            except grpc.RpcError as error:
+                self.close()
+                time.sleep(outage.pause_after(error))
+
+    def close(self) -> None:
+        if self._responses is not None:
+            self._requests.put(None)
+            self._responses.cancel()
+            self._responses = None

@@ -1,0 +1,17 @@
+"""What the client raises. Every message names the cause and, where there is one, the mend."""
+
+
+class AsktellError(Exception):
+    """The base of the client's errors."""
+
+
+class InvalidRequest(AsktellError, ValueError):
+    """Something given was wrong."""
+
+
+class NoSuchStudy(AsktellError, LookupError):
+    """The server has no such study, or no longer."""
+
+
+class Unreachable(AsktellError, ConnectionError):
+    """The server did not answer, or could not store anything, for as long as the client would wait."""

@@ -1,0 +1,114 @@
+"""Calling an objective on a batch, and choosing the size of the next one."""
+
+import time
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from asktell._definition import whole
+from asktell._errors import InvalidRequest
+from asktell._operations import Steps, StudyOperations
+from asktell._records import Batch
+from asktell._results import Result, describe_exception
+from asktell_proto.v1 import asktell_pb2 as pb
+
+Objective = Callable[[Any], Any]
+
+# Results are not kept from the server for longer than this, whatever the batch's size.
+HOLD_SECONDS = 1.0
+_LARGEST_BATCH = 4096
+
+
+class Shift:
+    """One worker's turns: what it has been given, what it has to report, and how much to ask for next."""
+
+    def __init__(
+        self, operations: StudyOperations, f: Objective, batch: int | None, vectorized: bool
+    ) -> None:
+        if not callable(f):
+            raise InvalidRequest(f"the objective must be a function, not {f!r}")
+        self.operations = operations
+        self.report = operations.report()
+        self.evaluated = 0
+        self._is_flexible = batch is None
+        self._size = 1 if batch is None else min(whole("batch", batch, low=1), 2**32 - 1)
+        self._vectorized = vectorized
+        self._round_trip = np.inf
+        self._sent_at = 0.0
+        self._rest: Batch | None = None
+
+    def request(self) -> pb.ExchangeRequest:
+        """Tells what is done, and asks for more unless some of the last batch is left."""
+        ask = None if self._rest else self.operations.ask_request(self._size, self._is_flexible)
+        self._sent_at = time.perf_counter()
+        return pb.ExchangeRequest(tell=self.report.request(), ask=ask)
+
+    def receive(self, request: pb.ExchangeRequest, response: pb.ExchangeResponse) -> Batch | None:
+        """The candidates to work on, or None at the study's end."""
+        self._round_trip = min(self._round_trip, time.perf_counter() - self._sent_at)
+        self.report = self.operations.report()
+        self.evaluated += len(self.operations.settle(request.tell))
+        batch, self._rest = self._rest or self.operations.receive(response.ask), None
+        return batch
+
+    def surplus(self) -> list[int]:
+        """Candidates to hand back, because the objective has become slower than their batch assumed."""
+        if not self._is_flexible or not self._rest:
+            return []
+        ids, self._rest = self._rest.ids.tolist(), None
+        return list(ids)
+
+    def part(self, cause: BaseException) -> Steps[None]:
+        """Tell what is done, and hand back the rest."""
+        self.operations.holdings.ids.clear()
+        yield from self.operations.send(self.report)
+        yield from self.operations.release(crashed=isinstance(cause, SystemExit) and bool(cause.code))
+
+    def calls(self, batch: Batch) -> Iterator[tuple[Any, Any]]:
+        """For each call of the objective: what to pass to `record`, and its argument."""
+        started, done = time.perf_counter(), len(batch)
+        is_positional = self.operations.definition.positional
+        if self._vectorized:
+            names = self.operations.reader.names
+            columns = batch.x if is_positional else {n: np.array([p[n] for p in batch.params]) for n in names}
+            yield batch.ids.tolist(), columns
+        else:
+            arguments = batch.x if is_positional else batch.params
+            for done, call in enumerate(zip(batch.ids.tolist(), arguments, strict=True), 1):
+                yield call
+                if time.perf_counter() - started > HOLD_SECONDS and done < len(batch):
+                    self._rest = Batch(batch.ids[done:], batch.x[done:], self.operations.reader)
+                    break
+        if self._is_flexible:
+            # Work for several round trips at a time, so that the transport takes a small share.
+            worthwhile = min(max(8 * self._round_trip, 0.004), HOLD_SECONDS / 4)
+            fitting = int(worthwhile * done / max(time.perf_counter() - started, 1e-9))
+            self._size = max(1, min(fitting, 4 * done, _LARGEST_BATCH))
+
+    def record(self, trials: Any, result: object) -> None:
+        try:
+            if not self._vectorized:
+                self.report.add(trials, result)
+            elif isinstance(result, Result):
+                self.report.add_columns(trials, result.value, result.constraints, result.attributes)
+            else:
+                self.report.add_columns(trials, result)  # type: ignore[arg-type]
+        except InvalidRequest as error:
+            self._fail(trials, f"the objective's result is unusable: {error}")
+
+    def record_exception(self, trials: Any, error: Exception) -> None:
+        self._fail(trials, describe_exception(error))
+
+    def evaluate(self, f: Objective, batch: Batch) -> None:
+        for trials, argument in self.calls(batch):
+            try:
+                result = f(argument)
+            except Exception as error:
+                self.record_exception(trials, error)
+            else:
+                self.record(trials, result)
+
+    def _fail(self, trials: Any, message: str) -> None:
+        for trial in trials if self._vectorized else [trials]:
+            self.report.fail(trial, message)

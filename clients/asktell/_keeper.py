@@ -1,0 +1,103 @@
+"""Renewing leases in the background, for as long as their candidates are being worked on."""
+
+import threading
+import time
+from dataclasses import dataclass, field
+
+import grpc
+
+from asktell._endpoint import Endpoint
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
+
+_IDS_PER_CALL = 50_000
+_CALL_SECONDS = 5.0
+
+
+@dataclass(eq=False)
+class Holdings:
+    """The candidates that one worker has from one study."""
+
+    study: str
+    study_uid: str
+    worker: str
+    ids: set[int] = field(default_factory=set)
+    lease_seconds: float = 0.0
+
+
+class Keeper:
+    """A thread with a connection of its own, so that a blocked event loop cannot stop it."""
+
+    def __init__(self, endpoint: Endpoint) -> None:
+        # The longest that this process has kept the thread from running: an objective may hold the GIL.
+        self.stall_seconds = 0.0
+        self._endpoint = endpoint
+        self._holdings: set[Holdings] = set()
+        self._changed = threading.Condition()
+        self._thread: threading.Thread | None = None
+        self._is_closed = False
+
+    def hold(self, holdings: Holdings, ids: list[int], lease_seconds: float) -> None:
+        with self._changed:
+            holdings.ids.update(ids)
+            if holdings not in self._holdings or lease_seconds != holdings.lease_seconds:
+                holdings.lease_seconds = lease_seconds
+                self._holdings.add(holdings)
+                self._changed.notify()
+            if self._thread is None:
+                self._thread = threading.Thread(target=self._run, name="asktell leases", daemon=True)
+                self._thread.start()
+
+    def close(self) -> None:
+        """Hands back whatever is still held."""
+        with self._changed:
+            self._is_closed = True
+            self._changed.notify()
+        if self._thread:
+            self._thread.join(_CALL_SECONDS)
+
+    def _run(self) -> None:
+        with self._endpoint.channel() as channel:
+            stub = AskTellStub(channel)
+            while self._wait_until_due():
+                for holdings in list(self._holdings):
+                    self._send(stub, holdings, release=False)
+            for holdings in list(self._holdings):
+                self._send(stub, holdings, release=True)
+
+    def _wait_until_due(self) -> bool:
+        with self._changed:
+            self._changed.wait_for(lambda: self._holdings or self._is_closed)
+            started = time.monotonic()
+            while not self._is_closed:
+                interval = min(holdings.lease_seconds for holdings in self._holdings) / 3
+                waited = time.monotonic() - started
+                if waited >= interval:
+                    if waited > 3 * interval:
+                        self.stall_seconds = max(self.stall_seconds, waited)
+                    self._holdings = {holdings for holdings in self._holdings if holdings.ids}
+                    return True
+                self._changed.wait(interval - waited)
+            return False
+
+    def _send(self, stub: AskTellStub, holdings: Holdings, release: bool) -> None:
+        ids, metadata = list(holdings.ids), self._endpoint.metadata
+        for start in range(0, len(ids), _IDS_PER_CALL):
+            request = pb.ReleaseRequest() if release else pb.RenewRequest()
+            request.study, request.study_uid, request.worker = (
+                holdings.study,
+                holdings.study_uid,
+                holdings.worker,
+            )
+            request.ids.extend(ids[start : start + _IDS_PER_CALL])
+            try:
+                if release:
+                    stub.Release(request, timeout=_CALL_SECONDS, metadata=metadata)
+                else:
+                    response = stub.Renew(
+                        request, timeout=_CALL_SECONDS, metadata=metadata, wait_for_ready=True
+                    )
+                    holdings.ids.difference_update(response.settled_ids)
+            except grpc.RpcError as error:  # the next round tries again, and a late result still counts
+                if error.code() == grpc.StatusCode.NOT_FOUND:
+                    holdings.ids.clear()

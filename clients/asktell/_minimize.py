@@ -1,0 +1,123 @@
+"""One call that starts a server, makes a study, works on it and returns the answer."""
+
+import contextlib
+import os
+from dataclasses import dataclass, field
+from typing import Any, Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+from rich.console import Console
+
+from asktell._client import Study
+from asktell._definition import SearchSettings, Settings, define, whole
+from asktell._embedded import embedded, release_dead_workers
+from asktell._errors import AsktellError, InvalidRequest
+from asktell._evaluation import Objective
+from asktell._pool import by_value, work_in_processes
+from asktell._progress import showing_progress, state_text
+from asktell._records import Best, Status, Trial
+from asktell._signals import unwinding_on_sigterm
+from asktell_proto.columns import Floats
+
+_DEFAULT_BUDGET_PER_PARAMETER = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What `minimize` found. `x` and `fun` are NaN with no feasible trial, or with several objectives."""
+
+    x: Floats
+    fun: float
+    params: dict[str, Any]
+    nfev: int
+    success: bool
+    message: str
+    best: Best | None = field(repr=False)
+    pareto: list[Trial] = field(repr=False)  # with several objectives
+    status: Status = field(repr=False)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended `minimize`. `solution` is the best so far."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(
+            f"after {solution.nfev:,} evaluations, the best value is {solution.fun} at {solution.params}"
+        )
+        self.solution = solution
+
+
+def minimize(
+    f: Objective,
+    bounds: ArrayLike | None = None,
+    *,
+    workers: int = 1,
+    db: str | os.PathLike[str] | None = None,
+    name: str = "minimize",
+    batch: int | None = None,
+    vectorized: bool = False,
+    progress: bool | None = None,
+    **settings: Unpack[SearchSettings],
+) -> Solution:
+    """Minimise `f` over `bounds`, where it takes an array, or over `parameters`, where it takes a dict.
+
+    `f` is as for `Study.work`, and `settings` as for `Client.create_study`. The budget defaults to 1,000
+    evaluations a parameter. One worker is this thread, and with a seed it repeats its run exactly; several
+    are processes. With `db`, the same call resumes where the last one ended, and a higher budget goes on from
+    there. `progress` defaults to whether anyone is watching.
+    """
+    given: Settings = {"bounds": bounds, **settings}
+    dim = len(define(name, given).parameters)
+    workers = whole("workers", workers, low=1)
+    if not callable(f):
+        raise InvalidRequest(f"the objective must be a function, not {f!r}")
+    if given.get("budget") is None:
+        given["budget"] = _DEFAULT_BUDGET_PER_PARAMETER * max(dim, 1)
+    if batch is None and workers == 1 and settings.get("seed") is not None and not vectorized:
+        batch = 1  # sizes that follow the clock would make each run different
+    console = Console(stderr=True)
+    progress = console.is_terminal or console.is_jupyter if progress is None else progress
+    with unwinding_on_sigterm(), embedded(db) as client:
+        study = open_to_work(client.create_study(name, update=True, **given))
+        try:
+            with showing_progress(study, console) if progress else contextlib.nullcontext():
+                if workers == 1:
+                    study.work(f, batch=batch, vectorized=vectorized)
+                elif study.status().state == "running":
+                    work_in_processes(study, by_value(f), workers, batch=batch, vectorized=vectorized)
+        except KeyboardInterrupt:
+            raise Interrupted(solution_of(study)) from None
+        solution = solution_of(study)
+        if not solution.status.completed and not solution.success and solution.status.finished:
+            first = next(trial for trial in study.trials() if trial.message)
+            raise AsktellError(f"all {solution.nfev:,} evaluations failed. The first: {first.message}")
+        return solution
+
+
+def open_to_work(study: Study) -> Study:
+    """Ready a study on an embedded server, which an earlier run may have left in any state."""
+    release_dead_workers(study)
+    study.resume()
+    return study
+
+
+def solution_of(study: Study) -> Solution:
+    is_single = len(study.definition.objectives) == 1
+    status, best, pareto = (
+        study.status(),
+        study.best() if is_single else None,
+        [] if is_single else study.pareto(),
+    )
+    success = bool(best or pareto)
+    return Solution(
+        x=best.x if best else np.full(len(study.definition.parameters), np.nan),
+        fun=best.value if best else np.nan,
+        params=best.params if best else {},
+        nfev=status.finished,
+        success=success,
+        message=state_text(status) + ("" if success else "; no trial was feasible"),
+        best=best,
+        pareto=pareto,
+        status=status,
+    )

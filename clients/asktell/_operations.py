@@ -1,0 +1,321 @@
+"""What a client and a study can do, written once for both the blocking and the asyncio client.
+
+An operation is a generator: it yields each call that it needs, is sent the response, and returns the result.
+"""
+
+import hashlib
+import itertools
+import math
+import os
+import secrets
+import socket
+from collections.abc import Generator, Iterable, Mapping, Sequence
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from asktell._definition import Point, Settings, define, positive, real, to_row, whole
+from asktell._errors import InvalidRequest
+from asktell._keeper import Holdings, Keeper
+from asktell._records import (
+    Added,
+    Batch,
+    Best,
+    Candidate,
+    Outcome,
+    Status,
+    Trial,
+    read_best,
+    read_status,
+    read_trials,
+)
+from asktell._results import Numbers, Report, Result
+from asktell_proto.columns import read_doubles, write_doubles
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import ParamsReader, Scalar, clean_text
+
+T = TypeVar("T")
+Steps = Generator[tuple[str, Any], Any, T]
+
+# Asks for nothing, and so tests only the address and the token.
+GREETING = pb.ListStudiesRequest(after="\U0010ffff")
+
+_NUMBERS_PER_ADDITION = 200_000
+_ROWS_PER_ADDITION = 2_000
+_worker_numbers = itertools.count(1)
+
+
+def new_worker_name(pid: int | None = None) -> str:
+    """HOST:PID:N, from which a later run on this machine can tell that the worker is dead."""
+    return f"{socket.gethostname()[:100]}:{pid or os.getpid()}:{next(_worker_numbers)}"
+
+
+def create_study(name: str, update: bool, settings: Settings) -> Steps[pb.Study]:
+    described: pb.Study = yield (
+        "CreateStudy",
+        pb.CreateStudyRequest(definition=define(name, settings), update=update),
+    )
+    return described
+
+
+def get_study(name: str, with_workers: bool = False) -> Steps[pb.Study]:
+    described: pb.Study = yield (
+        "GetStudy",
+        pb.GetStudyRequest(study=clean_text(name), with_workers=with_workers),
+    )
+    return described
+
+
+def list_studies() -> Steps[list[Status]]:
+    studies: list[Status] = []
+    while True:
+        page = yield "ListStudies", pb.ListStudiesRequest(after=studies[-1].name if studies else "")
+        studies += map(read_status, page.studies)
+        if not page.more:
+            return studies
+
+
+class StudyOperations:
+    def __init__(self, described: pb.Study, keeper: Keeper, worker: str | None) -> None:
+        self.described = described
+        self.definition = described.definition
+        self.name = described.definition.name
+        self.reader = ParamsReader(described.definition.parameters)
+        self.holdings = Holdings(self.name, described.uid, clean_text(worker or new_worker_name()))
+        self._keeper = keeper
+        self._is_named = worker is not None
+        self._identity: dict[str, Any] = {"study": self.name, "study_uid": described.uid}
+        self._request_ids = map(f"{secrets.token_hex(8)}-{{}}".format, itertools.count())
+
+    def ask(self, *, wait: float | None = None, lease: float | None = None) -> Steps[Candidate | None]:
+        """The next candidate, or None once the study is finished or stopped.
+
+        It waits while the study is paused or all of its budget is out, and raises TimeoutError after `wait`
+        seconds of that. The lease is renewed until you tell, fail or release the candidate, or close the
+        client. With `lease`, it is yours for that many seconds instead, even after this process ends.
+        """
+        batch = yield from self.ask_batch(1, wait=wait, lease=lease)
+        return next(iter(batch)) if batch else None
+
+    def ask_batch(
+        self, count: int, *, wait: float | None = None, lease: float | None = None
+    ) -> Steps[Batch | None]:
+        """As `ask`, for up to `count` candidates."""
+        request = self.ask_request(min(whole("count", count, low=1), 2**32 - 1))
+        if wait is not None:
+            request.wait_seconds = real("wait", wait)
+        if lease is not None:
+            request.lease_seconds = positive("lease", lease)
+        return self.receive((yield "Ask", request), renew=lease is None)
+
+    def tell(
+        self,
+        trial: Candidate | int,
+        value: Numbers | Result,
+        constraints: Numbers | None = None,
+        attributes: Mapping[str, Scalar] | None = None,
+    ) -> Steps[Outcome]:
+        """Store a result, and return once it is on disk. NaN or an infinite value fails the trial.
+
+        With several objectives, `value` has a number for each. A constraint holds when it is at most 0.
+        The first result for a trial wins: a later one is a "duplicate".
+        """
+        report = self.report()
+        is_bare = isinstance(value, Result) or (constraints is None and not attributes)
+        report.add(_id(trial), value if is_bare else Result(value, constraints, attributes))  # type: ignore[arg-type]
+        return (yield from self.send(report))[0]
+
+    def tell_batch(
+        self, ids: ArrayLike, values: Numbers, constraints: Numbers | None = None
+    ) -> Steps[list[Outcome]]:
+        """As `tell`, with a row per id. If some ids were never issued, it stores the rest and then raises."""
+        report = self.report()
+        report.add_columns(_ids(ids), values, constraints)
+        return (yield from self.send(report))
+
+    def fail(
+        self,
+        trial: Candidate | int,
+        message: str = "",
+        *,
+        timed_out: bool = False,
+        attributes: Mapping[str, Scalar] | None = None,
+    ) -> Steps[Outcome]:
+        """Record that a candidate gives no value. It counts towards the budget, and ranks last."""
+        report = self.report()
+        report.fail(_id(trial), str(message), timed_out, attributes)
+        return (yield from self.send(report))[0]
+
+    def release(self, *trials: Candidate | int, crashed: bool = False) -> Steps[int]:
+        """Hand back these candidates, or all that this worker holds, for the next asker. Returns how many.
+
+        `crashed` says that their evaluator died, which counts as a lease that ran out.
+        """
+        ids = [_id(trial) for trial in trials]
+        self.holdings.ids.difference_update(ids or list(self.holdings.ids))
+        request = pb.ReleaseRequest(**self._identity, ids=ids, worker=self.holdings.worker, crashed=crashed)
+        return int((yield "Release", request).released)
+
+    def inject(
+        self, points: Iterable[Point], values: Numbers, constraints: Numbers | None = None
+    ) -> Steps[Added]:
+        """Start from earlier results, which cost no budget. Points are rows of `x` or dicts of parameters.
+
+        Injecting the same data again adds nothing, so a script that resumes a study may repeat the call.
+        """
+        points = list(points)
+        return (yield from self._add(points, self.report().columns(len(points), values, constraints)))
+
+    def enqueue(self, points: Iterable[Point]) -> Steps[Added]:
+        """Have these points evaluated next. Enqueueing the same list again adds nothing."""
+        points = list(points)
+        return (yield from self._add(points, (np.empty((len(points), 0)),) * 2))
+
+    def status(self, *, workers: bool = False) -> Steps[Status]:
+        """Where the study stands; with `workers`, also who is working on it."""
+        return read_status((yield from get_study(self.name, workers)).status)
+
+    def best(self) -> Steps[Best | None]:
+        """The best feasible trial, or None while there is none."""
+        if len(self.definition.objectives) > 1:
+            raise InvalidRequest(
+                f"study {self.name!r} has several objectives, so no one best trial; use pareto()"
+            )
+        status = (yield from get_study(self.name)).status
+        return read_best(status.best, self.reader) if status.HasField("best") else None
+
+    def pareto(self) -> Steps[list[Trial]]:
+        """The feasible trials that no other trial dominates."""
+        front: list[Trial] = []
+        while True:
+            trials, more = yield from self.page(front[-1].id if front else 0, pareto_only=True)
+            front += trials
+            if not more:
+                return front
+
+    def pause(self) -> Steps[Status]:
+        """Make asks wait. Results are still accepted."""
+        return (yield from self._update(pb.UpdateStudyRequest(state=pb.STUDY_STATE_PAUSED)))
+
+    def resume(self) -> Steps[Status]:
+        """Undo `pause` or `stop`."""
+        return (yield from self._update(pb.UpdateStudyRequest(state=pb.STUDY_STATE_RUNNING)))
+
+    def stop(self) -> Steps[Status]:
+        """Send the workers home. Results are still accepted."""
+        return (yield from self._update(pb.UpdateStudyRequest(state=pb.STUDY_STATE_STOPPED)))
+
+    def update(
+        self, *, budget: float | None = None, target: float | None = None, lease: float | None = None
+    ) -> Steps[Status]:
+        """Change what is given. A higher budget revives a finished study; `math.inf` removes either limit."""
+        request = pb.UpdateStudyRequest()
+        if budget is not None:
+            request.budget = 0 if budget == math.inf else whole("budget", budget, low=1)
+        if target is not None:
+            request.target = math.nan if math.isinf(real("target", target)) else target
+        if lease is not None:
+            request.lease_seconds = positive("lease", lease)
+        return (yield from self._update(request))
+
+    def delete(self) -> Steps[None]:
+        """Remove the study and all its trials for good."""
+        yield "DeleteStudy", pb.DeleteStudyRequest(study=self.name)
+
+    def page(self, after: int, pareto_only: bool = False) -> Steps[tuple[list[Trial], bool]]:
+        page = yield "ListTrials", pb.ListTrialsRequest(study=self.name, after=after, pareto_only=pareto_only)
+        return list(read_trials(page, self.reader)), page.more
+
+    def for_worker(self, worker: str | None) -> Self:
+        return type(self)(self.described, self._keeper, worker)
+
+    def for_shift(self) -> Self:
+        """Each call of `work` is a worker of its own, unless the user has named one."""
+        return self.for_worker(self.holdings.worker if self._is_named else None)
+
+    def ask_request(self, count: int, flexible: bool = False) -> pb.AskRequest:
+        request = pb.AskRequest(
+            **self._identity,
+            count=count,
+            request_id=next(self._request_ids),
+            worker=self.holdings.worker,
+            flexible=flexible,
+        )
+        if self._keeper.stall_seconds:
+            request.lease_seconds = max(3 * self._keeper.stall_seconds, self.holdings.lease_seconds)
+        return request
+
+    def receive(self, response: pb.AskResponse, renew: bool = True) -> Batch | None:
+        ids = response.ids[:]
+        if not ids:
+            if response.state in (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED):
+                return None
+            reason = "is paused" if response.state == pb.STUDY_STATE_PAUSED else "has all its candidates out"
+            raise TimeoutError(f"study {self.name!r} {reason}")
+        if renew:
+            self._keeper.hold(self.holdings, ids, response.lease_seconds)
+        return Batch(np.array(ids, np.int64), read_doubles(response.x).reshape(len(ids), -1), self.reader)
+
+    def report(self) -> Report:
+        return Report(self.definition, pb.TellRequest(**self._identity, worker=self.holdings.worker))
+
+    def send(self, report: Report) -> Steps[list[Outcome]]:
+        request = report.request()
+        outcomes = (yield "Tell", request).outcomes[:]
+        ids = self.settle(request)
+        if pb.OUTCOME_UNKNOWN_ID in outcomes:
+            unknown = [
+                trial
+                for trial, outcome in zip(ids, outcomes, strict=True)
+                if outcome == pb.OUTCOME_UNKNOWN_ID
+            ]
+            others = "; the other results are stored" if len(unknown) < len(ids) else ""
+            shown = ", ".join(map(str, unknown[:10]))
+            raise InvalidRequest(
+                f"study {self.name!r} never issued id {shown}; tell the ids that ask gave{others}"
+            )
+        return ["accepted" if outcome == pb.OUTCOME_ACCEPTED else "duplicate" for outcome in outcomes]
+
+    def settle(self, told: pb.TellRequest) -> list[int]:
+        ids = told.ids[:] + [failure.id for failure in told.failures]
+        self.holdings.ids.difference_update(ids)
+        return ids
+
+    def _update(self, request: pb.UpdateStudyRequest) -> Steps[Status]:
+        request.study = self.name
+        return read_status((yield "UpdateStudy", request).status)
+
+    def _add(self, points: Sequence[Point], columns: tuple[Any, ...]) -> Steps[Added]:
+        rows, rejected = {}, {}
+        for number, point in enumerate(points):
+            try:
+                rows[number] = to_row(self.definition, point)
+            except (TypeError, ValueError) as error:
+                rejected[number] = str(error)
+        usable, count = list(rows), 0
+        width = len(self.reader.names) + sum(column.shape[1] for column in columns)
+        size = max(1, min(_ROWS_PER_ADDITION, _NUMBERS_PER_ADDITION // width))
+        for start in range(0, len(usable), size):
+            some = usable[start : start + size]
+            request = pb.AddTrialsRequest(**self._identity, request_id=str(start))
+            write_doubles(request, "x", np.array([rows[number] for number in some], np.float64))
+            write_doubles(request, "values", columns[0][some])
+            write_doubles(request, "constraints", columns[1][some])
+            request.request_id = hashlib.sha256(request.SerializeToString()).hexdigest()[:32]
+            response = yield "AddTrials", request
+            count += response.added
+            rejected.update({some[rejection.row]: rejection.reason for rejection in response.rejections})
+        return Added(count, dict(sorted(rejected.items())))
+
+
+def _id(trial: Candidate | int) -> int:
+    return trial.id if isinstance(trial, Candidate) else whole("id", trial, low=0)
+
+
+def _ids(ids: ArrayLike) -> list[int]:
+    if isinstance(ids, np.ndarray) and ids.dtype.kind in "iu" and ids.ndim == 1 and ids.min(initial=0) >= 0:
+        return list(ids.tolist())
+    if not isinstance(ids, Iterable):
+        raise InvalidRequest(f"ids must be a list, not {ids!r}")
+    return [_id(trial) for trial in ids]  # type: ignore[arg-type]

@@ -1,0 +1,129 @@
+"""A study's status for human eyes, once or live. Users' text goes through `plain`, and so is never markup."""
+
+import contextlib
+import threading
+import time
+from collections.abc import Iterator
+
+from rich.console import Console, Group, RenderableType
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
+
+from asktell._client import Study
+from asktell._errors import AsktellError
+from asktell._records import Status
+
+_REFRESH_SECONDS = 0.25
+_LONGEST_GAP_SECONDS = 60.0
+_ENDINGS = {"budget": "budget spent", "target": "target reached", "exhausted": "every point evaluated"}
+
+
+def printable(text: object) -> str:
+    """With control characters made visible, so that they cannot drive the terminal."""
+    return "".join(
+        c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in str(text)
+    )
+
+
+def plain(text: object, style: str = "") -> Text:
+    return Text(printable(text), style=style)
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("h", 3_600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.1f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def rate(per_second: float) -> str:
+    if per_second >= 100:
+        return f"{per_second:,.0f}/s"
+    for unit, size in (("s", 1), ("min", 60), ("h", 3_600)):
+        if per_second * size >= 1:
+            return f"{per_second * size:.1f}/{unit}"
+    return f"{per_second * 86_400:.1f}/day"
+
+
+def state_text(status: Status) -> str:
+    return f"finished, {_ENDINGS[status.finish_reason]}" if status.finish_reason else status.state
+
+
+def best_text(status: Status) -> str:
+    if status.front_size is not None:
+        return f"front of {status.front_size:,}, hypervolume {status.hypervolume:.6g}"
+    if status.best_value is not None:
+        return f"best {status.best_value:.12g}"
+    return "no feasible trial" if status.infeasible else "no result yet"
+
+
+def trials_text(status: Status) -> str:
+    return f"{status.finished:,}" + (f"/{status.budget:,}" if status.budget else "")
+
+
+def facts(status: Status) -> str:
+    parts = [best_text(status)]
+    parts += [
+        f"{count:,} {what}" for count, what in ((status.failed, "failed"), (status.lost, "lost")) if count
+    ]
+    if status.state == "running":
+        parts += [rate(status.rate)] if status.rate else []
+        parts.append(f"{status.busy_workers:,} worker{'s' * (status.busy_workers != 1)} busy")
+        parts += [] if status.seconds_left is None else [f"{duration(status.seconds_left)} left"]
+    else:
+        parts.append(state_text(status))
+    return ", ".join(parts)
+
+
+def line(status: Status) -> Text:
+    return plain(f"{status.name}: {trials_text(status)} trials, {facts(status)}")
+
+
+def panel(status: Status) -> RenderableType:
+    top = Table.grid(padding=(0, 1))
+    bar = ProgressBar(
+        status.budget, status.finished, width=32, pulse=not status.budget and status.state == "running"
+    )
+    top.add_row(plain(status.name, "bold"), bar, f"{trials_text(status)} trials")
+    notes = [
+        plain(f"{count:,} x {message}", "yellow") for message, count in list(status.failures.items())[:1]
+    ]
+    return Group(top, plain(facts(status)), *notes, *(plain(warning, "red") for warning in status.warnings))
+
+
+def follow(study: Study, console: Console, until: threading.Event | None = None) -> None:
+    """Show progress until the study ends. Where output is a file, it gets a line at widening intervals."""
+    is_live = console.is_terminal or console.is_jupyter
+    gap, printed_at, printed = _REFRESH_SECONDS, 0.0, -1
+    with Live(console=console, auto_refresh=False) if is_live else contextlib.nullcontext() as live:
+        for status in study.watch(_REFRESH_SECONDS):
+            is_last = status.state in ("finished", "stopped") or bool(until and until.is_set())
+            if live:
+                live.update(panel(status), refresh=True)
+            elif is_last or (status.finished != printed and time.monotonic() - printed_at >= gap):
+                console.print(line(status), soft_wrap=True)
+                gap, printed_at = min(1.5 * gap, _LONGEST_GAP_SECONDS), time.monotonic()
+                printed = status.finished
+            if is_last:
+                return
+
+
+@contextlib.contextmanager
+def showing_progress(study: Study, console: Console) -> Iterator[None]:
+    """As `follow`, beside the block."""
+    done = threading.Event()
+
+    def show() -> None:
+        with contextlib.suppress(AsktellError):  # the block meets the same error, and reports it
+            follow(study, console, done)
+
+    thread = threading.Thread(target=show, name="asktell progress", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join(8 * _REFRESH_SECONDS)
+        console.show_cursor(True)

@@ -1,0 +1,201 @@
+"""What the server sends, as plain Python objects."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Literal, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+from asktell_proto.columns import Floats, read_doubles
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import ParamsReader, Scalar, from_values
+
+StudyState = Literal["running", "paused", "stopped", "finished"]
+TrialState = Literal["pending", "completed", "failed", "lost"]
+Outcome = Literal["accepted", "duplicate"]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A point to evaluate. In `x`, a choice appears as its index."""
+
+    id: int
+    x: Floats
+    params: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Batch:
+    """Points to evaluate, with a row of `x` per id."""
+
+    ids: NDArray[np.int64]
+    x: Floats
+    _reader: ParamsReader = field(repr=False)
+
+    @cached_property
+    def params(self) -> list[dict[str, Any]]:
+        return [self._reader(row) for row in self.x.tolist()]
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+    def __iter__(self) -> Iterator[Candidate]:
+        return map(Candidate, self.ids.tolist(), self.x, self.params)
+
+
+@dataclass(frozen=True, eq=False)
+class Trial(Candidate):
+    """A candidate's record. Times are seconds since 1970."""
+
+    state: TrialState
+    value: float | None  # None unless it is completed and has a single objective
+    values: tuple[float, ...]  # one per objective; empty unless it is completed
+    constraints: tuple[float, ...]
+    message: str  # why it is failed or lost
+    timed_out: bool
+    attributes: dict[str, Scalar]
+    worker: str
+    asked_at: float
+    finished_at: float | None
+    imported: bool
+
+    @property
+    def feasible(self) -> bool:
+        return self.state == "completed" and all(constraint <= 0 for constraint in self.constraints)
+
+
+@dataclass(frozen=True, eq=False)
+class Best(Candidate):
+    """The best feasible trial. In a noisy study, `value` is the mean of `evaluations` values."""
+
+    value: float
+    constraints: tuple[float, ...]
+    attributes: dict[str, Scalar]
+    standard_error: float | None
+    evaluations: int
+
+
+@dataclass(frozen=True)
+class Worker:
+    name: str
+    holding: int
+    told: int
+    busy_share: float
+    silent_seconds: float
+
+
+@dataclass(frozen=True)
+class Status:
+    """Where a study stands. The protocol's Status message explains each field."""
+
+    name: str
+    state: StudyState
+    finish_reason: Literal["budget", "target", "exhausted"] | None
+    algorithm: str
+    budget: int | None
+    completed: int
+    failed: int
+    lost: int
+    pending: int
+    imported: int
+    infeasible: int
+    best_value: float | None
+    front_size: int | None
+    hypervolume: float | None
+    reference_point: tuple[float, ...]
+    rate: float
+    seconds_left: float | None
+    busy_workers: int
+    workers: tuple[Worker, ...]
+    insights: dict[str, float | list[float]]
+    failures: dict[str, int]
+    warnings: tuple[str, ...]
+
+    @property
+    def finished(self) -> int:
+        """The trials that count towards the budget."""
+        return self.completed + self.failed + self.lost
+
+
+@dataclass(frozen=True)
+class Added:
+    """What became of outside points."""
+
+    count: int
+    rejected: dict[int, str]  # the reason for each row that could not be used
+
+
+def enum_name(enum: Any, number: int) -> Any:
+    """STUDY_STATE_RUNNING is "running", and UNSPECIFIED is None."""
+    return enum.Name(number).rpartition("_")[2].lower() if number else None
+
+
+def read_status(status: pb.Status) -> Status:
+    counts = ("completed", "failed", "lost", "pending", "imported", "infeasible", "busy_workers")
+    has_front = status.HasField("front")
+    return Status(
+        name=status.name,
+        state=enum_name(pb.StudyState, status.state),
+        finish_reason=enum_name(pb.FinishReason, status.finish_reason),
+        algorithm=status.algorithm,
+        budget=status.budget or None,
+        best_value=status.best.value if status.HasField("best") else None,
+        front_size=status.front.size if has_front else None,
+        hypervolume=status.front.hypervolume if has_front else None,
+        reference_point=tuple(status.front.reference_point),
+        rate=status.rate,
+        seconds_left=status.seconds_left if status.HasField("seconds_left") else None,
+        workers=tuple(
+            Worker(w.name, w.holding, w.told, w.busy_share, w.silent_seconds) for w in status.workers
+        ),
+        insights={i.name: i.values[0] if len(i.values) == 1 else i.values[:] for i in status.insights},
+        failures={failure.message: failure.count for failure in status.failures},
+        warnings=tuple(status.warnings),
+        **{name: getattr(status, name) for name in counts},
+    )
+
+
+def read_best(best: pb.Best, reader: ParamsReader) -> Best:
+    return Best(
+        best.id,
+        read_doubles(best.x),
+        reader(best.x),
+        best.value,
+        tuple(best.constraints),
+        from_values(best.attributes),
+        best.standard_error if best.HasField("standard_error") else None,
+        best.evaluations,
+    )
+
+
+def read_trials(page: pb.ListTrialsResponse, reader: ParamsReader) -> Iterator[Trial]:
+    if not page.ids:
+        return
+    x, values, constraints = (
+        read_doubles(column).reshape(len(page.ids), -1) for column in (page.x, page.values, page.constraints)
+    )
+    failures = {failure.id: failure for failure in page.failures}
+    attributes = {entry.id: from_values(entry.values) for entry in page.attributes}
+    states = {number: cast(TrialState, enum_name(pb.TrialState, number)) for number in set(page.states)}
+    for row, trial in enumerate(page.ids):
+        state, failure = states[page.states[row]], failures.get(trial)
+        results = tuple(values[row].tolist()) if state == "completed" else ()
+        yield Trial(
+            trial,
+            x[row],
+            reader(x[row].tolist()),
+            state,
+            value=results[0] if len(results) == 1 else None,
+            values=results,
+            constraints=tuple(number for number in constraints[row].tolist() if not math.isnan(number)),
+            message=failure.message if failure else "",
+            timed_out=failure is not None and failure.timed_out,
+            attributes=attributes.get(trial, {}),
+            worker=page.workers[row],
+            asked_at=page.asked_at[row],
+            finished_at=None if state == "pending" else page.finished_at[row],
+            imported=page.imported[row],
+        )

@@ -1,0 +1,53 @@
+"""The `asktell` command. Its modules import what is heavy inside their commands, so that help is quick."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from asktell._errors import AsktellError
+from asktell.cli import algorithms, bench, demo, export, run, scripting, serve, studies, work
+
+app = typer.Typer(
+    help="An asynchronous optimization server for external evaluators. Try `asktell demo`.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for module in (demo, run, serve, work, scripting, studies, export, algorithms):
+    app.add_typer(module.app)
+app.add_typer(bench.app, name="bench")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"asktell {version('asktell')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    logging.basicConfig(level=logging.WARNING, format="asktell: %(message)s")
+    try:
+        app(prog_name="asktell")
+    except BrokenPipeError:  # such as `| head`; the final flush must not fail again
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
+    except (AsktellError, ValueError, OSError) as error:
+        from asktell._progress import printable
+
+        sys.exit(f"asktell: {printable(error)}")

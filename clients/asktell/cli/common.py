@@ -1,0 +1,64 @@
+"""Arguments and output that several commands share."""
+
+import contextlib
+import dataclasses
+import json
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from asktell import Client, Study
+
+StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="The study's name.")]
+Server = Annotated[
+    str | None,
+    typer.Option(metavar="HOST:PORT", help="The server. Defaults to ASKTELL_SERVER, or to 127.0.0.1:7420."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+
+# Someone at a terminal wants an answer; only workers outwait a long outage.
+BRIEF_PATIENCE_SECONDS = 10.0
+
+
+def client_at(server: str | None, patience: float = BRIEF_PATIENCE_SECONDS) -> "Client":
+    import asktell
+
+    return asktell.connect(server, patience=patience)
+
+
+@contextlib.contextmanager
+def study_at(server: str | None, name: str, patience: float = BRIEF_PATIENCE_SECONDS) -> Iterator["Study"]:
+    with client_at(server, patience) as client:
+        yield client.study(name)
+
+
+def console(stderr: bool = False) -> "Console":
+    """Strings printed here are never markup. A file or pipe gets whole lines, however long."""
+    from rich.console import Console
+
+    made = Console(stderr=stderr, markup=False, highlight=False, emoji=False)
+    if not made.is_terminal:
+        made.width = 10_000
+    return made
+
+
+def print_json(data: object) -> None:
+    print(json.dumps(_jsonable(data), allow_nan=False), flush=True)
+
+
+def _jsonable(data: Any) -> Any:
+    """JSON has no NaN or infinity, so those become null."""
+    if dataclasses.is_dataclass(data):
+        data = {field.name: getattr(data, field.name) for field in dataclasses.fields(data)}
+    elif hasattr(data, "tolist"):
+        data = data.tolist()
+    if isinstance(data, dict):
+        return {key: _jsonable(value) for key, value in data.items()}
+    if isinstance(data, list | tuple):
+        return [_jsonable(value) for value in data]
+    return None if isinstance(data, float) and not math.isfinite(data) else data

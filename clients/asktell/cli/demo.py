@@ -1,0 +1,69 @@
+"""`asktell demo`: the whole product on a test function."""
+
+import functools
+import time
+from typing import Annotated
+
+import typer
+
+from asktell.cli.common import console
+
+app = typer.Typer()
+
+_ACCURACY = 1e-8
+_EVALUATIONS_PER_DIMENSION = 10_000
+
+
+@app.command()
+def demo(
+    function: Annotated[str, typer.Option(help="A bundled test function.")] = "cec2005/f6",
+    dim: Annotated[int, typer.Option(help="Its dimension.")] = 10,
+    algorithm: Annotated[str, typer.Option(help="One of `asktell algorithms`.")] = "auto",
+    workers: Annotated[int, typer.Option(min=1, help="Worker processes.")] = 3,
+) -> None:
+    """Watch a real server and worker processes solve a CEC 2005 function."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    import asktell
+    import asktell_bench
+    from asktell._pool import work_in_processes
+    from asktell._progress import showing_progress
+    from asktell._signals import unwinding_on_sigterm
+    from asktell.cli.objectives import bundled_function
+
+    out, problem = console(), asktell_bench.problem(function, dim=dim)
+    load = functools.partial(bundled_function, function, dim)
+    with unwinding_on_sigterm(), ThreadPoolExecutor() as background:
+        compiled = background.submit(load)
+        with asktell.embedded() as client:
+            out.print(f"A server is listening on {client.address}. Its first start compiles the algorithm.")
+            ranges = zip(problem.lower, problem.upper, strict=True)
+            study = client.create_study(
+                "demo",
+                parameters={
+                    f"x{i}": asktell.Float(low, high, bounded=problem.bounded)
+                    for i, (low, high) in enumerate(ranges)
+                },
+                algorithm=algorithm,
+                budget=_EVALUATIONS_PER_DIMENSION * dim,
+                target=problem.optimum + _ACCURACY,
+            )
+            compiled.result()
+            out.print(
+                f"{workers} worker processes minimise {function} in {dim} dimensions with `{algorithm}`. "
+                f"Its minimum is {problem.optimum:g}.\n"
+            )
+            started = time.monotonic()
+            with showing_progress(study, out):
+                work_in_processes(study, load, workers, batch=4, vectorized=True)
+                seconds = time.monotonic() - started
+            status, best = study.status(), study.best()
+    if best is None:
+        raise asktell.AsktellError(f"every evaluation failed: {', '.join(status.failures)}")
+    out.print(
+        f"\n{'Solved' if status.finish_reason == 'target' else 'Not solved'}: "
+        f"{best.value - problem.optimum:.1e} above the minimum after {status.finished:,} evaluations "
+        f"in {seconds:.1f} s, each on disk before it was acknowledged.\n"
+        f"x = {', '.join(f'{number:.6g}' for number in best.x)}\n\n"
+        "Next: `asktell init` writes a study file for a simulator of your own."
+    )

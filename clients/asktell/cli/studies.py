@@ -1,0 +1,129 @@
+"""Commands that look at studies and steer them."""
+
+import math
+import sys
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from asktell.cli.common import AsJson, Server, StudyName, client_at, console, print_json, study_at
+
+if TYPE_CHECKING:
+    from asktell import Status
+
+app = typer.Typer()
+
+
+@app.command("list")
+def list_studies(server: Server = None, as_json: AsJson = False) -> None:
+    """List the server's studies."""
+    from asktell.cli.views import studies_view
+
+    with client_at(server) as client:
+        studies = client.studies()
+    if as_json:
+        print_json(studies)
+    else:
+        console().print(
+            studies_view(studies) if studies else "There are no studies. `asktell create` makes one."
+        )
+
+
+@app.command()
+def status(name: StudyName, server: Server = None, as_json: AsJson = False) -> None:
+    """Show where a study stands, its workers and its failures."""
+    from asktell.cli.views import status_view
+
+    with study_at(server, name) as study:
+        found = study.status(workers=True)
+    if as_json:
+        print_json(found)
+    else:
+        console().print(status_view(found))
+
+
+@app.command()
+def best(name: StudyName, server: Server = None, as_json: AsJson = False) -> None:
+    """Show the best feasible trial, or the Pareto front."""
+    from asktell.cli.views import best_view, front_view
+
+    with study_at(server, name) as study:
+        found = study.pareto() if len(study.definition.objectives) > 1 else study.best()
+        if not found:
+            infeasible = study.status().infeasible
+            reason = (
+                f"no feasible trial: all {infeasible:,} violate a constraint"
+                if infeasible
+                else "no result yet"
+            )
+            raise ValueError(f"study {name!r} has {reason}")
+    if as_json:
+        print_json(found)
+    else:
+        console().print(front_view(study, found) if isinstance(found, list) else best_view(study, found))
+
+
+@app.command()
+def watch(name: StudyName, server: Server = None, as_json: AsJson = False) -> None:
+    """Show live progress until the study ends."""
+    from asktell._progress import follow
+
+    with study_at(server, name, patience=math.inf) as study:
+        if as_json:
+            for update in study.watch():
+                print_json(update)
+        else:
+            follow(study, console())
+
+
+@app.command()
+def pause(name: StudyName, server: Server = None) -> None:
+    """Make workers wait after their current evaluations."""
+    with study_at(server, name) as study:
+        _confirm(study.pause())
+
+
+@app.command()
+def resume(
+    name: StudyName,
+    budget: Annotated[float | None, typer.Option(help="A new budget in all, or inf for none.")] = None,
+    target: Annotated[float | None, typer.Option(help="A new target, or inf for none.")] = None,
+    lease: Annotated[float | None, typer.Option(help="A new lease, in seconds.")] = None,
+    server: Server = None,
+) -> None:
+    """Resume a paused or stopped study, or raise its budget."""
+    with study_at(server, name) as study:
+        study.update(budget=budget, target=target, lease=lease)
+        now = study.resume()
+    _confirm(now)
+    if now.finish_reason in ("budget", "target"):
+        raise ValueError(f"to go on, give a new --{now.finish_reason}")
+
+
+@app.command()
+def stop(name: StudyName, server: Server = None) -> None:
+    """Send workers home after their current evaluations."""
+    with study_at(server, name) as study:
+        _confirm(study.stop())
+
+
+@app.command()
+def delete(
+    name: StudyName,
+    yes: Annotated[
+        bool, typer.Option("--yes", "-y", help="Do not ask first. A script is never asked.")
+    ] = False,
+    server: Server = None,
+) -> None:
+    """Remove a study and all its trials for good."""
+    with study_at(server, name) as study:
+        if not yes and sys.stdin.isatty():
+            typer.confirm(f"Delete {name!r} and its {study.status().finished:,} trials?", abort=True)
+        study.delete()
+    print(f"{name!r} is deleted")
+
+
+def _confirm(status: "Status") -> None:
+    from asktell._progress import line
+
+    console().print(line(status))

@@ -1,0 +1,52 @@
+import os
+import subprocess
+import uuid
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+for variable in [name for name in os.environ if name.startswith("ASKTELL_")]:
+    del os.environ[variable]
+
+import pytest  # noqa: E402
+
+import asktell  # noqa: E402
+from harness import Server  # noqa: E402
+
+
+@pytest.fixture(scope="session")
+def server(tmp_path_factory):
+    """Shared by tests that leave it running."""
+    with Server(tmp_path_factory.mktemp("server")) as running:
+        yield running
+
+
+@pytest.fixture
+def own_server(tmp_path):
+    with Server(tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def client(server):
+    with asktell.connect(server.address, timeout=60) as connected:
+        yield connected
+
+
+@pytest.fixture
+def name():
+    """A study name that no other test uses."""
+    return f"study-{uuid.uuid4().hex[:8]}"
+
+
+@pytest.fixture
+def spawn():
+    """`subprocess.Popen`, for processes that must not outlive the test."""
+    started = []
+
+    def start(command, **options):
+        started.append(subprocess.Popen([*map(str, command)], **{"text": True, **options}))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with process:
+            process.kill()

@@ -1,0 +1,83 @@
+"""Real servers and commands for tests."""
+
+import os
+import re
+import subprocess
+import sys
+import time
+
+ASKTELL = [sys.executable, "-m", "asktell"]
+
+
+def wait_until(condition, seconds=120):
+    """The condition's first true value."""
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "the condition never held"
+        time.sleep(0.01)
+    return value
+
+
+def cli(*arguments, status=0, env=None, **options):
+    """Runs the command, and checks its exit code and that it shows no traceback."""
+    done = subprocess.run(
+        [*ASKTELL, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        env={**os.environ, **(env or {})},
+        **({} if "input" in options else {"stdin": subprocess.DEVNULL}),
+        **options,
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+class Server:
+    """`asktell serve` on a free port, which it keeps across restarts."""
+
+    def __init__(self, folder, *flags, env=None):
+        self.db = folder / "studies.db"
+        self.address = "127.0.0.1:0"
+        self._log = folder / "server.log"
+        self._flags = [*map(str, flags)]
+        self._env = {**os.environ, **(env or {})}
+        self.process = None
+
+    def __enter__(self):
+        return self.start()
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def start(self):
+        command = [*ASKTELL, "serve", "--db", str(self.db), "--listen", self.address, *self._flags]
+        with self._log.open("a") as log:
+            self.process = subprocess.Popen(
+                command, stdout=subprocess.PIPE, stderr=log, text=True, env=self._env
+            )
+        announced = re.search(r" on (\S+:\d+)$", self.process.stdout.readline())
+        assert announced, self.log
+        self.address = announced[1]
+        return self
+
+    def kill(self):
+        self.process.kill()
+        self._reap()
+
+    def stop(self):
+        self.process.terminate()
+        assert self._reap() == 0, self.log
+
+    def crash_and_restart(self):
+        self.kill()
+        self.start()
+
+    @property
+    def log(self):
+        return self._log.read_text()
+
+    def _reap(self):
+        code = self.process.wait()
+        self.process.stdout.close()
+        return code

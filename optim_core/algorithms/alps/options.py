@@ -70,7 +70,7 @@ def layout(options: AlpsOptions, dim: int) -> tuple[int, Floats]:
 
     By Eq. 1 an age is 1 + evaluations // population, so it is within a limit for limit x population of them.
     """
-    limits = np.array([*age_limits(options), math.inf])
+    limits = np.array([*age_limits(options), math.inf], np.float64)
     default = 8 + 6 * math.log(dim) if options.breeder == "cma" else 10 + 2.5 * math.sqrt(dim)
     size = options.population // len(limits) if options.population else round(default)
     if size < SMALLEST_LAYER:
@@ -91,8 +91,8 @@ def _scheme(ageing: str, layer: int) -> int:
     """Table 1."""
     if ageing == "linear":
         return layer + 1
-    if ageing == "polynomial":
-        return layer + 1 if layer < 2 else layer**2
+    if ageing == "polynomial":  # 1, 2, 4, 9, 16, 25, 49: the table passes over 36
+        return layer + 1 if layer < 2 else (layer + (layer > 5)) ** 2
     if ageing == "exponential":
         return 1 << layer
     limit, following = 1, 2

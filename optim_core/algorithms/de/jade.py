@@ -134,8 +134,6 @@ class Lshade(_SuccessHistory[LshadeOptions]):
     def set_budget(self, budget: int) -> None:
         super().set_budget(budget)
         self.horizon = budget or self.horizon
-        self._follow_plan()
-        self.renew_parents()
 
     def _follow_plan(self) -> None:
         """Shrink linearly up to the horizon. When that recedes, random members make up the numbers."""
@@ -143,13 +141,14 @@ class Lshade(_SuccessHistory[LshadeOptions]):
             self.horizon *= 2
         first, final = len(self.scores), max(self.options.final_population, self.smallest)
         size = round(first + (final - first) * self.evaluations / self.horizon)
+        if self.size <= size <= 1.25 * self.size:  # a budget that creeps up only delays the shrinking
+            return
         if size > self.size:
             self.f.fill(self.options.f)
             self.cr.fill(self.options.cr)
             if self._has_converged():  # the survivors would only lead the newcomers to the same place
                 self.filled = self.best = self.archived = 0
-        if size != self.size:
-            self.resize(size)
+        self.resize(size)
 
     def _has_converged(self) -> bool:
         values = self.scores[: self.filled, VALUE]

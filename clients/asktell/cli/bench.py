@@ -1,12 +1,13 @@
 """`asktell bench`: algorithms on a suite of test functions, or a paper's experiments made again."""
 
-import json
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+from asktell.cli.common import AsJson, console, print_json
 
 if TYPE_CHECKING:
     from asktell_bench.plans import Plan
@@ -21,7 +22,12 @@ def bench(
     context: typer.Context,
     algorithm: Annotated[
         list[str] | None,
-        typer.Option("--algorithm", "-a", help="A name, or one with options: de:f=0.7,cr=0.5. Repeatable."),
+        typer.Option(
+            "--algorithm",
+            "-a",
+            metavar="NAME",
+            help="A name, or one with options: de:f=0.7,cr=0.5. Repeatable.",
+        ),
     ] = None,
     suite: Annotated[str | None, typer.Option(help="cec2005 (the default), yao or bbob.")] = None,
     reproduce: Annotated[
@@ -49,7 +55,7 @@ def bench(
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder for runs and reports.")] = Path("bench-results"),
     plots: Annotated[bool, typer.Option(help="Draw convergence and ECDF plots.")] = True,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the tables as JSON.")] = False,
+    as_json: AsJson = False,
 ) -> None:
     """Benchmark algorithms on a suite, or reproduce a paper. Run it again to resume.
 
@@ -75,7 +81,7 @@ def bench(
     cells = _complete(plan, folder, jobs or _cores(), server)
     tables = plan.report(cells)
     if as_json:
-        typer.echo(json.dumps({table.name: table.records() for table in tables}))
+        print_json({table.name: table.records() for table in tables})
     else:
         _print(tables)
     for remark in write_reports(cells, tables, folder, plots):
@@ -87,35 +93,33 @@ def _cores() -> int:
 
 
 def _complete(plan: "Plan", folder: Path, jobs: int, server: str | None) -> "list[Cell]":
-    from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
     from asktell_bench.runner import check, complete
     from asktell_bench.store import Store
 
     check(plan.runs)
-    store, console = Store(folder), Console(stderr=True)
+    store, screen = Store(folder), console(stderr=True)
     if kept := sum(run in store for run in plan.runs):
         typer.echo(f"{kept} of {len(plan.runs)} runs are in {folder} already, and are reused.", err=True)
     columns = *Progress.get_default_columns(), MofNCompleteColumn()
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress:
+    with Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal) as progress:
         bar = progress.add_task("runs", total=len(plan.runs), completed=kept)
         return complete(plan.runs, store, jobs, server, lambda done: progress.update(bar, completed=done))
 
 
 def _print(tables: "Sequence[Table]") -> None:
     from rich import box
-    from rich.console import Console
     from rich.table import Table as Grid
 
-    # Wider than any table, so that no figure is cut short to fit a terminal or a pipe.
-    console = Console(width=1000, markup=False, emoji=False, highlight=False)
+    screen = console()
+    screen.width = 10_000  # so that no figure is cut short to fit
     for table in tables:
         grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
         for column in table.columns:
             grid.add_column(column, justify="left" if column in ("function", "algorithm") else "right")
         for row in table.texts():
             grid.add_row(*row)
-        console.print(table.title, style="bold")
-        console.print(grid, *table.notes, sep="\n", end="\n")
-        console.print()
+        screen.print(table.title, style="bold")
+        screen.print(grid, *table.notes, sep="\n")
+        screen.print()

@@ -1,0 +1,1 @@
+"""Study files: a study's definition, the points it starts from, and how its simulator is run."""

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from asktell_bench.extras import extra
-from asktell_bench.protocols import SOLVED
 from asktell_bench.runner import Cell
 from asktell_bench.runs import PER_DECADE
 
@@ -66,12 +65,12 @@ def _draw_ecdf(figure: Any, cells: Sequence[Cell], styles: dict[str, dict[str, s
     counts = np.array(_counts(max(cell.run.budget for cell in cells)))
     for label in dict.fromkeys(cell.run.label for cell in cells):
         runs = [(cell.run, trace) for cell in cells if cell.run.label == label for trace in cell.traces]
-        # A run that was stopped on purpose has met every target that it was set.
-        times = np.sort([trace.time_to(max(target, run.stop)) for run, trace in runs for target in TARGETS])
+        times = np.sort([trace.time_to(goal) for run, trace in runs for goal in TARGETS if goal >= run.stop])
         panel.semilogx(
             counts / dim, np.searchsorted(times, counts, side="right") / len(times), **styles[label]
         )
     functions = len({cell.run.function for cell in cells})
-    panel.set_title(f"{functions} functions in {dim} dimensions, 51 errors from 100 to {SOLVED:g}")
+    least = max(TARGETS[-1], min(cell.run.stop for cell in cells))
+    panel.set_title(f"{functions} functions in {dim} dimensions, target errors from 100 to {least:g}")
     panel.set(xlabel="evaluations / dimension", ylabel="share of targets reached", ylim=(0, 1.01))
     panel.grid(True, alpha=0.3)

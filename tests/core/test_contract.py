@@ -64,7 +64,7 @@ def through_a_file(state):
 OUTCOMES = {
     "values": lambda x, random: (rastrigin(x), None),
     "ties": lambda x, random: (np.round(sphere(x) / 5000), None),
-    "failures": lambda x, random: (random.choice([np.nan, np.inf, -np.inf, 1.0], len(x)) * sphere(x), None),
+    "failures": lambda x, random: (random.choice([np.nan, np.inf, -np.inf, 0.0], len(x)) + sphere(x), None),
     "extremes": lambda x, random: (random.choice([-1e308, -1e-308, 0.0, 1e308], len(x)), None),
     "violations": lambda x, random: (sphere(x), np.maximum(x[:, 0], 0)),
 }

@@ -137,6 +137,12 @@ class Service:
         self.host(request.study, host.study.uid)  # a deletion meanwhile would have left the page blank
         return page
 
+    async def get_report(self, request: pb.GetReportRequest) -> AsyncIterator[pb.ReportPiece]:
+        from asktell_server.web.report import report_pieces  # it imports this module
+
+        async for piece in report_pieces(self, request.study):
+            yield piece
+
     async def close(self) -> None:
         self._is_closed = True
         for host in list(self.hosts.values()):

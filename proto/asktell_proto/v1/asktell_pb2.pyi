@@ -1722,6 +1722,26 @@ class ListTrialsResponse(_message.Message):
 
     DESCRIPTOR: _descriptor.Descriptor
 
+    @_typing.final
+    class AttributeColumnsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.bool
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.bool = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     IDS_FIELD_NUMBER: _builtins.int
     STATES_FIELD_NUMBER: _builtins.int
     X_FIELD_NUMBER: _builtins.int
@@ -1735,6 +1755,7 @@ class ListTrialsResponse(_message.Message):
     ATTRIBUTES_FIELD_NUMBER: _builtins.int
     PARAMS_FIELD_NUMBER: _builtins.int
     MORE_FIELD_NUMBER: _builtins.int
+    ATTRIBUTE_COLUMNS_FIELD_NUMBER: _builtins.int
     more: _builtins.bool
     """Whether another page follows."""
     @_builtins.property
@@ -1785,6 +1806,10 @@ class ListTrialsResponse(_message.Message):
     def params(self) -> _containers.RepeatedCompositeFieldContainer[Global___Params]:
         """One per id, if they were asked for."""
 
+    @_builtins.property
+    def attribute_columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.bool]:
+        """The first 256 names that the study's attributes have had. True where all its values were numbers."""
+
     def __init__(
         self,
         *,
@@ -1801,11 +1826,56 @@ class ListTrialsResponse(_message.Message):
         attributes: _abc.Iterable[Global___Attributes] | None = ...,
         params: _abc.Iterable[Global___Params] | None = ...,
         more: _builtins.bool = ...,
+        attribute_columns: _abc.Mapping[_builtins.str, _builtins.bool] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["asked_at", b"asked_at", "attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "finished_at", b"finished_at", "ids", b"ids", "imported", b"imported", "more", b"more", "params", b"params", "states", b"states", "values", b"values", "workers", b"workers", "x", b"x"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asked_at", b"asked_at", "attribute_columns", b"attribute_columns", "attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "finished_at", b"finished_at", "ids", b"ids", "imported", b"imported", "more", b"more", "params", b"params", "states", b"states", "values", b"values", "workers", b"workers", "x", b"x"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ListTrialsResponse: _TypeAlias = ListTrialsResponse  # noqa: Y015
+
+@_typing.final
+class GetReportRequest(_message.Message):
+    """Names a study to report on."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    study: _builtins.str
+    """The study's name."""
+    def __init__(
+        self,
+        *,
+        study: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetReportRequest: _TypeAlias = GetReportRequest  # noqa: Y015
+
+@_typing.final
+class ReportPiece(_message.Message):
+    """A part of a report."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    HTML_FIELD_NUMBER: _builtins.int
+    html: _builtins.bytes
+    """The next bytes of the file."""
+    def __init__(
+        self,
+        *,
+        html: _builtins.bytes = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["html", b"html"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportPiece: _TypeAlias = ReportPiece  # noqa: Y015

@@ -100,6 +100,11 @@ class AskTellStub:
                 request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsRequest.SerializeToString,
                 response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsResponse.FromString,
                 _registered_method=True)
+        self.GetReport = channel.unary_stream(
+                '/asktell.v1.AskTell/GetReport',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.GetReportRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ReportPiece.FromString,
+                _registered_method=True)
 
 
 class AskTellServicer:
@@ -197,6 +202,13 @@ class AskTellServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def GetReport(self, request, context):
+        """The study's charts and tables as one self-contained HTML file, in pieces.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
 
 def add_AskTellServicer_to_server(servicer, server):
     rpc_method_handlers = {
@@ -264,6 +276,11 @@ def add_AskTellServicer_to_server(servicer, server):
                     servicer.ListTrials,
                     request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsRequest.FromString,
                     response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsResponse.SerializeToString,
+            ),
+            'GetReport': grpc.unary_stream_rpc_method_handler(
+                    servicer.GetReport,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.GetReportRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ReportPiece.SerializeToString,
             ),
     }
     generic_handler = grpc.method_handlers_generic_handler(
@@ -618,6 +635,33 @@ class AskTell:
             '/asktell.v1.AskTell/ListTrials',
             asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsRequest.SerializeToString,
             asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetReport(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_stream(
+            request,
+            target,
+            '/asktell.v1.AskTell/GetReport',
+            asktell__proto_dot_v1_dot_asktell__pb2.GetReportRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.ReportPiece.FromString,
             options,
             channel_credentials,
             insecure,

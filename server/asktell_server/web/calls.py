@@ -1,0 +1,173 @@
+"""The protocol's calls as JSON. Each becomes the request that gRPC would bring, for the same service."""
+
+import json
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from aiohttp import web
+
+from asktell_proto.columns import read_doubles
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_server import limits
+from asktell_server.errors import invalid
+from asktell_server.service import Service
+from asktell_server.web.fields import Fields, as_whole
+from asktell_server.web.guard import reply
+from asktell_server.web.plain import Json, plain_status, plain_trials, word
+from asktell_server.web.reading import DEFINITION, RESULT, add_results, read_definition
+
+Call = Callable[[Service, Fields], Awaitable[Json]]
+
+# A script that blocks in its simulation cannot renew a lease.
+_LEASE_SECONDS = 86_400.0
+_TRIALS_PER_PAGE = 1_000
+_STATES = {
+    "": pb.STUDY_STATE_UNSPECIFIED,
+    "running": pb.STUDY_STATE_RUNNING,
+    "paused": pb.STUDY_STATE_PAUSED,
+    "stopped": pb.STUDY_STATE_STOPPED,
+}
+
+
+def routes(service: Service) -> list[web.RouteDef]:
+    return [
+        route(service, "POST", "/v1/create", _create, f"{DEFINITION} update"),
+        route(service, "POST", "/v1/ask", _ask, "study worker count request_id lease wait"),
+        route(service, "POST", "/v1/tell", _tell, f"study worker {RESULT} results"),
+        route(service, "POST", "/v1/renew", _renew, "study worker ids lease"),
+        route(service, "POST", "/v1/release", _release, "study worker ids"),
+        route(service, "POST", "/v1/update", _update, "study state budget target lease"),
+        route(service, "GET", "/v1/studies", _studies, ""),
+        route(service, "GET", "/v1/status", _status, "study"),
+        route(service, "GET", "/v1/trials", _trials, "study after limit pareto"),
+    ]
+
+
+def route(service: Service, method: str, path: str, call: Call, known: str) -> web.RouteDef:
+    """A POST has its fields in a JSON body, whatever type it claims; a GET has them in the query."""
+
+    async def handle(request: web.Request) -> web.Response:
+        fields = Fields(_parse(await request.read()) if method == "POST" else dict(request.query), known)
+        if known.startswith("study"):
+            fields.require("study")
+        fields.given.setdefault("caller", f"http:{request.remote}")
+        return reply(await call(service, fields))
+
+    return web.route(method, path, handle)
+
+
+async def all_studies(service: Service) -> list[pb.Status]:
+    studies: list[pb.Status] = []
+    while True:
+        page = await service.list_studies(pb.ListStudiesRequest(after=studies[-1].name if studies else ""))
+        studies += page.studies
+        if not page.more or not page.studies:
+            return studies
+
+
+def _parse(body: bytes) -> Any:
+    try:
+        return json.loads(body)
+    except (ValueError, RecursionError) as error:
+        raise invalid(f'the body must be JSON, such as {{"study": "wing"}} ({error})') from None
+
+
+def _worker(fields: Fields) -> str:
+    return fields.text("worker", fields.text("caller"))
+
+
+def _ids(fields: Fields) -> list[int]:
+    return [as_whole(trial, "an id") for trial in fields.items("ids")]
+
+
+async def _create(service: Service, fields: Fields) -> Json:
+    request = pb.CreateStudyRequest(definition=read_definition(fields), update=fields.flag("update"))
+    return plain_status((await service.create_study(request)).status)
+
+
+async def _ask(service: Service, fields: Fields) -> Json:
+    study = service.host(fields.text("study")).study
+    lease = fields.number("lease")
+    most = max(1, min(limits.BATCH, limits.RESPONSE_BYTES // (study.row_bytes + study.params_bytes)))
+    request = pb.AskRequest(
+        study=study.name,
+        count=min(fields.whole("count", low=1) or 1, most),
+        request_id=fields.text("request_id"),
+        worker=_worker(fields),
+        lease_seconds=lease or max(_LEASE_SECONDS, study.original.lease_seconds),
+        wait_seconds=fields.number("wait"),
+    )
+    response = await service.ask(request)
+    rows = read_doubles(response.x).reshape(-1, len(study.params.names)).tolist()
+    trials = [{"id": i, "params": study.params(x), "x": x} for i, x in zip(response.ids, rows, strict=True)]
+    answer = {"state": word(pb.StudyState, response.state), "lease": response.lease_seconds or None}
+    if "count" in fields:
+        return {"trials": trials, **answer}
+    return (trials[0] if trials else dict.fromkeys(("id", "params", "x"))) | answer
+
+
+async def _tell(service: Service, fields: Fields) -> Json:
+    study = service.host(fields.text("study")).study
+    is_batch = "results" in fields.given
+    if is_batch and any(name in fields for name in RESULT.split()):
+        raise invalid("give either one result's id and value, or a list of results")
+    limits.at_most(len(fields.items("results")), limits.BATCH, "results in one call")
+    results = [Fields(given, RESULT, f"result {n}") for n, given in enumerate(fields.items("results"), 1)]
+    request = pb.TellRequest(study=study.name, worker=_worker(fields))
+    places = add_results(request, results if is_batch else [fields], study.original)
+    response = await service.tell(request)
+    outcomes = [word(pb.Outcome, response.outcomes[place]) for place in places]
+    state = word(pb.StudyState, response.state)
+    if is_batch:
+        return {"outcomes": outcomes, "state": state}
+    if outcomes == ["unknown_id"]:
+        raise invalid(f"study {study.name!r} never issued id {fields.whole('id')}; tell the id that ask gave")
+    return {"outcome": outcomes[0], "state": state}
+
+
+async def _renew(service: Service, fields: Fields) -> Json:
+    fields.require("ids")
+    lease = fields.number("lease") or 0
+    request = pb.RenewRequest(
+        study=fields.text("study"), ids=_ids(fields), worker=_worker(fields), lease_seconds=lease
+    )
+    return {"settled_ids": (await service.renew(request)).settled_ids[:]}
+
+
+async def _release(service: Service, fields: Fields) -> Json:
+    request = pb.ReleaseRequest(study=fields.text("study"), ids=_ids(fields), worker=fields.text("worker"))
+    return {"released": (await service.release(request)).released}
+
+
+async def _update(service: Service, fields: Fields) -> Json:
+    state = fields.text("state")
+    if state not in _STATES:
+        raise invalid(f"state must be running, paused or stopped, not {state[:40]!r}")
+    request = pb.UpdateStudyRequest(
+        study=fields.text("study"),
+        state=_STATES[state],
+        budget=fields.whole("budget"),
+        target=fields.number("target"),
+        lease_seconds=fields.number("lease"),
+    )
+    return plain_status((await service.update_study(request)).status)
+
+
+async def _studies(service: Service, _: Fields) -> Json:
+    return {"studies": [plain_status(status) for status in await all_studies(service)]}
+
+
+async def _status(service: Service, fields: Fields) -> Json:
+    return plain_status((await service.get_study(pb.GetStudyRequest(study=fields.text("study")))).status)
+
+
+async def _trials(service: Service, fields: Fields) -> Json:
+    study = service.host(fields.text("study")).study
+    request = pb.ListTrialsRequest(
+        study=study.name,
+        after=fields.whole("after") or 0,
+        limit=min(fields.whole("limit", low=1) or _TRIALS_PER_PAGE, _TRIALS_PER_PAGE),
+        pareto_only=fields.flag("pareto"),
+    )
+    page = await service.list_trials(request)
+    return {"trials": plain_trials(page, study.params), "more": page.more}

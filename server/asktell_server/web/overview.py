@@ -1,0 +1,106 @@
+"""What the page shows of a study's books. Its size and cost do not grow with the number of trials."""
+
+import time
+from itertools import islice
+
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import from_value
+from asktell_server.status import Pace, full_status
+from asktell_server.study import Study
+from asktell_server.web.plain import Json, plain_status
+
+_WORKERS_SHOWN = 256
+_LEASES_SEARCHED = 2_048
+_IDS_SHOWN = 3
+_TRAIL_LENGTH = 256
+
+
+class Trail:
+    """The algorithm's insights each time that someone looked, since the server keeps no history of them."""
+
+    def __init__(self) -> None:
+        self.points: list[tuple[int, dict[str, float]]] = []
+        self._spacing = 1
+
+    def note(self, finished: int, insights: dict[str, list[float]]) -> None:
+        points = self.points
+        if points and (
+            points[-1][0] == finished or (points[1:] and points[-1][0] - points[-2][0] < self._spacing)
+        ):
+            points.pop()
+        points.append(
+            (finished, {name: numbers[0] for name, numbers in insights.items() if len(numbers) == 1})
+        )
+        if len(points) > _TRAIL_LENGTH:
+            self._spacing = 2 * (finished - points[0][0]) // _TRAIL_LENGTH
+            self.points = points[::2]
+
+
+def overview(study: Study, pace: Pace, trail: Trail) -> Json:
+    status, ledger = plain_status(full_status(study, pace)), study.ledger
+    trail.note(ledger.finished, status["insights"])
+    return {
+        "uid": study.uid,
+        "now": time.time(),
+        "status": status,
+        "finished": ledger.finished,
+        "target": study.definition.target if study.definition.HasField("target") else None,
+        "milestones": ledger.standings.milestones[:],
+        "trail": trail.points[:],
+        "workers": _workers(study),
+    }
+
+
+def plain_definition(definition: pb.Definition) -> Json:
+    """The parts that never change."""
+    return {
+        "parameters": [{"name": p.name, **_domain(p)} for p in definition.parameters],
+        "objectives": [
+            {"name": o.name, "sign": -1 if o.direction == pb.DIRECTION_MAXIMIZE else 1}
+            for o in definition.objectives
+        ],
+        "constraints": definition.constraints[:],
+        "noisy": definition.noisy,
+    }
+
+
+def _domain(parameter: pb.Parameter) -> Json:
+    if parameter.HasField("choice"):
+        choices = [str(from_value(value)) for value in parameter.choice.values]
+        return {"choices": choices, "low": 0, "high": len(choices) - 1}
+    domain = parameter.real if parameter.HasField("real") else parameter.integer
+    is_bounded = not parameter.real.unbounded
+    return {
+        "low": domain.low,
+        "high": domain.high,
+        "log": domain.log,
+        "step": domain.step,
+        "bounded": is_bounded,
+    }
+
+
+def _workers(study: Study) -> Json:
+    leases, now = study.ledger.leases, study.clock()
+    present = leases.roster.present(now)
+    rows: dict[str, Json] = {
+        name: {
+            "name": name,
+            "holding": seen.holding,
+            "told": seen.told,
+            "busy_share": seen.busy_share(now),
+            "silent_seconds": now - seen.last_seen,
+            "holding_seconds": now - seen.last_change,
+            "ids": [],
+        }
+        for name, seen in present[:_WORKERS_SHOWN]
+    }
+    for lease in islice(leases.open, _LEASES_SEARCHED):
+        if (row := rows.get(lease.worker)) and (room := _IDS_SHOWN - len(row["ids"])):
+            row["ids"] += islice((trial for trial in lease.ids if leases.by_id.get(trial) is lease), room)
+            row.setdefault("lease_seconds_left", lease.deadline - now)
+    return {
+        "count": len(present),
+        "busy_share": sum(seen.busy_share(now) for _, seen in present) / max(len(present), 1),
+        "returned": len(leases.returned),
+        "rows": list(rows.values()),
+    }

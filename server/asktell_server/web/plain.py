@@ -1,0 +1,83 @@
+"""The protocol's messages as plain JSON: numbers are numbers, states are words, parameters are objects."""
+
+import json
+import math
+from typing import Any
+
+from asktell_proto.columns import read_doubles
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import ParamsReader, from_values
+
+Json = dict[str, Any]
+
+_COUNTS = ("completed", "failed", "lost", "pending", "imported", "infeasible", "busy_workers")
+
+
+def encode(data: Any) -> str:
+    """JSON has no NaN or infinity, so those become null."""
+    try:
+        return json.dumps(data, allow_nan=False, separators=(",", ":"))
+    except ValueError:
+        return encode(json.loads(json.dumps(data), parse_constant=lambda _: None))
+
+
+def word(enum: Any, number: int) -> str | None:
+    """STUDY_STATE_RUNNING is "running", and UNSPECIFIED is None."""
+    prefix = enum.Name(0).removesuffix("UNSPECIFIED")
+    return enum.Name(number).removeprefix(prefix).lower() if number else None
+
+
+def plain_status(status: pb.Status) -> Json:
+    front = status.front
+    return {
+        "name": status.name,
+        "state": word(pb.StudyState, status.state),
+        "finish_reason": word(pb.FinishReason, status.finish_reason),
+        "algorithm": status.algorithm,
+        "budget": status.budget or None,
+        **{name: getattr(status, name) for name in _COUNTS},
+        "best": _plain_best(status.best) if status.HasField("best") else None,
+        "front": {"size": front.size, "hypervolume": front.hypervolume} if status.HasField("front") else None,
+        "rate": status.rate,
+        "seconds_left": status.seconds_left if status.HasField("seconds_left") else None,
+        "insights": {insight.name: insight.values[:] for insight in status.insights},
+        "failures": [{"message": failure.message, "count": failure.count} for failure in status.failures],
+        "warnings": status.warnings[:],
+    }
+
+
+def plain_trials(page: pb.ListTrialsResponse, params: ParamsReader) -> list[Json]:
+    if not page.ids:
+        return []
+    x, values, constraints = (
+        read_doubles(column).reshape(len(page.ids), -1).tolist()
+        for column in (page.x, page.values, page.constraints)
+    )
+    errors = {failure.id: failure.message for failure in page.failures}
+    attributes = {entry.id: from_values(entry.values) for entry in page.attributes}
+    return [
+        {
+            "id": trial,
+            "state": word(pb.TrialState, page.states[row]),
+            "params": params(x[row]),
+            "value": values[row][0] if len(values[row]) == 1 else values[row],
+            "constraints": [number for number in constraints[row] if not math.isnan(number)],
+            "attributes": attributes.get(trial, {}),
+            "error": errors.get(trial),
+            "worker": page.workers[row],
+        }
+        for row, trial in enumerate(page.ids)
+    ]
+
+
+def _plain_best(best: pb.Best) -> Json:
+    return {
+        "id": best.id,
+        "value": best.value,
+        "params": from_values(best.params),
+        "x": best.x[:],
+        "constraints": best.constraints[:],
+        "attributes": from_values(best.attributes),
+        "standard_error": best.standard_error if best.HasField("standard_error") else None,
+        "evaluations": best.evaluations,
+    }

@@ -1,0 +1,158 @@
+"""The trials that the charts draw: all of a small study, and an even sample of a large one."""
+
+import base64
+import sqlite3
+from dataclasses import dataclass
+from pathlib import Path
+
+import moocore
+import numpy as np
+from grpc import StatusCode
+from numpy.typing import NDArray
+
+from asktell_proto.columns import Floats
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_server import database
+from asktell_server.errors import Refusal
+from asktell_server.history import read_trials
+from asktell_server.status import best_trial
+from asktell_server.study import Study
+from asktell_server.web.plain import Json
+
+Ints = NDArray[np.int64]
+
+_MOST_TRIALS = 1_000
+_MOST_NUMBERS = 100_000
+_TRIALS_PER_READ = 32  # each may bring a whole batch into memory
+_VOLUMES = 48
+_EXACT_OBJECTIVES = 3
+# The columns of a kept row, which the objectives and then the parameters follow.
+_ID, _STATE, _INFEASIBLE, _IMPORTED, _ASKED_AT, _FINISHED_AT, _VALUES = range(7)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """All that a sample needs of the parts of a study that change."""
+
+    ids: list[int]
+    leaders: list[int]  # the best trial, or members of the front
+    finished: int
+    imported: int
+    milestones: list[list[float]]
+    reference: Floats
+
+
+def select(study: Study) -> Selection:
+    ledger = study.ledger
+    most = min(_MOST_TRIALS, max(8, _MOST_NUMBERS // ledger.dim))
+    if ledger.front:
+        front = np.array(ledger.front.ids(), np.int64)
+        leaders = front[np.argsort(_scramble(front))[: most // 2]].tolist()
+    else:
+        leaders = [best.id] if (best := best_trial(study)) else []
+    newest = ledger.next_id - 1
+    ids = {1, newest, *spread_ids(newest, most).tolist(), *leaders}
+    return Selection(
+        sorted(trial for trial in ids if 0 < trial <= newest and trial not in ledger.leases),
+        leaders,
+        ledger.finished,
+        ledger.standings.imported,
+        ledger.standings.milestones[:],
+        ledger.front.reference() if ledger.front else np.empty(0),
+    )
+
+
+def spread_ids(newest: int, most: int) -> Ints:
+    """One id from each of up to `most` equal blocks. When the blocks double, each keeps one of its two ids.
+
+    So a growing study needs few new ids. A fixed stride would keep hitting the same slots of a population.
+    """
+    level = (max(newest - 1, 0) // most).bit_length()
+    blocks = np.arange(-(-newest >> level))
+    for depth in range(level, 0, -1):
+        blocks = 2 * blocks + (_scramble(blocks * 64 + depth) >> 63).astype(np.int64)
+    return blocks[blocks < newest] + 1
+
+
+class Sample:
+    """Keeps the rows that it has read for as long as they stay selected."""
+
+    def __init__(self) -> None:
+        self._rows: dict[int, Floats] = {}
+
+    def read(self, path: Path, study: Study, selection: Selection) -> Json:
+        """Runs in a thread, once the selected trials are on disk."""
+        kept = self._rows
+        rows = {i: kept[i] for i in selection.ids if i in kept and kept[i][_STATE] != pb.TRIAL_STATE_LOST}
+        missing = [trial for trial in selection.ids if trial not in rows]
+        try:
+            with database.reading(path) as reader:
+                for start in range(0, len(missing), _TRIALS_PER_READ):
+                    rows.update(_read_rows(reader, study, missing[start : start + _TRIALS_PER_READ]))
+        except sqlite3.Error as error:
+            raise Refusal(StatusCode.DATA_LOSS, f"cannot read {path}: {error}") from error
+        self._rows = rows
+        signs = study.ledger.signs
+        table = np.array([rows[i] for i in selection.ids]).reshape(
+            -1, _VALUES + len(signs) + study.ledger.dim
+        )
+        return _plain_sample(table, signs, selection)
+
+
+def _read_rows(reader: sqlite3.Connection, study: Study, ids: list[int]) -> dict[int, Floats]:
+    trials = read_trials(reader, study.number, study.ledger, ids)
+    is_infeasible = (trials.constraints > 0).any(axis=1)
+    facts = [trials.ids, trials.states, is_infeasible, trials.imported, trials.asked_at, trials.finished_at]
+    table = np.column_stack([*facts, trials.values, trials.x])
+    return {trial: row.copy() for trial, row in zip(ids, table, strict=True)}
+
+
+def _plain_sample(table: Floats, signs: Floats, selection: Selection) -> Json:
+    evaluations = _evaluations(table, selection)
+    columns = [table[:, _ID], evaluations, table[:, _FINISHED_AT], table[:, _INFEASIBLE], table[:, _VALUES:]]
+    return {
+        "count": len(table),
+        "total": selection.finished + selection.imported,
+        "finished": selection.finished,
+        "started": table[:, _ASKED_AT].min() if len(table) else None,
+        "ended": table[:, _FINISHED_AT].max() if len(table) else None,
+        "leaders": selection.leaders,
+        # Doubles, as a row each of id, evaluations, time, infeasible, values and x. Text would cost far more.
+        "table": base64.b64encode(np.column_stack(columns).astype("<f8").tobytes()).decode(),
+        "volumes": _volumes(table, evaluations, signs, selection.reference),
+    }
+
+
+def _evaluations(table: Floats, selection: Selection) -> Floats:
+    """About how many trials had finished when each did. The milestones are exact, and bound the rest."""
+    is_imported, times = table[:, _IMPORTED] > 0, table[:, _FINISHED_AT]
+    imported_before = np.cumsum(is_imported) * selection.imported / max(is_imported.sum(), 1)
+    own = np.flatnonzero(~is_imported)
+    milestones = np.array([[0, -np.inf, 0], *selection.milestones, [selection.finished, np.inf, 0]])
+    after = np.searchsorted(milestones[:-1, 1], times[own], side="right")
+    counts = np.zeros(len(table))
+    counts[own[np.argsort(times[own], kind="stable")]] = np.sort((table[:, _ID] - imported_before)[own])
+    counts[own] = np.clip(counts[own], milestones[after - 1, 0], milestones[after, 0])
+    return counts.round()
+
+
+def _volumes(table: Floats, evaluations: Floats, signs: Floats, reference: Floats) -> list[list[float]]:
+    """Evaluations, time, and the hypervolume of the sample until then: at most that of the whole study."""
+    rows = np.flatnonzero((table[:, _STATE] == pb.TRIAL_STATE_COMPLETED) & (table[:, _INFEASIBLE] == 0))
+    if not len(reference) or not len(rows):
+        return []
+    rows = rows[np.lexsort((table[rows, _FINISHED_AT], evaluations[rows]))]
+    losses = table[rows, _VALUES : _VALUES + len(signs)] * signs
+    curve = []
+    for count in np.unique(np.linspace(1, len(rows), _VOLUMES).astype(int)):
+        if len(signs) <= _EXACT_OBJECTIVES:
+            volume = moocore.hypervolume(losses[:count], ref=reference)
+        else:
+            volume = moocore.hv_approx(losses[:count], ref=reference, nsamples=512)
+        curve.append([evaluations[rows[count - 1]], table[rows[count - 1], _FINISHED_AT], float(volume)])
+    return curve
+
+
+def _scramble(numbers: Ints) -> NDArray[np.uint64]:
+    mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    return (mixed ^ mixed >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9)

@@ -1,0 +1,153 @@
+// The entry of the live page: which screen to show, and when to ask the server again.
+
+import { Refused, get, hasToken, setToken } from "./api.js";
+import { controls } from "./controls.js";
+import { fill, h, messageCard } from "./dom.js";
+import { capital } from "./format.js";
+import { listView, studyLink } from "./list.js";
+import { discardSurfaces, takePaintingSeconds } from "./plot.js";
+import { studyView } from "./study.js";
+import { readSample } from "./trials.js";
+
+// The page waits long enough to keep its work below these shares of a core, on the server and here.
+const SERVER_SHARE = 0.005;
+const BROWSER_SHARE = 0.03;
+const POLL_SECONDS = { least: 1, most: 10, sample: 3 };
+
+const [main, notice] = ["main", "notice"].map((id) => document.getElementById(id));
+const clock = () => performance.now() / 1000;
+let screen = null; // {poll}, which returns the seconds that it cost the server
+let timer = null;
+let round = 0;
+let answeredAt = null;
+
+function show(element, title) {
+  document.title = `${title} · asktell`;
+  if (element.isConnected) return;
+  const isFirst = !main.firstChild;
+  discardSurfaces(main);
+  main.replaceChildren(element);
+  (main.querySelector("input") ?? (isFirst ? null : main.querySelector("h1")))?.focus();
+}
+
+function listScreen(opensOnlyStudy) {
+  const view = listView();
+  const poll = async (isCurrent) => {
+    const { studies } = await get("v1/studies");
+    if (!isCurrent()) return 0;
+    if (opensOnlyStudy && studies.length === 1) {
+      location.replace(studyLink(studies[0].name));
+    } else {
+      view.update(studies);
+      show(view.element, "Studies");
+    }
+    return 5e-5 * studies.length;
+  };
+  return { poll };
+}
+
+function studyScreen(study) {
+  let shown = { uid: "" };
+  const poll = async (isCurrent) => {
+    const overview = await get("page/overview", { study, known: shown.uid });
+    if (!isCurrent()) return 0;
+    const { uid, definition, status } = overview;
+    if (definition) {
+      const buttons = controls(study, pollNow);
+      const view = studyView(study, definition, { isLive: true, tools: buttons.element });
+      shown = { uid, definition, buttons, view, sampleDue: 0 };
+    }
+    show(shown.view.element, study);
+    shown.buttons.update(status);
+    shown.view.update(overview, shown.sample);
+    const hasNewTrials = shown.sample?.total !== overview.finished + status.imported;
+    if (hasNewTrials && (clock() >= shown.sampleDue || status.state !== shown.sampledState)) {
+      const sample = await get("page/sample", { study, known: uid });
+      if (!isCurrent()) return 0;
+      shown.sample = readSample(sample, shown.definition);
+      shown.sampledState = status.state;
+      shown.sampleDue = clock() + Math.max(sample.count < 100 ? 0 : POLL_SECONDS.sample, sample.cost / SERVER_SHARE);
+      shown.view.update(overview, shown.sample);
+    }
+    return overview.cost;
+  };
+  return { poll };
+}
+
+function askForToken() {
+  const input = h("input", { type: "password", required: "", autocomplete: "off", "aria-label": "Token" });
+  const onsubmit = (event) => {
+    event.preventDefault();
+    setToken(input.value);
+    pollNow();
+  };
+  const card = messageCard(
+    "This server needs its token",
+    h("p.muted", "It is the value of ", h("code", "ASKTELL_TOKEN"), ", or the one that the server printed when it started."),
+    h("form", { onsubmit }, input, h("button.primary", "Open")),
+    hasToken() && h("p.bad", { role: "alert" }, "That token is wrong."),
+  );
+  show(card, "Token");
+}
+
+function showTrouble(error) {
+  const since = answeredAt && main.firstChild ? ` Showing the state at ${answeredAt.toLocaleTimeString()}.` : "";
+  const what = error.status ? `${capital(error.message)}.` : "Disconnected from the server.";
+  fill(notice, `${what}${since} Trying again…`);
+  document.body.classList.add("stale");
+}
+
+async function pollNow() {
+  clearTimeout(timer);
+  const thisRound = ++round;
+  const isCurrent = () => thisRound === round;
+  let [cost, refusal] = [0, null];
+  try {
+    cost = await screen.poll(isCurrent);
+  } catch (error) {
+    if (!(error instanceof Refused)) reportError(error);
+    refusal = error;
+  }
+  if (!isCurrent()) return;
+  if (refusal && refusal.status !== 401 && refusal.status !== 404) {
+    showTrouble(refusal);
+  } else {
+    answeredAt = new Date();
+    fill(notice);
+    document.body.classList.remove("stale");
+  }
+  if (refusal?.status === 401) return askForToken();
+  if (refusal?.status === 404 && !main.querySelector(".missing")) {
+    const back = h("a", { href: "#studies" }, "All studies");
+    show(messageCard("No such study", h("p.muted.missing", capital(refusal.message)), back), "No such study");
+    screen = screenAtAddress();
+  }
+  pollAfter(Math.max(POLL_SECONDS.least, cost / SERVER_SHARE));
+}
+
+// Charts are drawn after a poll returns, so their cost is known only once the first wait is over.
+function pollAfter(seconds) {
+  timer = setTimeout(() => {
+    const rest = Math.min(takePaintingSeconds() / BROWSER_SHARE, POLL_SECONDS.most) - seconds;
+    timer = setTimeout(() => document.hidden || pollNow(), 1000 * Math.max(rest, 0));
+  }, 1000 * seconds);
+}
+
+function screenAtAddress() {
+  const fields = new URLSearchParams(location.hash.slice(1));
+  if (fields.has("token")) {
+    setToken(fields.get("token").replaceAll(" ", "+")); // a token has no spaces
+    fields.delete("token");
+    history.replaceState(null, "", fields.size ? `#${fields}` : location.pathname);
+  }
+  return fields.has("study") ? studyScreen(fields.get("study")) : listScreen(!fields.has("studies"));
+}
+
+function navigate() {
+  screen = screenAtAddress();
+  pollNow();
+}
+
+addEventListener("hashchange", navigate);
+document.addEventListener("visibilitychange", () => document.hidden || main.querySelector("form") || pollNow());
+navigate();

@@ -1,0 +1,16 @@
+// The entry of a report: the study as it was when the file was written.
+
+import { h } from "./dom.js";
+import { paintOffScreenToo } from "./plot.js";
+import { studyView } from "./study.js";
+import { readSample } from "./trials.js";
+
+function showReport({ definition, overview, sample }) {
+  const written = new Date(1000 * overview.now).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  const view = studyView(overview.status.name, definition, { isLive: false, tools: h("p.tools.note", `Report of ${written}`) });
+  document.getElementById("main").append(view.element);
+  paintOffScreenToo();
+  view.update(overview, readSample(sample, definition));
+}
+
+showReport(JSON.parse(document.getElementById("data").textContent));

@@ -1,0 +1,57 @@
+// Who is working, and what goes wrong.
+
+import { bar, card, fill, h, table } from "./dom.js";
+import { count, duration, percent, plural } from "./format.js";
+
+export function workersView() {
+  const rows = table("Workers", [
+    ["Worker", "text"],
+    ["Busy"],
+    ["Results", "number.optional"],
+    ["Working on"],
+    ["Lease left", "number.optional"],
+    ["Last call", "number.optional"],
+  ]);
+  const frame = card("wide", "Workers", [], rows.element);
+  const update = ({ workers }) => {
+    if (!frame.show(workers.count, "No worker has called in the last ten minutes.")) return;
+    const notes = [
+      workers.count > workers.rows.length && `showing ${workers.rows.length} of ${count(workers.count)}`,
+      workers.returned && `${plural(workers.returned, "candidate")} waiting for another worker`,
+    ];
+    fill(frame.note, notes.filter(Boolean).join(" · "));
+    const byName = (a, b) => a.name.localeCompare(b.name, "en", { numeric: true });
+    rows.setRows([...workers.rows].sort(byName).map(workerRow));
+  };
+  return { element: frame.element, update };
+}
+
+function workerRow(worker) {
+  const { holding, ids } = worker;
+  const held = holding === ids.length ? `#${ids.join(", #")}` : plural(holding, "trial");
+  const lease = h("span", { title: ids.join(", ") + (holding > ids.length ? ", …" : "") }, held);
+  return [
+    worker.name || h("span.muted", "unnamed"),
+    [bar(worker.busy_share), percent(worker.busy_share)],
+    count(worker.told),
+    holding ? [lease, h("span.muted", ` for ${duration(worker.holding_seconds)}`)] : h("span.muted", "idle"),
+    "lease_seconds_left" in worker ? duration(worker.lease_seconds_left) : "–",
+    `${duration(worker.silent_seconds)} ago`,
+  ];
+}
+
+export function failuresView() {
+  const rows = table("Failures", [["Message", "text"], ["Trials", "number"]]);
+  const frame = card("narrow", "Failures", [], rows.element);
+  const update = ({ status }) => {
+    if (!frame.show(status.failed + status.lost, "No trial has failed.")) return;
+    const others = status.failures.reduce((rest, failure) => rest - failure.count, status.failed);
+    const groups = [
+      ...status.failures.map((failure) => [failure.message || h("span.muted", "No message"), failure.count]),
+      [h("span.muted", "Other messages"), others],
+      ["Lost: three workers in turn died or lost contact", status.lost],
+    ];
+    rows.setRows(groups.filter(([, trials]) => trials > 0).map(([message, trials]) => [message, count(trials)]));
+  };
+  return { element: frame.element, update };
+}

@@ -1,0 +1,53 @@
+"""A running server's data for the page. Nothing is kept or computed for a study that nobody looks at."""
+
+import asyncio
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
+
+from asktell_server.host import Host
+from asktell_server.service import Service
+from asktell_server.web.overview import Trail, overview
+from asktell_server.web.plain import Json
+from asktell_server.web.sample import Sample, select
+
+T = TypeVar("T")
+
+
+@dataclass
+class _Memory:
+    trail: Trail = field(default_factory=Trail)
+    sample: Sample = field(default_factory=Sample)
+    reading: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+
+_memories: WeakKeyDictionary[Host, _Memory] = WeakKeyDictionary()
+
+
+async def live_overview(service: Service, host: Host) -> Json:
+    """`cost` is in seconds of CPU time. The page spaces its requests by it."""
+    data, cost = await host.call(_timed(overview), host.pace, _memories.setdefault(host, _Memory()).trail)
+    if service.journal.trouble:
+        data["status"]["warnings"].append(service.journal.trouble)
+    return data | {"cost": cost}
+
+
+async def live_sample(service: Service, host: Host) -> Json:
+    memory = _memories.setdefault(host, _Memory())
+    async with memory.reading:
+        selection, choosing = await host.call(_timed(select))
+        await service.journal.flush()
+        read = _timed(memory.sample.read)
+        data, reading = await asyncio.to_thread(read, service.journal.path, host.study, selection)
+    service.host(host.study.name, host.study.uid)  # a deletion meanwhile would have left the rows blank
+    return data | {"cost": choosing + reading}
+
+
+def _timed(action: Callable[..., T]) -> Callable[..., tuple[T, float]]:
+    def run(*arguments: Any) -> tuple[T, float]:
+        started = time.thread_time()
+        return action(*arguments), time.thread_time() - started
+
+    return run

@@ -19,7 +19,7 @@ from asktell_proto.values import Scalar
 
 log = logging.getLogger("asktell")
 
-_KEYS = ("name", *Settings.__annotations__, "objectives", "enqueue", "warm_start", "evaluator")
+TOP_KEYS = ("name", *Settings.__annotations__, "objectives", "enqueue", "warm_start", "evaluator")
 _PARAMETER_KEYS = ("low", "high", "type", "log", "step", "bounded", "choices", "value")
 _TYPES = {
     **dict.fromkeys(("float", "real", "continuous"), "float"),
@@ -27,7 +27,7 @@ _TYPES = {
     **dict.fromkeys(("choice", "categorical"), "choice"),
 }
 _DIRECTIONS = ("minimize", "maximize", "minimise", "maximise", "min", "max")
-_AT_THE_TOP = "It belongs at the top of the file, above the first [table]."
+AT_THE_TOP = "It belongs at the top of the file, above the first [table]."
 _REJECTIONS_SHOWN = 20
 
 
@@ -63,7 +63,7 @@ def read_study_file(path: Path) -> StudyFile:
     with blaming(path):
         elsewhere = dict.fromkeys(("command", "timeout", "workers"), "It belongs under [evaluator].")
         elsewhere |= dict.fromkeys(("population", "preset"), "It belongs under [options].")
-        top = Table("", read_document(path), _KEYS, elsewhere)
+        top = Table("", read_document(path), TOP_KEYS, elsewhere)
         name = composed(top.text("name") or path.stem)
         settings = _settings(top)
         definition = define(name, settings)
@@ -100,12 +100,15 @@ def _settings(top: Table) -> Settings:
     }
 
 
-def _direction(top: Table) -> list[str] | dict[str, str]:
+def _direction(top: Table) -> dict[str, str]:
     if "objectives" in top and "direction" in top:
         raise top.error("[objectives] gives each objective its direction, so remove `direction`")
     key = "objectives" if "objectives" in top else "direction"
     if key == "direction" and not isinstance(top.get(key), dict):
-        return [_way(key, way) for way in top.texts(key)] or ["minimize"]
+        ways = [_way(key, way) for way in top.texts(key)] or ["minimize"]
+        return {f"value{n if len(ways) > 1 else ''}": way for n, way in enumerate(ways, 1)}
+    if not top.names(key):
+        raise top.error(f'{key} is empty; write lines like mass = "minimize"')
     return {name: _way(f"objective {name!r}", way) for name, way in top.names(key).items()}
 
 
@@ -122,8 +125,8 @@ def _parameter(name: str, spec: object) -> Float | Int | Choice | Scalar:
         return composed(spec) if isinstance(spec, str) else spec
     if not isinstance(spec, dict):
         mend = (
-            _AT_THE_TOP
-            if name.lower() in _KEYS
+            AT_THE_TOP
+            if name.lower() in TOP_KEYS
             else "Write { low = ..., high = ... } or { choices = [...] }."
         )
         raise InvalidRequest(f"{where} cannot be {spec}. {mend}")
@@ -149,15 +152,15 @@ def _parameter(name: str, spec: object) -> Float | Int | Choice | Scalar:
 
 
 def _check_strays(top: Table, definition: pb.Definition) -> None:
-    """TOML puts a line that is added at the end into the last table, where `budget = 50` would be a parameter."""
+    """A line that is added at the end lands in the last table, where `budget = 50` would be a parameter."""
     for name, spec in top.names("parameters").items():
-        if name.lower() in _KEYS and name.lower() not in top and isinstance(spec, Scalar):
+        if name.lower() in TOP_KEYS and name.lower() not in top and isinstance(spec, Scalar):
             raise top.error(
-                f"{name} is under [parameters]. {_AT_THE_TOP} "
+                f"{name} is under [parameters]. {AT_THE_TOP} "
                 f"For a fixed parameter of that name, write {name} = {{ value = ... }}"
             )
-    for name in set(definition.options.keys()) & set(_KEYS):
-        raise top.error(f"{name} is under [options]. {_AT_THE_TOP}")
+    for name in set(definition.options.keys()) & set(TOP_KEYS):
+        raise top.error(f"{name} is under [options]. {AT_THE_TOP}")
 
 
 def _point(given: Any) -> Any:

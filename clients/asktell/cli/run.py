@@ -1,5 +1,8 @@
 """Commands that take a study file."""
 
+import math
+import shlex
+import time
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +13,85 @@ from asktell.cli.common import AsJson, Server, client_at, console, print_json
 app = typer.Typer()
 
 File = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
+Workers = Annotated[
+    int | None,
+    typer.Option(min=1, help="How many evaluations run at once. Defaults to the study file's number, or 1."),
+]
+MaxTime = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="Start no simulation that is unlikely to end within this time, such as 90min or 2h.",
+    ),
+]
+
+_FREE_PORT = "127.0.0.1:0"
+
+
+def deadline_after(max_time: str | None) -> float:
+    started = time.monotonic()
+    if max_time is None:
+        return math.inf
+    from asktell._study_file.table import read_seconds
+
+    return started + read_seconds("--max-time", max_time)
+
+
+@app.command()
+def init(path: File = Path("study.toml")) -> None:
+    """Write a commented study file to start from."""
+    from importlib.resources import files
+
+    path = path if path.suffix else path.with_name(f"{path.absolute().name}.toml")
+    typed = shlex.quote(str(path))
+    if path.exists():
+        raise ValueError(f"{path} exists already; give another name, as in `asktell init wing.toml`")
+    starter = files("asktell._study_file").joinpath("starter.toml").read_text("utf-8")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(starter.replace("THIS_FILE", typed), "utf-8")
+    print(
+        f"{path} is written, and runs as it is. Put in your parameters and your command, then:\n"
+        f"  asktell run {typed} --check    tries one point\n"
+        f"  asktell run {typed}            optimises"
+    )
+
+
+@app.command()
+def run(
+    path: File,
+    workers: Workers = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only try one point, and show what went in and what came out.")
+    ] = False,
+    db: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Defaults to STUDY.db, beside the study file.")
+    ] = None,
+    max_time: MaxTime = None,
+    listen: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="Where `asktell work` on other machines can join.")
+    ] = None,
+    http: Annotated[
+        str | None, typer.Option(metavar="HOST:PORT", help="The live page. Defaults to a free loopback port.")
+    ] = None,
+    no_http: Annotated[bool, typer.Option("--no-http", help="Serve no page.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Optimise a simulator: server, study and workers in one. Run it again to resume."""
+    deadline = deadline_after(max_time)
+
+    from asktell._study_file.study import read_study_file
+
+    if http and no_http:
+        raise ValueError("give --http or --no-http, not both")
+    file = read_study_file(path)
+    if check:
+        from asktell.cli.checking import check_one_point
+
+        raise typer.Exit(0 if check_one_point(file, as_json) else 1)
+    from asktell.cli.running import run_study
+
+    addresses = {"listen": listen or _FREE_PORT, "http": None if no_http else http or _FREE_PORT}
+    run_study(file, db or path.with_suffix(".db"), addresses, workers, deadline, as_json)
 
 
 @app.command()

@@ -1,0 +1,195 @@
+"""Threads that each keep one simulator busy with a study's candidates."""
+
+import collections
+import contextlib
+import functools
+import logging
+import math
+import shlex
+import threading
+import time
+
+from asktell._client import PARTING_SECONDS, Study
+from asktell._errors import AsktellError
+from asktell._progress import printable
+from asktell._records import Candidate
+from asktell._signals import unwinding_on_sigterm
+from asktell._simulator.archive import Archive
+from asktell._simulator.launch import Cancelled, CannotEvaluate
+from asktell._simulator.probation import Held, Probation
+from asktell._simulator.settings import Evaluator
+from asktell._simulator.simulator import Evaluation, Failure
+from asktell._simulator.trees import GRACE_SECONDS
+
+log = logging.getLogger("asktell")
+
+_ASK_SECONDS = 1.0
+# How long to wait for other workers to show that the study is sound. They may be waiting for us in turn.
+_STANDOFF_SECONDS = 20.0
+_DURATIONS_REMEMBERED = 200
+_LIKELY = 0.9
+
+
+def work_with_simulators(
+    study: Study, evaluator: Evaluator, workers: int, deadline: float = math.inf
+) -> None:
+    """Until the study ends, or a new evaluation is unlikely to end by `deadline` on the monotonic clock."""
+    with unwinding_on_sigterm():
+        _Crew(study, evaluator, workers, deadline).run()
+
+
+class _Crew:
+    def __init__(self, study: Study, evaluator: Evaluator, workers: int, deadline: float) -> None:
+        self._study = study
+        self._simulator = evaluator.simulator
+        self._folders = evaluator.simulator.folders
+        self._workers = [study.as_worker() for _ in range(workers)]
+        self._deadline = deadline
+        self._archive = Archive(study, self._folders)
+        self._probation = Probation(evaluator.give_up_after, workers)
+        self._durations: collections.deque[float] = collections.deque(maxlen=_DURATIONS_REMEMBERED)
+        self._last_ending = time.monotonic()
+        self._said: set[str] = set()
+        self._errors: list[BaseException] = []
+        self._leave = threading.Event()  # take no more candidates
+        self._cancel = threading.Event()  # and end those that are running
+        self._gone = threading.Condition()
+        self._present = workers
+
+    def run(self) -> None:
+        self._folders.sweep()
+        try:
+            for worker in self._workers:
+                # A daemon, so that one that is waiting for a dead server cannot keep the process alive.
+                threading.Thread(target=self._serve, args=(worker,), daemon=True).start()
+            while not self._wait_for_threads(0.1) and not self._cancel.is_set():
+                pass
+            if not self._errors and self._probation.held:
+                self._settle_held()
+        finally:
+            self._leave.set()
+            self._cancel.set()
+            self._wait_for_threads(GRACE_SECONDS + PARTING_SECONDS)
+            self._hand_back()
+        if self._errors:
+            raise self._errors[0]
+
+    def _wait_for_threads(self, seconds: float) -> bool:
+        with self._gone:
+            return self._gone.wait_for(lambda: not self._present, seconds)
+
+    def _hand_back(self) -> None:
+        with contextlib.suppress(AsktellError):  # then the leases run out instead
+            for worker in self._workers:
+                if worker._operations.holdings.ids:
+                    worker._connection.run(worker._operations.release(), PARTING_SECONDS)
+
+    def _serve(self, worker: Study) -> None:
+        try:
+            while candidate := self._next(worker):
+                turn = self._probation.start()
+                try:
+                    evaluation = self._simulator(candidate.id, candidate.params, self._cancel)
+                except (
+                    CannotEvaluate
+                ) as error:  # the others' evaluations may have run for hours: let them end
+                    self._errors.append(error)
+                    self._leave.set()
+                    worker.release(candidate)
+                else:
+                    self._report(worker, candidate, evaluation, turn)
+        except Cancelled:
+            pass
+        except BaseException as error:
+            self._errors.append(error)
+            self._leave.set()
+            self._cancel.set()
+        finally:
+            with self._gone:
+                self._present -= 1
+                self._gone.notify()
+
+    def _next(self, worker: Study) -> Candidate | None:
+        while not self._leave.is_set() and self._has_time():
+            if self._probation.is_full:
+                self._leave.wait(_ASK_SECONDS)
+                continue
+            try:
+                return worker.ask(wait=0 if self._probation.is_stuck else _ASK_SECONDS)
+            except TimeoutError:
+                if self._probation.is_stuck:
+                    self._break_standoff()
+        return None
+
+    def _has_time(self) -> bool:
+        if self._deadline == math.inf:
+            return True
+        durations = sorted(self._durations.copy()) or [0.0]
+        return time.monotonic() + durations[int(_LIKELY * len(durations))] < self._deadline
+
+    def _report(self, worker: Study, candidate: Candidate, evaluation: Evaluation, turn: int) -> None:
+        outcome, self._last_ending = evaluation.outcome, time.monotonic()
+        if not isinstance(outcome, Failure) or outcome.timed_out:  # a crash says little about the time needed
+            self._durations.append(evaluation.seconds)
+        if isinstance(outcome, Failure):
+            self._report_failure(worker, evaluation, outcome, turn)
+            return
+        earlier = self._probation.end()
+        worker.tell(candidate, outcome)
+        for held in earlier:
+            held.tell()
+        self._archive.shelve(candidate, outcome, evaluation.folder)
+        for note in evaluation.notes:
+            self._say_once(note.partition("\n")[0], f"trial {candidate.id} lacks the extra output {note}")
+
+    def _report_failure(self, worker: Study, evaluation: Evaluation, failure: Failure, turn: int) -> None:
+        kept = self._folders.shelve_failed(evaluation.folder, evaluation.trial)
+        kind = failure.message.partition("\n")[0]
+        self._say_once(kind, f"trial {evaluation.trial} failed: {kind}" + (f"; see {kept}" if kept else ""))
+        attributes = {"folder": str(kept)} if kept else None
+        tell = functools.partial(
+            worker.fail, evaluation.trial, failure.message, timed_out=failure.timed_out, attributes=attributes
+        )
+        for held in self._probation.fail(turn, Held(failure, evaluation.command, tell)):
+            held.tell()
+        if self._probation.is_failed:
+            raise self._giving_up()
+
+    def _break_standoff(self) -> None:
+        """There is nothing to ask for, and the study cannot end while we hold failures back."""
+        status = self._study.status()
+        is_ours_alone = status.pending <= len(self._probation.held)
+        has_waited = time.monotonic() - self._last_ending > _STANDOFF_SECONDS
+        is_decided = status.state == "running" and (status.completed or is_ours_alone or has_waited)
+        if is_decided and self._probation.is_stuck:
+            self._settle_held()
+        else:
+            self._leave.wait(0.1 * _ASK_SECONDS)
+
+    def _settle_held(self) -> None:
+        """Too few to judge by. If the study has ever had a result, they are taken as the points' fault."""
+        if not self._study.status().completed and self._probation.held:
+            raise self._giving_up()
+        for held in self._probation.end():
+            held.tell()
+
+    def _giving_up(self) -> AsktellError:
+        held = self._probation.held
+        count = f"all {len(held)} evaluations so far" if len(held) > 1 else "the only evaluation so far"
+        lines = [
+            f"{count} failed, so this worker stops. They have cost no budget.",
+            f"The first ran: {shlex.join(held[0].command)}",
+            f"It failed: {held[0].failure.message}",
+            "Each runs in a folder of its own"
+            + (f", and the last are kept in {self._folders.root}" if self._folders.kept("failed") else ""),
+            "`asktell run STUDY.toml --check` tries one point. If this many failures are to be expected, "
+            "set give_up_after = 0 under [evaluator].",
+        ]
+        return CannotEvaluate("\n".join(lines))
+
+    def _say_once(self, kind: str, message: str) -> None:
+        with self._gone:
+            is_new = kind not in self._said
+            self._said.add(kind)
+        if is_new:
+            log.warning("%s", printable(message))

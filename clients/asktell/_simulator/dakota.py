@@ -1,0 +1,61 @@
+"""Dakota's parameters and results files, for drivers that were written for it."""
+
+from collections.abc import Mapping, Sequence
+
+from asktell._simulator.numerals import Unreadable, is_numeral, numerals_in
+from asktell._simulator.placeholders import spelled
+from asktell_proto.values import Scalar
+
+PARAMETERS_FILE, RESULTS_FILE = "params.in", "results.out"
+DIALECTS = ("standard", "aprepro")
+
+_APREPRO_TAGS = ("VARS", "FNS", "DER_VARS", "AN_COMPS", "EVAL_ID", "METADATA")
+_STANDARD_TAGS = (
+    "variables",
+    "functions",
+    "derivative_variables",
+    "analysis_components",
+    "eval_id",
+    "metadata",
+)
+_UNNAMED_OBJECTIVE = {"value": "obj_fn"}
+
+
+def parameters_text(trial: int, params: Mapping[str, Scalar], responses: Sequence[str], dialect: str) -> str:
+    """Asks for every response's value, and for no derivatives."""
+    is_aprepro = dialect == "aprepro"
+    tags = [f"DAKOTA_{tag}" for tag in _APREPRO_TAGS] if is_aprepro else _STANDARD_TAGS
+    continuous = [(n, name) for n, name in enumerate(params, 1) if isinstance(params[name], float)]
+    rows: list[tuple[str, Scalar]] = [
+        (tags[0], len(params)),
+        *params.items(),
+        (tags[1], len(responses)),
+        *((f"ASV_{n}:{_UNNAMED_OBJECTIVE.get(name, name)}", 1) for n, name in enumerate(responses, 1)),
+        (tags[2], len(continuous)),
+        *((f"DVV_{n}:{name}", index) for n, (index, name) in enumerate(continuous, 1)),
+        (tags[3], 0),
+        (tags[4], trial),
+        (tags[5], 0),
+    ]
+    layout = "{{ {0:<15} = {1:>24} }}\n" if is_aprepro else "{1:>42} {0}\n"
+    return "".join(layout.format(tag, _field(value, is_aprepro)) for tag, value in rows)
+
+
+def read_results(text: str, names: Sequence[str]) -> dict[str, str]:
+    """By position: labels are optional, and need not be the study's names."""
+    if text.lstrip()[:4].lower() == "fail":
+        raise Unreadable(f"the driver reported a failure\n{text.strip()[:200]}")
+    words = text.partition("[")[0].split()  # derivatives come last, in brackets
+    numerals = [word for word in words if is_numeral(word) or numerals_in(word) == [word]]
+    if len(numerals) != len(names):
+        raise Unreadable(
+            f"{RESULTS_FILE} has {len(numerals)} value(s), not {len(names)}\n"
+            f"The study's objectives and constraints are: {', '.join(names)}"
+        )
+    return dict(zip(names, numerals, strict=True))
+
+
+def _field(value: Scalar, is_aprepro: bool) -> str:
+    if isinstance(value, float):
+        return f"{value:.16e}"
+    return f'"{spelled(value)}"' if is_aprepro and isinstance(value, str | bool) else spelled(value)

@@ -1,0 +1,149 @@
+"""Running one command to its end, and leaving nothing of it behind. No shell, and no fork of this process."""
+
+import contextlib
+import errno
+import itertools
+import os
+import secrets
+import select
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import psutil
+
+from asktell._errors import AsktellError
+from asktell._simulator.output import STDERR, STDOUT
+from asktell._simulator.trees import MARK_VARIABLE, end_trees
+from asktell_proto.transport import TOKEN_VARIABLE
+
+_GLANCE_SECONDS = 0.1
+# Within this time the system will not have given an earlier process's id to a new one.
+_PIDS_STAY_SECONDS = 1.0
+
+
+class CannotEvaluate(AsktellError):
+    """The fault is in the set-up or the machine, not in the point."""
+
+
+class Cancelled(Exception):
+    """The evaluation was told to stop, and has no outcome."""
+
+
+class _Guardian:
+    """One for this process, started with its first simulator. It ends when this process does."""
+
+    def __init__(self) -> None:
+        self._mark = secrets.token_hex(8)
+        self._numbers = itertools.count()
+        self._lock = threading.Lock()
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def new_mark(self) -> str:
+        with self._lock:
+            if self._process is None or self._process.poll() is not None:
+                self._process = subprocess.Popen(
+                    [sys.executable, "-P", "-m", "asktell._simulator.trees", self._mark],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.DEVNULL,
+                    stderr=subprocess.DEVNULL,
+                    bufsize=0,
+                    env={k: v for k, v in os.environ.items() if k not in (TOKEN_VARIABLE, MARK_VARIABLE)},
+                    start_new_session=True,
+                )
+            return f"{self._mark}-{next(self._numbers)}."
+
+    def send(self, line: str) -> None:
+        with self._lock, contextlib.suppress(OSError):
+            if self._process and self._process.stdin:
+                self._process.stdin.write(f"{line}\n".encode())
+
+
+_guardian = _Guardian()
+
+
+def launch(
+    command: Sequence[str],
+    folder: Path,
+    variables: Mapping[str, str],
+    stdin: Path | None,
+    timeout: float | None,
+    cancel: threading.Event,
+) -> int | None:
+    """The exit code, or None after a timeout. Output goes to files, which no straggler can hold us up on."""
+    mark, bystanders, started = _guardian.new_mark(), psutil.pids(), time.monotonic()
+    inherited = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
+    process = _start(
+        command, folder, {**inherited, "PWD": str(folder), **variables, MARK_VARIABLE: mark}, stdin
+    )
+    try:
+        _guardian.send(f"+{process.pid}")
+        return _wait(process, started + (timeout or float("inf")), cancel)
+    finally:
+        is_quick = time.monotonic() - started < _PIDS_STAY_SECONDS
+        end_trees([process.pid], mark, bystanders if is_quick else ())
+        process.poll()
+        _guardian.send(f"-{process.pid}")
+
+
+def _start(
+    command: Sequence[str], folder: Path, environment: Mapping[str, str], stdin: Path | None
+) -> subprocess.Popen[bytes]:
+    with (
+        (stdin or Path(os.devnull)).open("rb") as source,
+        (folder / STDOUT).open("ab") as out,
+        (folder / STDERR).open("ab") as err,
+    ):
+        pause = 0.001
+        while True:
+            try:
+                return subprocess.Popen(
+                    command,
+                    cwd=folder,
+                    env=environment,
+                    stdin=source,
+                    stdout=out,
+                    stderr=err,
+                    start_new_session=True,
+                )
+            except OSError as error:
+                # Another thread's child holds a script that we have just written open, until its own exec.
+                if error.errno != errno.ETXTBSY or pause > 2:
+                    raise CannotEvaluate(_why_not(folder / command[0], command[0], error)) from None
+                time.sleep(pause := 2 * pause)
+
+
+def _wait(process: subprocess.Popen[bytes], deadline: float, cancel: threading.Event) -> int | None:
+    with contextlib.ExitStack() as stack:
+        exits = None
+        with contextlib.suppress(AttributeError, OSError):  # only Linux can wait with a limit and not poll
+            descriptor = os.pidfd_open(process.pid)
+            stack.callback(os.close, descriptor)
+            exits = select.poll()
+            exits.register(descriptor)
+        while process.poll() is None and (left := deadline - time.monotonic()) > 0:
+            if cancel.is_set():
+                raise Cancelled
+            if exits:
+                exits.poll(1000 * min(left, _GLANCE_SECONDS))
+            else:
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(min(left, _GLANCE_SECONDS))
+    return process.returncode
+
+
+def _why_not(path: Path, program: str, error: OSError) -> str:
+    cause = error.strerror
+    if error.errno == errno.ENOEXEC:
+        cause = "it is no program for this machine. A script needs a first line like #!/bin/sh"
+    elif error.errno == errno.ENOENT and path.is_file():
+        with path.open("rb") as file:
+            first = file.readline(200)
+        if first.startswith(b"#!") and first.endswith(b"\r\n"):
+            cause = "it has Windows line ends, which break its #! line. Save it with LF"
+        elif first.startswith(b"#!"):
+            cause = f"its interpreter, {first[2:].decode(errors='replace').strip()}, does not exist"
+    return f"cannot run {program}: {cause}"

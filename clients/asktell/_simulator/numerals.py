@@ -1,0 +1,88 @@
+"""Numbers as simulators write them."""
+
+import math
+import re
+
+COMMA_MEANINGS = ("decimal", "thousands", "separator")
+
+_SIGN = "[-+\u2212]"
+_EXPONENT = rf"[eEdDqQ]{_SIGN}?[0-9]+"
+# Fortran drops the letter from an exponent of three digits: 0.577-104.
+_BARE_EXPONENT = r"[-+][0-9]{3}(?![0-9]|\.[0-9])"
+_DIGITS = r"(?:[0-9]+(?:[.,][0-9]+)*+\.?|\.[0-9]+)"
+
+# What stands where a number should have been. A row of stars is Fortran's for one that did not fit.
+NOT_FINITE = (
+    rf"(?:{_SIGN}?(?:1\.\#[A-Z]+[0-9]*|\u221e|(?<![^\W0-9])(?i:[qs]?nan[qs]?(?:\(\w*\))?|inf(?:inity)?)(?!\w))"
+    r"|\b(?:NA|None|null)\b|\*{3,}|(?<![^\s=:])\*\*(?!\S))"
+)
+# Digits with every comma and point among them, so that what is ambiguous is seen whole.
+NUMERAL = rf"(?:{NOT_FINITE}|{_SIGN}?(?:[0-9]*\.[0-9]+{_BARE_EXPONENT}|{_DIGITS}(?:{_EXPONENT})?))"
+# In running text, the digits of x1, 0x7f3a, v1.2 or m^2 are no numbers. Fortran's columns may touch: 1.0-2.0.
+_IN_TEXT = re.compile(
+    rf"(?:[^\W0-9]\w*(?:\.[0-9]\w*)+|[0-9]+[a-zA-Z]+[0-9]+[a-zA-Z]\w*|0x\w+|(?:\^|(?<=[a-zA-Z])\*\*)-?[0-9]+)"
+    rf"|(?P<numeral>{NUMERAL})(?P<suffix>(?:[fpnu\u00b5mkKMGT]|(?i:meg)|[eE][-+]?)(?!\w))?"
+    r"|[^\W0-9]\w*"
+)
+_DECIMAL_COMMA = rf"{_SIGN}?(?:[0-9]+|[0-9]{{1,3}}(?:\.[0-9]{{3}})+),[0-9]+(?:{_EXPONENT})?"
+_THOUSANDS = rf"{_SIGN}?[0-9]{{1,3}}(?:,[0-9]{{3}})+(?:\.[0-9]*)?"
+
+
+class Unreadable(Exception):
+    """The output holds no usable result. The first line of the message is the same for one kind of fault."""
+
+
+def numerals_in(text: str) -> list[str]:
+    """With any suffix that might scale them."""
+    return [found[0] for found in _IN_TEXT.finditer(text) if found["numeral"]]
+
+
+def numeral_at(text: str, position: int) -> str | None:
+    found = _IN_TEXT.match(text, position)
+    return found[0] if found and found["numeral"] else None
+
+
+def is_numeral(text: str) -> bool:
+    return re.fullmatch(NUMERAL, text) is not None
+
+
+def split(numeral: str, comma: str | None) -> list[str]:
+    """The numbers that it stands for, still as text: more than one where commas separate them."""
+    if "," not in numeral:
+        return [numeral]
+    is_decimal, is_grouped = re.fullmatch(_DECIMAL_COMMA, numeral), re.fullmatch(_THOUSANDS, numeral)
+    if comma == "decimal" and is_decimal:
+        return [numeral.replace(".", "").replace(",", ".")]
+    if comma == "thousands" and is_grouped:
+        return [numeral.replace(",", "")]
+    if comma != "separator" and (is_decimal or is_grouped):
+        raise Unreadable(
+            f"a comma makes the number ambiguous\nIt is {numeral[:80]}. Under [evaluator], say what a comma "
+            'means: comma = "decimal", "thousands" or "separator"'
+        )
+    return numeral.split(",")
+
+
+def to_float(numeral: str) -> float:
+    """NaN for anything that is not finite."""
+    if re.fullmatch(NOT_FINITE, numeral):
+        return math.nan
+    spelled = re.sub(r"[dDqQ]|(?<=[0-9])(?=[-+])", "e", numeral.replace("\u2212", "-"))
+    try:
+        return float(spelled)
+    except ValueError:
+        if numeral[-1].isalpha() and numeral[-1] not in "eE":
+            raise Unreadable(
+                f"a suffix makes the number ambiguous\nIt is {numeral[:80]}, where the letter may be a unit "
+                "or a factor. Print a plain number, or give a pattern whose group leaves the unit out"
+            ) from None
+        raise Unreadable(f"the result is not a number\nIt is {numeral[:80]!r}") from None
+
+
+def finite(name: str, numeral: str) -> float:
+    number = to_float(numeral)
+    if not math.isfinite(number):
+        hint = ", Fortran's sign for a number that overflows its field" if "*" in numeral else ""
+        mend = ". If the stars are decoration, give a pattern" if "*" in numeral else ""
+        raise Unreadable(f"{name} is not finite\nIt is {numeral[:80]}{hint}{mend}")
+    return number

@@ -1,0 +1,111 @@
+"""A simulator's output, read from its end in pieces, so that its size does not matter."""
+
+import codecs
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from asktell._simulator.numerals import NOT_FINITE, NUMERAL, Unreadable, numeral_at, numerals_in, split
+
+STDOUT, STDERR = "stdout.txt", "stderr.txt"
+
+_FIRST_BYTES = 1 << 12
+_MOST_BYTES = 1 << 20
+_LONGEST_MATCH = 1 << 16
+_WIDE_ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+_GROUP_OPENING = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?\(\w+\)|(\((?!\?)|\(\?P<\w+>)", re.S)
+_WHOLE_NUMERAL = re.compile(NUMERAL)
+_GAP = re.compile(r"[^\S\n]*[=:]?[^\S\n]*")
+
+
+def pieces(path: Path) -> Iterator[str]:
+    """The text from last to first, cut between lines where there are lines."""
+    with path.open("rb") as file:
+        encoding = _WIDE_ENCODINGS.get(file.read(2))
+        end, size, rest = file.seek(0, 2), _FIRST_BYTES, b""
+        while end:
+            start = file.seek(max(end - size, 0) & ~1)
+            data = file.read(end - start)
+            data = (data.decode(encoding, "replace").encode() if encoding else data) + rest
+            cut = data.find(b"\n") + 1 or data.find(b" ") + 1 or (len(data) if len(data) < _MOST_BYTES else 0)
+            rest, data = (data[:cut], data[cut:]) if start else (b"", data.removeprefix(codecs.BOM_UTF8))
+            end, size = start, min(4 * size, _MOST_BYTES)
+            text = data.decode(errors="replace").replace("\r\n", "\n").replace("\r", "\n")
+            yield _COLOURS.sub("", text)
+
+
+def tail(path: Path, characters: int) -> str:
+    text = ""
+    for piece in pieces(path):
+        text = piece + text
+        if len(text) >= characters:
+            break
+    return text[-characters:]
+
+
+def last_numerals(path: Path, count: int, comma: str | None) -> list[str]:
+    """Fewer, if there are no more."""
+    found: list[str] = []
+    for piece in pieces(path):
+        for numeral in reversed(numerals_in(piece)) if _may_hold_numerals(piece) else ():
+            found[:0] = split(numeral, comma)
+            if len(found) >= count:
+                return found[-count:]
+    return found
+
+
+def _may_hold_numerals(text: str) -> bool:
+    """Far quicker than looking for them."""
+    signs = (*"0123456789\u221e", "**", "na", "inf", "none", "null")
+    return any(map(text.lower().__contains__, signs))
+
+
+class Pattern:
+    """A user's regular expression. Its last match counts."""
+
+    def __init__(self, source: str) -> None:
+        """Raises re.error."""
+        self.source = source
+        re.compile(source)
+        # A group that is written for digits would pass over a final NaN, and an earlier match would count.
+        widened = _GROUP_OPENING.sub(lambda m: m[0] + (rf"[ ]*{NOT_FINITE}|" if m[1] else ""), source)
+        self._regex = re.compile(widened, re.MULTILINE)
+        self.groups, self.names = self._regex.groups, list(self._regex.groupindex)
+
+    def search(self, path: Path) -> dict[str | int, str] | None:
+        """The text of each group that took part, by number and by name."""
+        following = ""
+        for piece in pieces(path):
+            text, last = piece + following, None
+            for match in self._regex.finditer(text):
+                if match.start() >= len(piece):
+                    break
+                last = match
+            if last:
+                return self._captured(last)
+            following = text[:_LONGEST_MATCH]
+        return None
+
+    def _captured(self, match: re.Match[str]) -> dict[str | int, str]:
+        if not self.groups:
+            return {1: _completed(match, 0) if _WHOLE_NUMERAL.fullmatch(match[0].strip()) else _after(match)}
+        groups: list[str | int] = [*range(1, self.groups + 1), *self.names]
+        return {group: _completed(match, group) for group in groups if match[group] is not None}
+
+
+def _completed(match: re.Match[str], group: str | int) -> str:
+    """A group written for plain digits stops short in 1.5D-03 or 1,234."""
+    text = match[group].strip()
+    whole = _WHOLE_NUMERAL.match(match.string, match.end(group) - len(match[group].lstrip()))
+    is_cut = whole and whole.end() > match.end() == match.end(group) and not whole[0][len(text)].isdigit()
+    return whole[0] if whole and is_cut else text
+
+
+def _after(label: re.Match[str]) -> str:
+    gap = _GAP.match(label.string, label.end())
+    numeral = numeral_at(label.string, gap.end() if gap else label.end())
+    if numeral is None:
+        line = label.string[label.start() :].strip().partition("\n")[0]
+        raise Unreadable(f"no number follows the pattern\nThe line is {line[:200]!r}")
+    return numeral

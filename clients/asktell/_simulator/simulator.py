@@ -1,0 +1,159 @@
+"""One evaluation, from its inputs to its result. A `Simulator` can be pickled, and knows no server."""
+
+import contextlib
+import json
+import shutil
+import signal
+import threading
+import time
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from asktell._results import Result
+from asktell._simulator import dakota
+from asktell._simulator.folders import Folders, remove
+from asktell._simulator.launch import Cancelled, CannotEvaluate, launch
+from asktell._simulator.numerals import Unreadable
+from asktell._simulator.output import STDERR, STDOUT, tail
+from asktell._simulator.placeholders import Template, Text
+from asktell._simulator.reader import Reader
+from asktell_proto.values import Scalar
+
+_TAIL_CHARACTERS = 2_000
+_TAIL_LINES = 20
+# A batch system signals a job's processes all at once, so a simulator may die just before its worker hears.
+_EVICTIONS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+_EVICTION_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Failure:
+    message: str
+    timed_out: bool = False
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """Its folder is still there: `Folders` keeps or removes it."""
+
+    trial: int
+    outcome: Result | Failure
+    folder: Path
+    command: list[str]
+    variables: dict[str, str]
+    seconds: float
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Simulator:
+    study: str
+    home: Path  # the study file's folder
+    command: Sequence[Text]
+    variables: Mapping[str, Text]
+    templates: Mapping[str, Template]  # these three by their place in an evaluation's folder
+    copies: Mapping[str, Path]
+    links: Mapping[str, Path]
+    params_file: str | None
+    dakota: str | None  # the dialect
+    stdin: Path | None
+    reader: Reader
+    exit_codes: Collection[int]
+    timeout: float | None
+    retries: int
+    folders: Folders
+
+    @property
+    def written(self) -> list[str]:
+        """The files that depend on the point."""
+        return [*self.templates, *filter(None, (self.params_file, self.dakota and dakota.PARAMETERS_FILE))]
+
+    def __call__(
+        self, trial: int, params: Mapping[str, Scalar], cancel: threading.Event | None = None
+    ) -> Evaluation:
+        """Raises CannotEvaluate if the point is not at fault, and Cancelled once `cancel` is set."""
+        cancel, started = cancel or threading.Event(), time.monotonic()
+        try:
+            evaluation = self._attempt(trial, params, cancel, started)
+            for _ in range(self.retries):
+                if not isinstance(evaluation.outcome, Failure):
+                    break
+                remove(evaluation.folder)
+                evaluation = self._attempt(trial, params, cancel, started)
+        except OSError as error:
+            raise CannotEvaluate(f"cannot evaluate trial {trial}: {error}") from None
+        return evaluation
+
+    def _attempt(
+        self, trial: int, params: Mapping[str, Scalar], cancel: threading.Event, started: float
+    ) -> Evaluation:
+        if cancel.is_set():
+            raise Cancelled
+        folder = self.folders.new(trial)
+        try:
+            values = {**built_in_values(trial, folder, self.home), **params}
+            self._furnish(folder, trial, params, values)
+            command = [argument.render(values) for argument in self.command]
+            variables = {name: text.render(values) for name, text in self.variables.items()}
+            ours = {"ASKTELL_STUDY": self.study, "ASKTELL_TRIAL": str(trial)}
+            stdin = self.stdin and folder / self.stdin
+            code = launch(command, folder, ours | variables, stdin, self.timeout, cancel)
+            if code and abs(code) % 128 in _EVICTIONS and cancel.wait(_EVICTION_SECONDS):
+                raise Cancelled
+            outcome, notes = self._judge(code, folder)
+        except BaseException:
+            remove(folder)
+            raise
+        return Evaluation(trial, outcome, folder, command, variables, time.monotonic() - started, notes)
+
+    def _furnish(
+        self, folder: Path, trial: int, params: Mapping[str, Scalar], values: Mapping[str, Scalar]
+    ) -> None:
+        def place(name: str) -> Path:
+            """Free, and never behind a link, through which a write would reach the user's original."""
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).unlink(missing_ok=True)
+            return folder / name
+
+        for name, source in self.copies.items():
+            if source.is_dir():
+                shutil.copytree(source, folder / name, dirs_exist_ok=True)
+            else:
+                shutil.copy2(source, place(name))
+        for stale in self.reader.files if self.copies else ():  # a copied result is not this point's
+            (folder / stale).unlink(missing_ok=True)
+        for name, template in self.templates.items():
+            template.write(place(name), values)
+        if self.params_file:
+            place(self.params_file).write_text(json.dumps(dict(params)) + "\n", "utf-8")
+        if self.dakota:
+            text = dakota.parameters_text(trial, params, self.reader.unsourced, self.dakota)
+            place(dakota.PARAMETERS_FILE).write_text(text, "utf-8")
+        for name, source in self.links.items():
+            place(name).symlink_to(source)
+
+    def _judge(self, code: int | None, folder: Path) -> tuple[Result | Failure, list[str]]:
+        if code is None:
+            cause = f"timed out after {self.timeout:g} s"
+        elif code < 0:
+            cause = f"ended by signal {-code} ({signal.strsignal(-code)})"
+        elif code not in self.exit_codes:
+            cause = f"exit code {code}"
+        else:
+            try:
+                return self.reader.read(folder)
+            except Unreadable as error:
+                cause = str(error)
+        return Failure(cause + (_ending(folder / STDERR) or _ending(folder / STDOUT)), code is None), []
+
+
+def built_in_values(trial: int, folder: Path, home: Path) -> dict[str, Scalar]:
+    return {"trial.id": trial, "trial.folder": str(folder), "study.folder": str(home)}
+
+
+def _ending(path: Path) -> str:
+    lines = []
+    with contextlib.suppress(OSError):  # the simulator may have removed it
+        lines = tail(path, _TAIL_CHARACTERS).strip().splitlines()[-_TAIL_LINES:]
+    return "\n    ".join([f"\nThe end of {path.stem}:", *lines]) if lines else ""

@@ -1,7 +1,5 @@
-"""The default search."""
+"""The default: a portfolio of searches that share the pool by their progress."""
 
-from optim_core.algorithms.cma import Cma
+from optim_core.algorithms.auto.portfolio import Auto
 
-
-class Auto(Cma):
-    summary = "The default: restarting CMA-ES that follows the size of the pool"
+__all__ = ["Auto"]

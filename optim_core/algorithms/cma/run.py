@@ -5,16 +5,13 @@ import math
 import numpy as np
 
 from optim_core.algorithm import Task, require_memory
-from optim_core.algorithms.cma.fold import box_of, fold, unfold
 from optim_core.algorithms.cma.gaussian import Gaussian
 from optim_core.arrays import Floats, Rng
-from optim_core.kernels import kernel
+from optim_core.kernels.draws import uniforms
 from optim_core.kernels.ranking import VALUE, VIOLATION, best_first
 from optim_core.state import Stateful
 
-# A candidate's notes end with its generation and its genes, the point before it was folded into the box.
-OUTSIDER = -1.0  # in place of a generation
-_REMEMBERED = 64  # generations whose mean and sigma are kept for late results
+FULL_UP_TO = 100  # dimensions
 _LEAST_STEP_SPREAD = 0.22  # in steps: a neighbouring value is still tried in 2% of the samples or more
 
 
@@ -22,88 +19,144 @@ def default_population(dim: int) -> int:
     return 4 + int(3 * math.log(dim))
 
 
+def largest_population(dim: int) -> int:
+    """Where growth stops, so that memory does."""
+    return min(512 * default_population(dim), 1_000_000 // dim)
+
+
+def note_width(dim: int) -> int:
+    """A candidate's notes end with the number of its run, its `z` and its genes."""
+    return 1 + 2 * dim
+
+
+def first_centre(task: Task) -> Floats:
+    return (task.lower + task.upper) / 2 if task.start is None else task.start
+
+
+def random_point(task: Task, rng: Rng) -> Floats:
+    return np.minimum(task.lower + uniforms(rng, task.dim) * (task.upper - task.lower), task.upper)
+
+
 class Run(Stateful):
-    def __init__(self, task: Task, is_full: bool, rng: Rng) -> None:
+    def __init__(self, task: Task, is_full: bool, follows_pool: bool, rng: Rng) -> None:
         require_memory(4 * task.dim**2 * is_full, "set the option covariance to diagonal")
         self.task = task
         self.rng = rng
-        self.box = box_of(task)
+        self.dim = task.dim
         self.has_steps = bool(task.step.any())
-        self.gaussian = Gaussian(_LEAST_STEP_SPREAD * task.step, is_full)
-        self.origins = np.zeros((_REMEMBERED, task.dim + 1))
-        self.genes = np.zeros((0, task.dim))
-        self.steps = np.zeros((0, task.dim))
+        self.follows_pool = follows_pool
+        self.gaussian = Gaussian(task.floor, task.ceiling, _LEAST_STEP_SPREAD * task.step, is_full)
+        self.number = 0
+        self.out = 0  # candidates, those of earlier runs included
+        self.busiest = 0  # the most that were out during this generation
+        self.least_population = self.population = 0
+        self.samples = np.zeros((0, 2 * task.dim))
         self.scores = np.zeros((0, 2))
         self.filled = 0
-        self.generation = 0  # counts on across restarts
-        self.first_generation = 0
         self.is_over = True
         self.best = np.full(2, np.inf)
         self.best_median = np.full(2, np.inf)
         self.rival = np.full(2, np.inf)  # the best score found elsewhere
-        self.stalled = 0
-        self.settled = 0
+        self.stalled = 0  # generations without a better best or median
+        self.settled = 0  # generations that differ too little to matter
+        self.settled_at = math.inf
+
+    @property
+    def spread(self) -> float:
+        """The mean standard deviation, as a share of the ranges."""
+        return float((self.gaussian.spread / (self.task.upper - self.task.lower)).mean())
+
+    def grown(self, factor: float) -> int:
+        """The population for a next run. A run in which everything failed gives no reason to grow."""
+        if self.best[VIOLATION] == math.inf:
+            return self.least_population
+        return max(min(round(factor * self.population), largest_population(self.dim)), self.least_population)
 
     def begin(self, centre: Floats, spread: Floats, population: int) -> None:
+        require_memory(2 * population * self.dim, "lower the population")
+        self.number += 1
+        self.gaussian.reset(centre, spread)
+        self.least_population = population
+        self._resize(population)
         self.filled = self.stalled = self.settled = 0
-        self.resize(population)
         self.is_over = False
-        self.best_median[:] = np.inf
-        self.generation += 1
-        self.first_generation = self.generation
-        self.move(centre, spread, self.best_median)
-
-    def move(self, centre: Floats, spread: Floats, score: Floats) -> None:
-        """Start from another point, whose score is known. Only in the first generation."""
-        mean = centre[None].copy()
-        unfold(self.box, centre[None].copy(), mean)
-        self.gaussian.reset(mean[0], spread)
-        self.best[:] = score
-        self._remember_origin()
-
-    def resize(self, population: int) -> None:
-        """Only between generations."""
-        self.genes = np.zeros((population, self.task.dim))
-        self.steps = np.zeros((population, self.task.dim))
-        self.scores = np.zeros((population, 2))
+        self.best[:] = self.best_median[:] = self.settled_at = np.inf
 
     def propose(self, x: Floats, notes: Floats) -> None:
-        notes[:, -1 - self.task.dim] = self.generation
-        self.gaussian.sample(self.rng, notes)
-        fold(self.box, notes, x)
+        self.out += len(x)
+        if self.out > self.busiest:
+            self.busiest = self.out
+        notes[:, -1 - 2 * self.dim] = self.number
+        self.gaussian.sample(self.rng, notes, x)
 
     def accept(self, x: Floats, notes: Floats, scores: Floats) -> None:
         """Results of earlier runs are passed over, as are all once this one is over."""
+        self.out -= len(x)
+        samples, numbers = notes[:, -2 * self.dim :], notes[:, -1 - 2 * self.dim]
+        if min(numbers.tolist(), default=0) != self.number:
+            is_ours = numbers == self.number
+            x, samples, scores = x[is_ours], samples[is_ours], scores[is_ours]
         if self.has_steps:
-            notes = notes.copy()
-            unfold(self.box, x, notes)
-        row = 0
-        while row < len(x) and not self.is_over:
-            row, self.filled = _gather(
-                notes, scores, row, self.origins, self.first_generation, self.generation,
-                self.genes, self.steps, self.scores, self.filled,
-            )  # fmt: skip
-            if self.filled == len(self.scores):
-                self._update()
+            task = self.task
+            drawn = samples[:, self.dim :].clip(task.floor, task.ceiling)
+            if (was_moved := (np.abs(drawn - x) > task.step / 2).any(axis=1)).any():
+                samples = np.where(was_moved[:, None], _outsiders(x), samples)
+        self._learn(x, samples, scores)
 
     def inject(self, x: Floats, scores: Floats) -> None:
-        notes = np.full((len(x), 1 + self.task.dim), OUTSIDER)
-        notes[:, 1:] = self.gaussian.mean
-        unfold(self.box, x, notes)
-        self.accept(x, notes, scores)
+        """Outside points join the population. Before the first update, the best becomes the centre."""
+        order = best_first(scores)
+        x, scores = x[order], scores[order]
+        if not self.gaussian.updates and scores[0].tolist() < self._best_in_hand():
+            spread = self.gaussian.spread.copy()
+            if len(x) > 2 * self.dim:
+                elite = x[1 : max(len(x) // 10, 2 * self.dim)]
+                spread = np.clip(2 * np.abs(elite - x[0]).mean(axis=0), 1e-3 * spread, spread)
+            self.gaussian.reset(x[0], spread)
+            self.best[:] = scores[0]
+            return
+        # Outsiders alone say nothing of the distribution's size, so they fill half a population at most.
+        outsiders = int(np.isnan(self.samples[: self.filled, 0]).sum())
+        count = min(len(x), max(self.population // 2 - outsiders, 0))
+        self._learn(x[:count], _outsiders(x[:count]), scores[:count])
+
+    def _best_in_hand(self) -> list[float]:
+        best: list[float] = min([self.best.tolist(), *self.scores[: self.filled].tolist()])
+        return best
+
+    def _learn(self, x: Floats, samples: Floats, scores: Floats) -> None:
+        """Add to the population, and update each time that it is full."""
+        while len(scores) and not self.is_over:
+            if not self.filled and self.follows_pool:
+                self._follow_pool()
+            start, room = self.filled, self.population - self.filled
+            if len(scores) < room:
+                self.filled = end = start + len(scores)
+                self.samples[start:end], self.scores[start:end] = samples, scores
+                return
+            self.samples[start:], self.scores[start:] = samples[:room], scores[:room]
+            samples, scores = samples[room:], scores[room:]
+            self._update()
+
+    def _follow_pool(self) -> None:
+        """The smallest population whose results are not too stale to use."""
+        pool = max(self.busiest, self.out)
+        wanted = min(round(max(1.6 * pool ** (2 / 3), pool / 4)), largest_population(self.dim))
+        wanted = max(wanted, self.least_population)
+        if abs(wanted - self.population) > self.population / 8:
+            self._resize(wanted)
+
+    def _resize(self, population: int) -> None:
+        self.population = population
+        self.samples, self.scores = np.zeros((population, 2 * self.dim)), np.zeros((population, 2))
 
     def _update(self) -> None:
+        self.filled = 0
+        self.busiest = self.busiest * 7 // 8
         order = best_first(self.scores)
         best, median = self.scores[order[0]].tolist(), self.scores[order[len(order) // 2]].tolist()
-        is_sound = self.gaussian.update(self.genes, self.steps, order)
+        is_sound = self.gaussian.update(self.samples, order)
         self.is_over = self._has_stopped(best, median) or not is_sound
-        self.filled = 0
-        self.generation += 1
-        self._remember_origin()
-
-    def _remember_origin(self) -> None:
-        origin = self.origins[self.generation % _REMEMBERED]
-        origin[:-1], origin[-1] = self.gaussian.mean, self.gaussian.sigma
 
     def _has_stopped(self, best: list[float], median: list[float]) -> bool:
         self.stalled += 1
@@ -111,41 +164,18 @@ class Run(Stateful):
             self.best[:], self.stalled = best, 0
         if median < self.best_median.tolist():
             self.best_median[:], self.stalled = median, 0
-        level = VIOLATION if best[VIOLATION] else VALUE
-        variation = median[level] - best[level] if median[VIOLATION] == 0 or best[VIOLATION] else math.inf
-        gap = best[level] - float(self.rival[level]) if self.rival[VIOLATION] <= best[VIOLATION] else 0.0
-        is_settled = not variation > max(1e-14 * abs(best[level]), 1e-3 * gap)
-        self.settled = self.settled + 1 if is_settled else 0
-        patience = self.task.dim / len(self.scores)
-        return self.settled > 3 + 10 * patience or self.stalled > 30 + 60 * patience
+        # Differences stop mattering at rounding error, or far sooner in a run that trails its rival.
+        column = VIOLATION if best[VIOLATION] else VALUE
+        level = best[column]
+        gap = level - float(self.rival[column]) if self.rival[VIOLATION] <= best[VIOLATION] else 0.0
+        tolerance = max(1e-14 * abs(level), 0.05 * gap)
+        if median[column] - level > tolerance or abs(self.settled_at - level) > tolerance:
+            self.settled, self.settled_at = 0, level
+        else:
+            self.settled += 1
+        patience = self.dim / self.population
+        return self.settled > 2 + 5 * patience or self.stalled > 20 + 60 * patience
 
 
-@kernel
-def _gather(
-    notes: Floats,
-    scores: Floats,
-    row: int,
-    origins: Floats,
-    first_generation: int,
-    generation: int,
-    genes: Floats,
-    steps: Floats,
-    kept_scores: Floats,
-    filled: int,
-) -> tuple[int, int]:
-    """Add results from `row` on to the population until it is full. Returns the new `row` and `filled`."""
-    dim = genes.shape[1]
-    first = notes.shape[1] - dim
-    while row < len(notes) and filled < len(genes):
-        born = int(notes[row, first - 1])
-        if born >= first_generation or born == OUTSIDER:
-            is_remembered = born != OUTSIDER and generation - born < len(origins)
-            origin = (born if is_remembered else generation) % len(origins)
-            for j in range(dim):
-                genes[filled, j] = notes[row, first + j]
-                steps[filled, j] = (genes[filled, j] - origins[origin, j]) / origins[origin, dim]
-            kept_scores[filled, VIOLATION] = scores[row, VIOLATION]
-            kept_scores[filled, VALUE] = scores[row, VALUE]
-            filled += 1
-        row += 1
-    return row, filled
+def _outsiders(x: Floats) -> Floats:
+    return np.hstack([np.full(x.shape, np.nan), x])

@@ -1,0 +1,176 @@
+"""Coordinate search, for objectives that are a sum of one term per coordinate.
+
+A round probes each coordinate once around the best point, and then blends the probes into one point. If their
+changes add up, each coordinate gets a global search along its line. If not, the probes were mere mutations.
+"""
+
+import math
+
+import numpy as np
+
+from optim_core.algorithm import Task
+from optim_core.algorithms.auto.brent_step import next_position
+from optim_core.algorithms.auto.part import Part, Standing
+from optim_core.algorithms.cma.run import random_point
+from optim_core.arrays import Floats, Rng
+
+_IDLE, _TESTING, _SEARCHING = range(3)
+_NOTES = slice(1, 5)  # the round and the line, then the position and what turns a value into a height
+NOTE_WIDTH = _NOTES.stop
+_BLEND = -1  # in place of a line; a blend's other notes are the tolerance and the value expected
+_MAX_OUT = 12  # per line
+_PATIENCE = 150  # evaluations per line without a record, for which the search comes first
+
+
+class Lines(Part):
+    name = "lines"
+
+    def __init__(self, task: Task, rng: Rng) -> None:
+        super().__init__(task, rng)
+        self.capacity = min(400, 400_000 // task.dim)
+        self.phase = _IDLE
+        self.round = self.turn = self.out = 0
+        self.base = np.zeros(task.dim)  # the round's best point
+        self.value = math.inf
+        self.levels = np.zeros(task.dim)  # the height of `base` on each line
+        self.picks = np.zeros(task.dim)  # each line's position in the next blend
+        self.pick_heights = np.zeros(task.dim)
+        # Each line's samples, as `brent_step` wants them.
+        self.positions = np.zeros((task.dim, 0))
+        self.heights = np.zeros((task.dim, 0))
+        self.counts = np.zeros(task.dim, np.int64)
+        self.wants_blend = self.has_blend_out = False
+
+    def claim(self, standing: Standing) -> float:
+        dim = self.task.dim
+        if self.task.noisy or (self.phase == _IDLE and standing.budget_left < 20 * dim):
+            return 0.0
+        is_first = self.round == 0 or (self.round == 1 and self.phase == _TESTING)
+        if is_first or (self.phase == _SEARCHING and self.spent - self.spent_at_record < _PATIENCE * dim):
+            return 100.0
+        return 0.2 if self.leads and standing.wide_restarts else 0.02
+
+    def offer(self, x: Floats, notes: Floats, standing: Standing) -> int:
+        if self.phase == _IDLE:
+            if standing.violation:
+                return 0
+            self._begin(standing)
+        if self.wants_blend and not self.has_blend_out and self._blend(x[0], notes[0]):
+            return 1
+        if (probe := self._next_probe()) is None:
+            if not self.out:
+                self.phase = _IDLE
+            return 0
+        line, position = probe
+        self._insert(line, position)
+        x[0] = self.base
+        x[0, line] = position
+        notes[0, _NOTES] = self.round, line, position, self.levels.item(line) - self.value
+        self.out += 1
+        return 1
+
+    def accept(self, x: Floats, notes: Floats, scores: Floats, standing: Standing) -> None:
+        for i, (violation, value) in enumerate(scores.tolist()):
+            round_, line, *about = notes[i, _NOTES].tolist()
+            if round_ != self.round or self.phase == _IDLE:
+                continue
+            self.out -= 1
+            if 0 < violation < math.inf:  # constraints tie coordinates together
+                self.phase = _IDLE
+            elif line == _BLEND:
+                self._judge_blend(value, *about)
+            else:
+                self._note_height(int(line), about[0], value + about[1])
+            if self.phase == _SEARCHING and value < self.value:
+                self._rebase(x[i], value)
+
+    def _begin(self, standing: Standing) -> None:
+        self.phase, self.turn, self.out = _TESTING, 0, 0
+        self.round += 1
+        self.wants_blend = self.has_blend_out = False
+        self.base, self.value = self._rounded(standing.x), standing.value
+        self.picks = self._rounded(random_point(self.task, self.rng))
+        self.positions, self.heights = np.zeros((self.task.dim, 2)), np.zeros((self.task.dim, 2))
+        self.positions[:, 0] = self.base
+        self.levels[:], self.pick_heights[:], self.counts[:] = 0.0, np.inf, 1
+
+    def _rounded(self, x: Floats) -> Floats:
+        task = self.task
+        return np.where(task.step > 0, np.rint(x).clip(task.floor + 0.5, task.ceiling - 0.5), x)
+
+    def _next_probe(self) -> tuple[int, float] | None:
+        task = self.task
+        while self.phase == _TESTING and self.turn < task.dim:
+            line, self.turn = self.turn, self.turn + 1
+            if self.picks[line] != self.base[line]:
+                return line, self.picks.item(line)
+        if self.phase == _TESTING or self.out >= _MAX_OUT * task.dim:
+            return None
+        for _ in range(task.dim):
+            line = self.turn = (self.turn + 1) % task.dim
+            if (count := self.counts[line]) == self.capacity:
+                continue
+            positions, step = self.positions[line, :count], task.step.item(line)
+            if positions[0] > (low := task.lower.item(line) + step / 2):
+                return line, low
+            if positions[-1] < (high := task.upper.item(line) - step / 2):
+                return line, high
+            position = next_position(positions, self.heights[line, :count], step, 1e-15 * abs(self.value))
+            if position is not None:
+                return line, position
+        return None
+
+    def _index(self, line: int, position: float) -> int:
+        return int(self.positions[line, : self.counts[line]].searchsorted(position))
+
+    def _insert(self, line: int, position: float) -> None:
+        at, count = self._index(line, position), self.counts[line]
+        for row, entry in ((self.positions[line], position), (self.heights[line], np.nan)):
+            row[at + 1 : count + 1] = row[at:count]
+            row[at] = entry
+        self.counts[line] += 1
+
+    def _note_height(self, line: int, position: float, height: float) -> None:
+        height = height if abs(height) < 1e300 else math.inf
+        self.heights[line, self._index(line, position)] = height
+        if is_lower := height < self.pick_heights.item(line):
+            self.picks[line], self.pick_heights[line] = position, height
+        if self.phase == _SEARCHING:
+            self.wants_blend |= is_lower
+        else:  # the test does not wait for the slowest quarter
+            self.wants_blend = self.turn == self.task.dim and self.out <= self.task.dim // 4
+
+    def _blend(self, x: Floats, notes: Floats) -> bool:
+        """Offer every line's pick at once, if that is a new point that tells something."""
+        self.wants_blend = False
+        changes, is_test = self.pick_heights - self.levels, self.phase == _TESTING
+        moves = changes < (np.inf if is_test else 0.0)
+        size = float(np.abs(changes[moves]).sum())
+        if not size or (is_test and moves.sum() < max(2, self.task.dim // 2)):
+            return False
+        x[:] = np.where(moves, self.picks, self.base)
+        tolerance = 1e-5 * size + (0.0 if is_test else 1e-7 * abs(self.value))
+        notes[_NOTES] = self.round, _BLEND, tolerance, self.value + float(changes[moves].sum())
+        self.has_blend_out = True
+        self.out += 1
+        return True
+
+    def _judge_blend(self, value: float, tolerance: float, expected: float) -> None:
+        self.has_blend_out = False
+        if not abs(value - expected) <= tolerance:
+            self.phase = _IDLE
+        elif self.phase == _TESTING:
+            self.phase, self.wants_blend = _SEARCHING, True
+            self.picks = np.where(self.pick_heights < 0, self.picks, self.base)
+            self.pick_heights = np.minimum(self.pick_heights, 0.0)
+            room = ((0, 0), (0, self.capacity - 2))
+            self.positions, self.heights = np.pad(self.positions, room), np.pad(self.heights, room)
+
+    def _rebase(self, x: Floats, value: float) -> None:
+        for line in np.flatnonzero(x != self.base).tolist():
+            at = min(self._index(line, x[line]), self.counts[line] - 1)
+            if self.positions[line, at] != x[line] or not math.isfinite(self.heights[line, at]):
+                self.phase = _IDLE  # the point was moved after it was offered
+                return
+            self.levels[line] = self.heights[line, at]
+        self.base, self.value = x.copy(), value

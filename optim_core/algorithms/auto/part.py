@@ -1,0 +1,61 @@
+"""What the portfolio asks of its parts, and what it tells them."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from optim_core.algorithm import Task
+from optim_core.arrays import Floats, Rng
+from optim_core.kernels.ranking import failed_scores
+from optim_core.state import Stateful
+
+OWNER = 0  # the note that names a candidate's part; the others are the part's own
+
+
+class Standing(Stateful):
+    """How the whole search stands."""
+
+    def __init__(self, dim: int) -> None:
+        # The record: the best result so far.
+        self.x = np.zeros(dim)
+        self.violation = math.inf
+        self.value = math.inf
+        self.budget_left = math.inf
+        self.wide_leads = True
+        self.wide_restarts = 0
+        self.wide_value = -math.inf  # where the last wide run ended
+
+
+class Part(Stateful, ABC):
+    """One search in the portfolio."""
+
+    name: ClassVar[str]
+
+    def __init__(self, task: Task, rng: Rng) -> None:
+        self.task = task
+        self.rng = rng
+        # The portfolio keeps these.
+        self.weight = 0.0
+        self.clock = 0.0  # candidates handed out, each divided by the weight at the time
+        self.spent = 0
+        self.spent_at_record = 0
+        self.best_value = math.inf
+        self.leads = False  # it holds the record
+
+    @abstractmethod
+    def claim(self, standing: Standing) -> float:
+        """Its share of the candidates, as a multiple of what the wide runs get."""
+
+    @abstractmethod
+    def offer(self, x: Floats, notes: Floats, standing: Standing) -> int:
+        """Fill the first rows and return how many: none while it waits for results."""
+
+    @abstractmethod
+    def accept(self, x: Floats, notes: Floats, scores: Floats, standing: Standing) -> None:
+        """Learn from results, which `standing` already includes."""
+
+    def forget(self, notes: Floats, standing: Standing) -> None:
+        """These candidates will never return."""
+        self.accept(np.zeros((len(notes), self.task.dim)), notes, failed_scores(len(notes)), standing)

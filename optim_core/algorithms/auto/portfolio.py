@@ -1,0 +1,123 @@
+"""Which part gets the next worker.
+
+Each part claims a weight from how the search stands. Candidates are shared out in proportion, by fair
+queueing: the part that is furthest behind goes next. One that waits for results is passed over, so no worker
+waits.
+"""
+
+import math
+from operator import attrgetter
+
+from optim_core.algorithm import Algorithm, Insight, Task
+from optim_core.algorithms.auto.descents import Descents
+from optim_core.algorithms.auto.lines import NOTE_WIDTH, Lines
+from optim_core.algorithms.auto.part import OWNER, Part, Standing
+from optim_core.algorithms.auto.series import Narrow, Wide
+from optim_core.algorithms.cma.run import note_width
+from optim_core.arrays import Floats, Rng
+from optim_core.kernels.draws import spawn
+from optim_core.kernels.ranking import best_first
+from optim_core.options import NoOptions
+
+_REVIEW_EVERY = 16  # results
+_by_clock = attrgetter("clock")
+
+
+class Auto(Algorithm[NoOptions]):
+    summary = "The default: CMA-ES with a surrogate, BFGS and coordinate search share the pool by progress"
+
+    def __init__(self, task: Task, options: NoOptions, rng: Rng) -> None:
+        super().__init__(task, options, rng)
+        self.note_width = max(1 + note_width(task.dim), NOTE_WIDTH)
+        self.standing = Standing(task.dim)
+        self.parts: list[Part] = [kind(task, spawn(rng)) for kind in (Wide, Lines, Descents, Narrow)]
+        self.now = 0.0
+        self.results = 0
+        self.next_review = 0
+        self.awaits_guess = task.start is not None  # local searches should start from it, if it is good
+        self._review()
+
+    @property
+    def wide(self) -> Wide:
+        assert isinstance(self.parts[0], Wide)
+        return self.parts[0]
+
+    def propose(self, x: Floats, notes: Floats) -> None:
+        notes.fill(0.0)
+        row, willing = 0, [part for part in self.parts if part.weight]
+        while row < len(x):
+            part = min(willing, key=_by_clock)
+            end = row + max(16, (len(x) - row) // 4)
+            if count := part.offer(x[row:end], notes[row:end], self.standing):
+                notes[row : row + count, OWNER] = self.parts.index(part)
+                self.now = part.clock
+                part.clock += count / part.weight
+                part.spent += count
+                row += count
+            else:
+                part.clock = max(part.clock, self.now)  # waiting earns it no credit
+                willing.remove(part)
+
+    def accept(self, x: Floats, notes: Floats, scores: Floats) -> None:
+        if len(x) == 1:
+            self._deliver(self.parts[int(notes[0, OWNER])], x, notes, scores, 0)
+        else:
+            for owner in sorted(set(notes[:, OWNER].tolist())):
+                rows = (notes[:, OWNER] == owner).nonzero()[0]
+                own = scores[rows]
+                self._deliver(self.parts[int(owner)], x[rows], notes[rows], own, best_first(own)[0])
+        self.results += len(x)
+        if self.results >= self.next_review:
+            self._review()
+
+    def inject(self, x: Floats, scores: Floats) -> None:
+        self._note_best(None, x, scores, best_first(scores)[0])
+        self.wide.run.inject(x, scores)
+        self.awaits_guess = False
+        self._review()
+
+    def forget(self, notes: Floats) -> None:
+        for owner, part in enumerate(self.parts):
+            if len(own := notes[notes[:, OWNER] == owner]):
+                part.forget(own, self.standing)
+
+    def insight(self) -> Insight:
+        run, spent = self.wide.run, max(sum(part.spent for part in self.parts), 1)
+        shown: Insight = {"restarts": run.number - 1, "population": run.population, "spread": run.spread}
+        for part in self.parts:
+            shown[f"{part.name}_share"] = part.spent / spent
+            if part.best_value < math.inf:
+                shown[f"{part.name}_value"] = part.best_value
+        return shown
+
+    def _deliver(self, part: Part, x: Floats, notes: Floats, scores: Floats, best: int) -> None:
+        self._note_best(part, x, scores, best)
+        part.accept(x, notes, scores, self.standing)
+
+    def _note_best(self, finder: Part | None, x: Floats, scores: Floats, row: int) -> None:
+        standing = self.standing
+        violation, value = scores[row].tolist()
+        if finder and not violation and value < finder.best_value:
+            finder.best_value = value
+        if (violation, value) < (standing.violation, standing.value):
+            # Finding the same optimum to one more digit does not take the lead.
+            if violation < standing.violation or violation or standing.value - value > 1e-9 * abs(value):
+                for part in self.parts:
+                    part.leads = part is finder
+                if finder:
+                    finder.spent_at_record = finder.spent
+            standing.x[:], standing.violation, standing.value = x[row], violation, value
+
+    def _review(self) -> None:
+        standing, wide = self.standing, self.wide
+        self.next_review = self.results + (1 if self.results < 5 * self.task.dim else _REVIEW_EVERY)
+        left = self.budget - sum(part.spent for part in self.parts)
+        standing.budget_left = float(left) if left > 0 else math.inf
+        standing.wide_leads = wide.leads
+        if self.awaits_guess and self.results > 3 * (wide.run.population + wide.run.out):
+            self.awaits_guess = False
+        for part in self.parts:
+            weight = 0.0 if self.awaits_guess and part is not wide else part.claim(standing)
+            if weight > part.weight:
+                part.clock = min(max(part.clock, self.now), self.now + 1 / weight)
+            part.weight = weight

@@ -1,0 +1,89 @@
+"""Two series of CMA-ES runs, as in BIPOP (Hansen, 2009): ever larger ones, and small ones of varied reach."""
+
+import math
+from abc import abstractmethod
+
+from optim_core.algorithm import Task
+from optim_core.algorithms.auto.assisted import AssistedRun
+from optim_core.algorithms.auto.part import Part, Standing
+from optim_core.algorithms.cma.run import default_population, first_centre, random_point
+from optim_core.arrays import Floats, Rng
+from optim_core.kernels.draws import spawn, uniforms
+from optim_core.kernels.ranking import VALUE
+
+_SPREAD = 0.2  # of the ranges
+_GROWTH = 3.0
+_NEAR_SHARE = 0.7  # of the narrow runs, which start at the record
+
+
+class Series(Part):
+    def __init__(self, task: Task, rng: Rng) -> None:
+        super().__init__(task, rng)
+        self.run = AssistedRun(task, spawn(rng))
+
+    def offer(self, x: Floats, notes: Floats, standing: Standing) -> int:
+        if self.run.is_over:
+            self.restart(standing)
+        self.run.propose(x, notes)
+        return len(x)
+
+    def accept(self, x: Floats, notes: Floats, scores: Floats, standing: Standing) -> None:
+        if self.run.filled + len(x) >= self.run.population:
+            self.run.rival[:] = standing.violation, standing.value
+        self.run.accept(x, notes, scores)
+
+    def forget(self, notes: Floats, standing: Standing) -> None:
+        self.run.out -= len(notes)
+
+    @abstractmethod
+    def restart(self, standing: Standing) -> None:
+        """Begin the next run."""
+
+
+class Wide(Series):
+    """Large populations see the trend beneath ruggedness and noise. It always has candidates to offer."""
+
+    name = "wide"
+
+    def __init__(self, task: Task, rng: Rng) -> None:
+        super().__init__(task, rng)
+        self.spent_at_begin = 0
+        self._begin(first_centre(task), 2 * default_population(task.dim))
+
+    def claim(self, standing: Standing) -> float:
+        return 1.0
+
+    def restart(self, standing: Standing) -> None:
+        task, run = self.task, self.run
+        standing.wide_restarts += 1
+        standing.wide_value = run.best.item(VALUE)
+        population = run.grown(_GROWTH)
+        # The last run that the budget allows is sized to end with it.
+        affordable = 0.6 * standing.budget_left * run.population / max(self.spent - self.spent_at_begin, 1)
+        if affordable < population * (1 + _GROWTH / 2):
+            population = int(min(max(affordable, default_population(task.dim)), run.grown(2 * _GROWTH)))
+        # Halfway between two random points, since a start by the bounds would waste half of the samples.
+        self._begin(random_point(task, self.rng) / 2 + random_point(task, self.rng) / 2, population)
+
+    def _begin(self, centre: Floats, population: int) -> None:
+        self.spent_at_begin = self.spent
+        self.run.begin(centre, _SPREAD * (self.task.upper - self.task.lower), population)
+
+
+class Narrow(Series):
+    """Small runs find what a wide one steps over: a narrow basin, or a better one beside the record."""
+
+    name = "narrow"
+
+    def claim(self, standing: Standing) -> float:
+        if self.task.noisy or not standing.wide_restarts:
+            return 0.0
+        return 1.0 if self.leads else 0.1 if standing.wide_leads else 0.5
+
+    def restart(self, standing: Standing) -> None:
+        task, run = self.task, self.run
+        size, reach, place = uniforms(self.rng, 3).tolist()
+        is_near = place < _NEAR_SHARE and standing.violation < math.inf
+        centre = standing.x if is_near else random_point(task, self.rng)
+        population = round(default_population(task.dim) * 4 ** (size**2))
+        run.begin(centre, _SPREAD * 100**-reach * (task.upper - task.lower), population)

@@ -1,0 +1,107 @@
+"""What a driver needs of an executor or a cluster."""
+
+import contextlib
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError, Future, InvalidStateError
+from typing import Any
+
+from asktell._errors import AsktellError
+from asktell._executors.parcel import Dumps, Parcel, Pickled, open_and_call, portable
+
+RECOUNT_SECONDS = 0.5
+
+Load = Callable[[], Any]
+# A task's future, and what withdraws the task.
+Started = tuple[Future[Any], Callable[[], object]]
+
+
+class Lost(Exception):
+    """A task's process or node went away. Unless `is_suspect`, nothing points to the task as the cause."""
+
+    def __init__(self, cause: object, is_suspect: bool = True) -> None:
+        super().__init__(str(cause).strip().partition("\n")[0] or type(cause).__name__)
+        self.is_suspect = is_suspect
+
+
+class Engine(ABC):
+    """Runs `call(load(), *arguments)` elsewhere, loading once in each process. Threads may share it."""
+
+    # A cluster scales up only while tasks wait, and a waiting task hides the time that a refill takes.
+    is_cluster = False
+
+    def __init__(self, call: Any, load: Load, picklers: Sequence[Dumps], dumps: Dumps) -> None:
+        self._parcel = Parcel(load, picklers)
+        self._call = Pickled(dumps(call))
+        self._entry = Pickled(dumps(portable(open_and_call)))
+        self._slots = 0
+        self._counted_at = -math.inf
+
+    def room(self, may_queue: bool = True) -> int:
+        """How many tasks to have out now."""
+        if time.monotonic() - self._counted_at > RECOUNT_SECONDS:
+            try:
+                self._slots, self._counted_at = self._count_slots(), time.monotonic()
+            except Exception as error:
+                raise _unusable(error) from None
+        waiting = math.ceil(self._slots / 8) if self.is_cluster and may_queue else 0
+        return max(1, self._slots + waiting)
+
+    def submit(self, *arguments: Any) -> Future[Any]:
+        """The future raises `Lost` or an AsktellError. Cancelling it tries to withdraw the task."""
+        future: Future[Any] = Future()
+        self._send(future, self._parcel.unasked, arguments)
+        return future
+
+    def close(self) -> None:  # noqa: B027
+        """Call it once the futures are done or cancelled. The user's executor stays open."""
+
+    @abstractmethod
+    def _count_slots(self) -> int: ...
+
+    @abstractmethod
+    def _start(self, *arguments: Any) -> Started:
+        """Run `self._entry(*arguments)`."""
+
+    @abstractmethod
+    def _loss(self, error: BaseException) -> Lost | None:
+        """None if the error does not mean that a node is lost."""
+
+    def _send(self, future: Future[Any], pickled: bytes | None, arguments: tuple[Any, ...]) -> None:
+        def withdraw_if_cancelled(_: object) -> None:
+            if future.cancelled():
+                with contextlib.suppress(Exception):  # a cluster that is gone runs nothing
+                    withdraw()
+
+        def receive(task: Future[Any]) -> None:
+            error = CancelledError() if task.cancelled() else task.exception()
+            state, content = ("error", error) if error is not None else task.result()
+            if state == "missing" and not future.cancelled():
+                self._send(future, self._parcel.whole, arguments)
+            else:
+                self._conclude(future, state, content)
+
+        try:
+            task, withdraw = self._start(self._parcel.key, pickled, self._call, *arguments)
+        except Exception as error:
+            self._conclude(future, "error", error)
+        else:
+            future.add_done_callback(withdraw_if_cancelled)
+            task.add_done_callback(receive)
+
+    def _conclude(self, future: Future[Any], state: str, content: Any) -> None:
+        with contextlib.suppress(InvalidStateError):  # cancelled in the meantime
+            if state == "done":
+                future.set_result(content)
+            elif state == "unloadable":
+                future.set_exception(AsktellError(f"a worker cannot load the objective: {content}"))
+            elif isinstance(content, CancelledError | KeyboardInterrupt):
+                future.set_exception(Lost("the task was cancelled", is_suspect=False))
+            elif state == "error":
+                future.set_exception(self._loss(content) or _unusable(content))
+
+
+def _unusable(error: BaseException) -> AsktellError:
+    return AsktellError(f"cannot evaluate on the executor: {type(error).__name__}: {error}")

@@ -1,0 +1,31 @@
+"""Telling a cluster that loses nodes now and then from one on which nothing can run."""
+
+import logging
+from collections.abc import Collection
+
+from asktell._errors import AsktellError
+from asktell._executors.engine import Lost
+
+log = logging.getLogger("asktell")
+
+_FRUITLESS_LOSSES = 12
+
+
+class Losses:
+    def __init__(self) -> None:
+        self._in_a_row = 0
+        self._most_out = 0
+
+    def note(self, loss: Lost, trials: Collection[int], room: int) -> None:
+        """All that is out may be lost at one stroke, twice over, without this giving up."""
+        self._in_a_row += 1
+        self._most_out = max(self._most_out, room)
+        if self._in_a_row >= _FRUITLESS_LOSSES + 2 * self._most_out:
+            raise AsktellError(
+                f"{self._in_a_row} tasks in a row were lost without a result; the last: {loss}"
+            )
+        which = f"trial {next(iter(trials))} goes" if len(trials) == 1 else f"{len(trials)} trials go"
+        log.warning("%s; %s back", loss, which)
+
+    def clear(self) -> None:
+        self._in_a_row = 0

@@ -1,0 +1,123 @@
+"""Executors of the `concurrent.futures` kind."""
+
+import os
+import pickle
+import signal
+import threading
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures.process import BrokenProcessPool
+from typing import Any
+
+import cloudpickle
+
+from asktell import _signals
+from asktell._executors.engine import Engine, Load, Lost, Started
+
+
+class Pool(Engine):
+    def __init__(self, executor: Executor, call: Any, load: Load) -> None:
+        picklers = [cloudpickle.dumps, pickle.dumps]
+        if getattr(executor, "_initializer", None):  # a function sent by value would miss the globals it sets
+            picklers.reverse()
+        super().__init__(call, load, picklers, cloudpickle.dumps)
+        self._executor = executor
+
+    def _count_slots(self) -> int:
+        """The interface has no size. These names cover the standard library, loky and mpi4py."""
+        sizes = (getattr(self._executor, name, 0) for name in ("num_workers", "max_workers", "_max_workers"))
+        return next((size for size in sizes if isinstance(size, int) and size > 0), os.cpu_count() or 1)
+
+    def _start(self, *arguments: Any) -> Started:
+        task = self._executor.submit(self._entry, *arguments)
+        return task, task.cancel
+
+    def _loss(self, error: BaseException) -> Lost | None:
+        return (
+            None  # a broken executor stays broken, and we cannot make another of a kind that we do not know
+        )
+
+
+class Threads(Pool):
+    """Nothing is pickled, so the function may use locks and connections."""
+
+    def __init__(self, executor: Executor, call: Any, load: Load) -> None:
+        super().__init__(executor, None, object)
+        function = load()
+        self._run = lambda _key, _pickled, _call, *arguments: ("done", call(function, *arguments))
+
+    def _start(self, *arguments: Any) -> Started:
+        task = self._executor.submit(self._run, *arguments)
+        return task, task.cancel
+
+
+class Processes(Pool):
+    """One death breaks a ProcessPoolExecutor for good, and ends all its tasks without naming the cause.
+
+    Pools of one process each then take its place, so that any further death costs one task and names it.
+    """
+
+    def __init__(self, executor: ProcessPoolExecutor, call: Any, load: Load) -> None:
+        super().__init__(executor, call, load)
+        self._is_broken = False
+        self._lock = threading.RLock()
+        self._idle: list[ProcessPoolExecutor] = []
+        self._stand_ins: set[ProcessPoolExecutor] = set()
+
+    def close(self) -> None:
+        with self._lock:
+            stand_ins, self._stand_ins = self._stand_ins, set()
+        for pool in stand_ins:
+            for process in list((pool._processes or {}).values()):
+                process.kill()
+            pool.shutdown(cancel_futures=True)
+
+    def _start(self, *arguments: Any) -> Started:
+        with self._lock:
+            if not self._is_broken:
+                try:
+                    # Not cancelled: Python 3.11's pool fails if it breaks while it holds a cancelled task.
+                    return self._executor.submit(self._entry, *arguments), lambda: None
+                except BrokenProcessPool:
+                    self._is_broken = True
+            while True:
+                pool = self._idle.pop() if self._idle else self._new_stand_in()
+                try:
+                    task = pool.submit(self._entry, *arguments)
+                    break
+                except BrokenProcessPool:
+                    self._stand_ins.discard(pool)
+
+        def free(_: Future[Any]) -> None:
+            if not isinstance(task.exception(), BrokenProcessPool):
+                self._idle.append(pool)
+            else:
+                self._stand_ins.discard(pool)
+
+        task.add_done_callback(free)
+        return task, lambda: None
+
+    def _new_stand_in(self) -> ProcessPoolExecutor:
+        model: Any = self._executor
+        pool = ProcessPoolExecutor(
+            1,
+            model._mp_context,
+            model._initializer,
+            model._initargs,
+            max_tasks_per_child=model._max_tasks_per_child,
+        )
+        self._stand_ins.add(pool)
+        return pool
+
+    def _loss(self, error: BaseException) -> Lost | None:
+        if not isinstance(error, BrokenProcessPool):
+            return None
+        return Lost("a process of the pool died", is_suspect=self._is_broken)
+
+
+def _restore_sigterm() -> None:
+    """A pool ends its processes with SIGTERM and waits for them, so a fork must not keep our handler."""
+    if getattr(signal.getsignal(signal.SIGTERM), "__module__", None) == _signals.__name__:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+os.register_at_fork(after_in_child=_restore_sigterm)

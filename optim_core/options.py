@@ -76,7 +76,7 @@ def _checked(name: str, value: Any, kind: Any, limits: Mapping[str, Any]) -> obj
         if not isinstance(value, bool):
             raise ValueError(f"option {name} must be true or false, not {value!r}")
         return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:
         raise ValueError(f"option {name} must be a finite number, not {value!r}")
     if kind is int and value != math.floor(value):
         raise ValueError(f"option {name} must be a whole number, not {value!r}")

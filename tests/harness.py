@@ -81,3 +81,19 @@ class Server:
         code = self.process.wait()
         self.process.stdout.close()
         return code
+
+
+def sphere(x):
+    return float(x @ x)
+
+
+def run_steps(study, steps, f=sphere):
+    """Ask and tell, one candidate at a time."""
+    for _ in range(steps):
+        trial = study.ask()
+        study.tell(trial, f(trial.x))
+
+
+def history(study):
+    """All that a repeat of a run must reproduce."""
+    return [(trial.id, trial.x.tolist(), trial.values, trial.state) for trial in study.trials()]

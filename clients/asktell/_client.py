@@ -2,18 +2,20 @@
 
 import contextlib
 import functools
-from collections.abc import Callable, Iterator
-from typing import Concatenate, ParamSpec, Self, TypeVar, Unpack
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
-from asktell import _operations
+from asktell import _operations, _table
 from asktell._connection import Connection, ExchangeStream
 from asktell._definition import Settings
-from asktell._endpoint import CONNECT_SECONDS, PATIENCE_SECONDS, Endpoint, Tls
+from asktell._endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
 from asktell._errors import AsktellError
 from asktell._evaluation import Objective, Shift
 from asktell._operations import Steps, StudyOperations
-from asktell._records import Status, Trial, read_status
+from asktell._records import Added, Status, Trial, read_status
 from asktell._signals import unwinding_on_sigterm
+from asktell._warm_start import warm_start
 from asktell_proto.v1 import asktell_pb2 as pb
 
 P = ParamSpec("P")
@@ -77,20 +79,48 @@ class Study:
             yield from trials
             after = trials[-1].id if trials else after
 
+    def warm_start(self, source: "str | os.PathLike[str] | Study | Iterable[Trial]") -> Added:
+        """Inject the results of another study, some of its trials, or a CSV, JSON Lines or Parquet file.
+
+        Columns are matched by name. What cannot be used is reported by row number or trial id.
+        """
+        return self._connection.run(
+            warm_start(self._operations, source.trials() if isinstance(source, Study) else source)
+        )
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with a row per trial, and the columns of `asktell export`."""
+        return self._connection.run(_table.dataframe(self._operations))
+
     def watch(self, interval: float = 0.5) -> Iterator[Status]:
         """The status every `interval` seconds, until the study is finished or stopped."""
         request = pb.WatchStudyRequest(study=self.name, interval_seconds=interval)
         return map(read_status, self._connection.watch(request))
 
-    def work(self, f: Objective, *, batch: int | None = None, vectorized: bool = False) -> int:
+    def work(
+        self,
+        f: Objective,
+        *,
+        batch: int | None = None,
+        vectorized: bool = False,
+        executor: Any = None,
+        max_time: float | None = None,
+    ) -> int:
         """Evaluate candidates until the study is finished or stopped, and return how many.
 
         `f` takes an array if the study was made with `bounds`, else a dict. It returns a number, one for
         each objective, or a `Result`. An exception fails that trial. With `vectorized`, it takes a row per
         candidate (or a dict of columns) and returns a row for each. Unless `batch` is given, quick functions
         get large batches and slow ones a single candidate. On Ctrl-C or SIGTERM, unfinished ones go back.
+
+        With `executor`, a `concurrent.futures` executor, a Dask client or the `ray` module, `f` runs there.
+        With `max_time`, it takes no candidate that is unlikely to finish within that many seconds from now.
         """
-        shift = Shift(self._operations.for_shift(), f, batch, vectorized)
+        if executor is not None:
+            from asktell._executors import work_on
+
+            return work_on(executor, self, f, batch=batch, vectorized=vectorized, max_time=max_time)
+        shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time)
         with unwinding_on_sigterm(), contextlib.closing(ExchangeStream(self._connection)) as stream:
             try:
                 while candidates := shift.receive(request := shift.request(), stream.exchange(request)):
@@ -143,25 +173,26 @@ class Client:
 
 
 def connect(
-    address: str | None = None,
+    address: Address = None,
     *,
     token: str | None = None,
     tls: Tls | None = None,
-    timeout: float = CONNECT_SECONDS,
+    timeout: float | None = None,
     patience: float = PATIENCE_SECONDS,
 ) -> Client:
     """Connect to a server: by default the one in ASKTELL_SERVER, with the token in ASKTELL_TOKEN.
 
-    It raises `Unreachable` if none answers within `timeout` seconds. Later calls wait up to `patience`
+    `address` is HOST:PORT, or the path of a server's connection file. It raises `Unreachable` if nothing
+    answers within `timeout` seconds: 3 by default, or 600 with a file. Later calls wait up to `patience`
     seconds for a server that has gone away to come back.
     """
     return open_client(Endpoint.resolve(address, token, tls, patience), timeout)
 
 
-def open_client(endpoint: Endpoint, timeout: float) -> Client:
+def open_client(endpoint: Endpoint, timeout: float | None) -> Client:
     connection = Connection(endpoint)
     try:
-        connection.call("ListStudies", _operations.GREETING, patience=timeout)
+        connection.call("ListStudies", _operations.GREETING, endpoint.first_patience(timeout))
     except BaseException:
         connection.close()
         raise

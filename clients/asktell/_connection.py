@@ -7,12 +7,10 @@ from typing import Any, TypeVar
 
 import grpc
 
-from asktell._endpoint import Endpoint, Outage
-from asktell._errors import AsktellError
+from asktell._endpoint import Endpoint, Link, Outage
 from asktell._keeper import Keeper
 from asktell._operations import Steps
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
 
 T = TypeVar("T")
 
@@ -21,9 +19,7 @@ class Connection:
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
         self.keeper = Keeper(endpoint)
-        self._channel = endpoint.channel()
-        self._stub = AskTellStub(self._channel)
-        self._is_closed = False
+        self.link = Link(endpoint)
 
     def run(self, steps: Steps[T], patience: float | None = None) -> T:
         response = None
@@ -38,14 +34,14 @@ class Connection:
         outage = Outage(self.endpoint, patience)
         while True:
             try:
-                return getattr(self.stub(), method)(request, **outage.call_options)
+                return getattr(self.link.stub(), method)(request, **outage.call_options)
             except grpc.RpcError as error:
                 time.sleep(outage.pause_after(error))
 
     def watch(self, request: pb.WatchStudyRequest) -> Iterator[pb.Status]:
         outage = Outage(self.endpoint)
         while True:
-            stream = self.stub().WatchStudy(request, metadata=self.endpoint.metadata)
+            stream = self.link.stub().WatchStudy(request, metadata=self.endpoint.metadata)
             try:
                 for status in stream:
                     outage = Outage(self.endpoint)
@@ -56,15 +52,9 @@ class Connection:
             finally:
                 stream.cancel()
 
-    def stub(self) -> AskTellStub:
-        if self._is_closed:
-            raise AsktellError("the client is closed; use a study inside the `with` block of its client")
-        return self._stub
-
     def close(self) -> None:
-        self._is_closed = True
         self.keeper.close()
-        self._channel.close()
+        self.link.close()
 
 
 class ExchangeStream:
@@ -82,7 +72,7 @@ class ExchangeStream:
             if self._responses is None:
                 self._requests = queue.SimpleQueue()
                 requests = iter(self._requests.get, None)
-                self._responses = self._connection.stub().Exchange(requests, metadata=endpoint.metadata)
+                self._responses = self._connection.link.stub().Exchange(requests, metadata=endpoint.metadata)
             self._requests.put(request)
             try:
                 return next(self._responses)  # type: ignore[no-any-return]

@@ -46,7 +46,6 @@ Point = Mapping[str, Any] | ArrayLike
 
 
 class SearchSettings(TypedDict, total=False):
-
     parameters: Mapping[str, Float | Int | Choice | Scalar] | None
     algorithm: str
     options: Mapping[str, Any] | None
@@ -174,7 +173,9 @@ def _objectives(direction: str | Sequence[str] | Mapping[str, str]) -> list[pb.O
     if isinstance(direction, Mapping):
         named = list(direction.items())
     else:
-        named = [("", str(way)) for way in (direction if isinstance(direction, list | tuple) else [direction])]
+        named = [
+            ("", str(way)) for way in (direction if isinstance(direction, list | tuple) else [direction])
+        ]
     for _, way in named:
         if str(way).lower() not in _DIRECTIONS:
             raise InvalidRequest(f"direction must be 'minimize' or 'maximize', not {way!r}")

@@ -50,23 +50,29 @@ def embedded_server(
         stack.callback(server.stop)
         announced = server.start()
         threading.Thread(target=server.keep_alive, name="asktell server", daemon=True).start()
-        host, _, port = announced["address"].rpartition(":")
-        host = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)
-        endpoint = Endpoint(f"{host}:{port}", announced["token"], None, patience=120.0)
+        endpoint = Endpoint(from_here(announced["address"]), announced["token"], None, patience=120.0)
         yield stack.enter_context(open_client(endpoint, timeout=30.0)), announced
+
+
+def from_here(listening: str) -> str:
+    """The address at which this machine reaches a server of its own."""
+    host, _, port = listening.rpartition(":")
+    return {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host) + f":{port}"
 
 
 def release_dead_workers(study: Study) -> None:
     """Free what workers of an earlier run on this machine held, rather than wait for their leases to end."""
     for worker in study.status(workers=True).workers:
         host, pid, *_ = [*worker.name.split(":"), ""]
-        if (
-            worker.holding
-            and host == socket.gethostname()
-            and pid.isdecimal()
-            and not psutil.pid_exists(int(pid))
-        ):
+        if worker.holding and host == socket.gethostname() and pid.isdecimal() and _is_dead(int(pid)):
             study.as_worker(worker.name).release()
+
+
+def _is_dead(pid: int) -> bool:
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE  # containers often reap no orphans
+    except psutil.Error as error:
+        return isinstance(error, psutil.NoSuchProcess)
 
 
 class _Child:

@@ -12,12 +12,17 @@ from typing import Any
 import grpc
 
 from asktell._errors import AsktellError, InvalidRequest, NoSuchStudy, Unreachable
+from asktell_proto import connection_file
 from asktell_proto.transport import ADDRESS_VARIABLE, CHANNEL_OPTIONS, DEFAULT_ADDRESS, TOKEN_VARIABLE
+from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
 
 log = logging.getLogger("asktell")
 
-CONNECT_SECONDS = 3.0
+Address = str | os.PathLike[str] | None
+
 PATIENCE_SECONDS = 3600.0
+_CONNECT_SECONDS = 3.0
+_QUEUE_SECONDS = 600.0
 
 _ERRORS: dict[grpc.StatusCode, type[AsktellError]] = {
     grpc.StatusCode.INVALID_ARGUMENT: InvalidRequest,
@@ -54,52 +59,113 @@ class Tls:
         return grpc.ssl_channel_credentials(*files)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Endpoint:
-    address: str
+    address: str  # empty while the connection file has not appeared
     token: str = field(repr=False)
     tls: Tls | None
     patience: float
+    file: Path | None = None
 
     @classmethod
-    def resolve(cls, address: str | None, token: str | None, tls: Tls | None, patience: float) -> "Endpoint":
+    def resolve(cls, where: Address, token: str | None, tls: Tls | None, patience: float) -> "Endpoint":
         """What is not given comes from the environment."""
-        address = address or os.environ.get(ADDRESS_VARIABLE) or DEFAULT_ADDRESS
-        if not re.fullmatch(r"(\[[^\]]+\]|[^\s:/]+):\d{1,5}", address):
-            raise InvalidRequest(
-                f"{address!r} is not a server's address; write HOST:PORT, like {DEFAULT_ADDRESS}"
-            )
+        address = os.fspath(where or os.environ.get(ADDRESS_VARIABLE) or DEFAULT_ADDRESS)
         token = (os.environ.get(TOKEN_VARIABLE, "") if token is None else token).strip()
         if not (token.isascii() and token.isprintable()):
             raise InvalidRequest("the token must be printable ASCII")
         files = [os.environ.get(f"ASKTELL_TLS_{name}") or None for name in ("CA", "CERT", "KEY")]
-        return cls(address, token, tls or (Tls(*files) if any(files) else None), patience)
+        endpoint = cls(address, token, tls or (Tls(*files) if any(files) else None), patience)
+        if re.fullmatch(r"(\[[^\]]+\]|[^\s:/]+):\d{1,5}", address):
+            return endpoint
+        if "://" in address or not ("/" in address or address.endswith(".json") or Path(address).exists()):
+            raise InvalidRequest(
+                f"{address!r} is not a server's address; "
+                f"write HOST:PORT, like {DEFAULT_ADDRESS}, or the path of a connection file"
+            )
+        endpoint.address, endpoint.file = "", Path(address).absolute()
+        endpoint.follow_file()
+        return endpoint
+
+    def follow_file(self) -> None:
+        """A server that comes back, perhaps on another machine, says so in its connection file."""
+        if self.file is None:
+            return
+        try:
+            if found := connection_file.read(self.file):
+                self.address, self.token = found[0], found[1] or self.token
+        except ValueError as error:
+            if not self.address:
+                raise InvalidRequest(str(error)) from None
+
+    def first_patience(self, timeout: float | None) -> float:
+        """Jobs that share a connection file start in any order, so a worker may be early."""
+        if timeout is None:
+            return min(self.patience, _QUEUE_SECONDS) if self.file else _CONNECT_SECONDS
+        return timeout
 
     @property
     def metadata(self) -> tuple[tuple[str, str], ...] | None:
         return (("authorization", f"Bearer {self.token}"),) if self.token else None
 
-    def channel(self, api: Any = grpc) -> Any:
-        """`api` is `grpc` or `grpc.aio`."""
-        if self.tls:
-            return api.secure_channel(self.address, self.tls.credentials(), CHANNEL_OPTIONS)
-        return api.insecure_channel(self.address, CHANNEL_OPTIONS)
+
+class Link:
+    """The channel to wherever the server is now. `api` is `grpc` or `grpc.aio`."""
+
+    def __init__(self, endpoint: Endpoint, api: Any = grpc) -> None:
+        self._endpoint = endpoint
+        self._api = api
+        self._channels: list[Any] = []
+        self._stubs: dict[str, AskTellStub] = {}
+        self._is_closed = False
+
+    def stub(self) -> AskTellStub:
+        if self._is_closed:
+            raise AsktellError("the client is closed; use a study inside the `with` block of its client")
+        address, tls = self._endpoint.address, self._endpoint.tls
+        if not address:
+            raise _NoAddressYet
+        if address not in self._stubs:
+            if tls:
+                self._channels.append(self._api.secure_channel(address, tls.credentials(), CHANNEL_OPTIONS))
+            else:
+                self._channels.append(self._api.insecure_channel(address, CHANNEL_OPTIONS))
+            self._stubs[address] = AskTellStub(self._channels[-1])
+        return self._stubs[address]
+
+    def close(self) -> list[Any]:
+        """With `grpc.aio`, await what it returns."""
+        self._is_closed = True
+        return [channel.close() for channel in self._channels]
+
+
+class _NoAddressYet(grpc.RpcError):
+    def code(self) -> grpc.StatusCode:
+        return grpc.StatusCode.UNAVAILABLE
+
+    def details(self) -> str:
+        return "the connection file does not exist; `asktell serve --connection-file` writes it"
 
 
 class Outage:
     """The failures of one call. Every call is safe to repeat, so a client waits for its server to return."""
 
     def __init__(self, endpoint: Endpoint, patience: float | None = None) -> None:
+        self._endpoint = endpoint
         # With a patience of its own, the call itself also gets no longer than that.
-        self.call_options: dict[str, Any] = {
-            "metadata": endpoint.metadata,
-            "timeout": None if patience is None else max(patience, 1.0),
-        }
-        self._address = endpoint.address
+        self._timeout = None if patience is None else max(patience, 1.0)
         self._patience = endpoint.patience if patience is None else patience
         self._since: float | None = None
         self._delay = 0.02
         self._has_warned = False
+
+    @property
+    def call_options(self) -> dict[str, Any]:
+        return {"metadata": self._endpoint.metadata, "timeout": self._timeout}
+
+    @property
+    def _address(self) -> str:
+        return self._endpoint.address or str(self._endpoint.file)
 
     def pause_after(self, error: Any) -> float:
         """How long to wait before the next try. Raises the user's error if there should be none."""
@@ -109,6 +175,7 @@ class Outage:
         # gRPC also reports some broken connections as INTERNAL.
         if code not in _PASSING and (code != grpc.StatusCode.INTERNAL or details.startswith("the server")):
             raise _ERRORS.get(code, AsktellError)(details) from None
+        self._endpoint.follow_file()
         now = time.monotonic()
         self._since = now if self._since is None else self._since
         waited = now - self._since

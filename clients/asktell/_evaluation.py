@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from asktell._deadline import Deadline
 from asktell._definition import whole
 from asktell._errors import InvalidRequest
 from asktell._operations import Steps, StudyOperations
@@ -24,7 +25,12 @@ class Shift:
     """One worker's turns: what it has been given, what it has to report, and how much to ask for next."""
 
     def __init__(
-        self, operations: StudyOperations, f: Objective, batch: int | None, vectorized: bool
+        self,
+        operations: StudyOperations,
+        f: Objective,
+        batch: int | None,
+        vectorized: bool,
+        max_time: float | None,
     ) -> None:
         if not callable(f):
             raise InvalidRequest(f"the objective must be a function, not {f!r}")
@@ -34,27 +40,33 @@ class Shift:
         self._is_flexible = batch is None
         self._size = 1 if batch is None else min(whole("batch", batch, low=1), 2**32 - 1)
         self._vectorized = vectorized
+        self._deadline = Deadline(max_time)
         self._round_trip = np.inf
         self._sent_at = 0.0
         self._rest: Batch | None = None
 
     def request(self) -> pb.ExchangeRequest:
-        """Tells what is done, and asks for more unless some of the last batch is left."""
-        ask = None if self._rest else self.operations.ask_request(self._size, self._is_flexible)
+        """Tells what is done, and asks for more unless some of the last batch is left, or no time."""
+        ask, slack = None, self._deadline.slack()
+        if slack > 0 and not self._rest:
+            ask = self.operations.ask_request(self._size, self._is_flexible)
+            ask.wait_seconds = slack
         self._sent_at = time.perf_counter()
         return pb.ExchangeRequest(tell=self.report.request(), ask=ask)
 
     def receive(self, request: pb.ExchangeRequest, response: pb.ExchangeResponse) -> Batch | None:
-        """The candidates to work on, or None at the study's end."""
+        """The candidates to work on, or None at the end of the study or of the time."""
         self._round_trip = min(self._round_trip, time.perf_counter() - self._sent_at)
         self.report = self.operations.report()
         self.evaluated += len(self.operations.settle(request.tell))
-        batch, self._rest = self._rest or self.operations.receive(response.ask), None
-        return batch
+        if self._rest or not response.ask.ids:
+            batch, self._rest = self._rest, None
+            return batch
+        return self.operations.receive(response.ask)
 
     def surplus(self) -> list[int]:
-        """Candidates to hand back, because the objective has become slower than their batch assumed."""
-        if not self._is_flexible or not self._rest:
+        """Candidates to hand back, because the objective is slower than their batch assumed or time is up."""
+        if not self._rest or (not self._is_flexible and self._deadline.slack() > 0):
             return []
         ids, self._rest = self._rest.ids.tolist(), None
         return list(ids)
@@ -70,9 +82,7 @@ class Shift:
         started, done = time.perf_counter(), len(batch)
         is_positional = self.operations.definition.positional
         if self._vectorized:
-            names = self.operations.reader.names
-            columns = batch.x if is_positional else {n: np.array([p[n] for p in batch.params]) for n in names}
-            yield batch.ids.tolist(), columns
+            yield batch.ids.tolist(), batch.x if is_positional else self._named_columns(batch)
         else:
             arguments = batch.x if is_positional else batch.params
             for done, call in enumerate(zip(batch.ids.tolist(), arguments, strict=True), 1):
@@ -80,11 +90,12 @@ class Shift:
                 if time.perf_counter() - started > HOLD_SECONDS and done < len(batch):
                     self._rest = Batch(batch.ids[done:], batch.x[done:], self.operations.reader)
                     break
+        seconds = max(time.perf_counter() - started, 1e-9)
+        self._deadline.observe(seconds)
         if self._is_flexible:
             # Work for several round trips at a time, so that the transport takes a small share.
             worthwhile = min(max(8 * self._round_trip, 0.004), HOLD_SECONDS / 4)
-            fitting = int(worthwhile * done / max(time.perf_counter() - started, 1e-9))
-            self._size = max(1, min(fitting, 4 * done, _LARGEST_BATCH))
+            self._size = max(1, min(int(worthwhile * done / seconds), 4 * done, _LARGEST_BATCH))
 
     def record(self, trials: Any, result: object) -> None:
         try:
@@ -108,6 +119,10 @@ class Shift:
                 self.record_exception(trials, error)
             else:
                 self.record(trials, result)
+
+    def _named_columns(self, batch: Batch) -> dict[str, Any]:
+        reader = self.operations.reader
+        return dict(zip(reader.names, map(np.array, reader.columns(batch.x.T.tolist())), strict=True))
 
     def _fail(self, trials: Any, message: str) -> None:
         for trial in trials if self._vectorized else [trials]:

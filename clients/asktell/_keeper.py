@@ -1,12 +1,13 @@
 """Renewing leases in the background, for as long as their candidates are being worked on."""
 
+import contextlib
 import threading
 import time
 from dataclasses import dataclass, field
 
 import grpc
 
-from asktell._endpoint import Endpoint
+from asktell._endpoint import Endpoint, Link
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
 
@@ -57,13 +58,12 @@ class Keeper:
             self._thread.join(_CALL_SECONDS)
 
     def _run(self) -> None:
-        with self._endpoint.channel() as channel:
-            stub = AskTellStub(channel)
+        with contextlib.closing(Link(self._endpoint)) as link:
             while self._wait_until_due():
                 for holdings in list(self._holdings):
-                    self._send(stub, holdings, release=False)
+                    self._send(link.stub(), holdings, release=False)
             for holdings in list(self._holdings):
-                self._send(stub, holdings, release=True)
+                self._send(link.stub(), holdings, release=True)
 
     def _wait_until_due(self) -> bool:
         with self._changed:
@@ -99,5 +99,6 @@ class Keeper:
                     )
                     holdings.ids.difference_update(response.settled_ids)
             except grpc.RpcError as error:  # the next round tries again, and a late result still counts
+                self._endpoint.follow_file()
                 if error.code() == grpc.StatusCode.NOT_FOUND:
                     holdings.ids.clear()

@@ -1,7 +1,9 @@
 """One call that starts a server, makes a study, works on it and returns the answer."""
 
 import contextlib
+import logging
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
@@ -53,37 +55,46 @@ def minimize(
     bounds: ArrayLike | None = None,
     *,
     workers: int = 1,
+    executor: Any = None,
     db: str | os.PathLike[str] | None = None,
     name: str = "minimize",
     batch: int | None = None,
     vectorized: bool = False,
     progress: bool | None = None,
+    warm_start: str | os.PathLike[str] | Study | Iterable[Trial] | None = None,
     **settings: Unpack[SearchSettings],
 ) -> Solution:
     """Minimise `f` over `bounds`, where it takes an array, or over `parameters`, where it takes a dict.
 
-    `f` is as for `Study.work`, and `settings` as for `Client.create_study`. The budget defaults to 1,000
-    evaluations a parameter. One worker is this thread, and with a seed it repeats its run exactly; several
-    are processes. With `db`, the same call resumes where the last one ended, and a higher budget goes on from
-    there. `progress` defaults to whether anyone is watching.
+    `f` and `executor` are as for `Study.work`, and `settings` as for `Client.create_study`. The budget
+    defaults to 1,000 evaluations a parameter. One worker is this thread, and with a seed it repeats its run
+    exactly; several are processes. With `db`, the same call resumes where the last one ended, and a higher
+    budget goes on from there. `warm_start` is as for `Study.warm_start`. `progress` defaults to whether
+    anyone is watching.
     """
     given: Settings = {"bounds": bounds, **settings}
     dim = len(define(name, given).parameters)
     workers = whole("workers", workers, low=1)
+    if executor is not None and workers > 1:
+        raise InvalidRequest("give workers or an executor, not both; an executor's size is its own")
     if not callable(f):
         raise InvalidRequest(f"the objective must be a function, not {f!r}")
     if given.get("budget") is None:
         given["budget"] = _DEFAULT_BUDGET_PER_PARAMETER * max(dim, 1)
-    if batch is None and workers == 1 and settings.get("seed") is not None and not vectorized:
+    is_repeatable = workers == 1 and executor is None and settings.get("seed") is not None
+    if batch is None and is_repeatable and not vectorized:
         batch = 1  # sizes that follow the clock would make each run different
     console = Console(stderr=True)
     progress = console.is_terminal or console.is_jupyter if progress is None else progress
     with unwinding_on_sigterm(), embedded(db) as client:
         study = open_to_work(client.create_study(name, update=True, **given))
+        if warm_start is not None:
+            for row, reason in study.warm_start(warm_start).rejected.items():
+                logging.getLogger("asktell").warning("warm start: row %d is not used: %s", row, reason)
         try:
             with showing_progress(study, console) if progress else contextlib.nullcontext():
                 if workers == 1:
-                    study.work(f, batch=batch, vectorized=vectorized)
+                    study.work(f, batch=batch, vectorized=vectorized, executor=executor)
                 elif study.status().state == "running":
                     work_in_processes(study, by_value(f), workers, batch=batch, vectorized=vectorized)
         except KeyboardInterrupt:

@@ -4,22 +4,23 @@ import asyncio
 import contextlib
 import functools
 import inspect
-from collections.abc import AsyncIterator, Callable, Coroutine, Generator
+import os
+from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Iterable
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
 import grpc
 
-from asktell import _operations
+from asktell import _operations, _table
 from asktell._client import PARTING_SECONDS
 from asktell._definition import Settings
-from asktell._endpoint import CONNECT_SECONDS, PATIENCE_SECONDS, Endpoint, Outage, Tls
+from asktell._endpoint import PATIENCE_SECONDS, Address, Endpoint, Link, Outage, Tls
 from asktell._errors import AsktellError
 from asktell._evaluation import Objective, Shift
 from asktell._keeper import Keeper
 from asktell._operations import Steps, StudyOperations
-from asktell._records import Batch, Status, Trial, read_status
+from asktell._records import Added, Batch, Status, Trial, read_status
+from asktell._warm_start import warm_start
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
 
 __all__ = ["Client", "Study", "connect"]
 
@@ -77,12 +78,19 @@ class Study:
                 yield trial
                 after = trial.id
 
+    async def warm_start(self, source: "str | os.PathLike[str] | Study | Iterable[Trial]") -> Added:
+        earlier = [trial async for trial in source.trials()] if isinstance(source, Study) else source
+        return await self._client._run(warm_start(self._operations, earlier))
+
+    async def to_dataframe(self) -> Any:
+        return await self._client._run(_table.dataframe(self._operations))
+
     async def watch(self, interval: float = 0.5) -> AsyncIterator[Status]:
         request = pb.WatchStudyRequest(study=self.name, interval_seconds=interval)
         endpoint = self._client._endpoint
         outage = Outage(endpoint)
         while True:
-            stream = self._client._stub().WatchStudy(request, metadata=endpoint.metadata)
+            stream = self._client._link.stub().WatchStudy(request, metadata=endpoint.metadata)
             try:
                 async for status in stream:
                     outage = Outage(endpoint)
@@ -93,12 +101,19 @@ class Study:
             finally:
                 stream.cancel()
 
-    async def work(self, f: Objective, *, batch: int | None = None, vectorized: bool = False) -> int:
+    async def work(
+        self,
+        f: Objective,
+        *,
+        batch: int | None = None,
+        vectorized: bool = False,
+        max_time: float | None = None,
+    ) -> int:
         """As `asktell.Study.work`. A coroutine function is awaited, and any other runs in a thread.
 
         Gather several calls for several workers. Cancelling one hands its candidates back.
         """
-        shift = Shift(self._operations.for_shift(), f, batch, vectorized)
+        shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time)
         with contextlib.closing(_ExchangeStream(self._client)) as stream:
             try:
                 while candidates := shift.receive(request := shift.request(), await stream.exchange(request)):
@@ -116,36 +131,33 @@ class Study:
 class Client:
     """As `asktell.Client`. It connects when it is entered or awaited, and belongs to that event loop."""
 
-    def __init__(self, endpoint: Endpoint, timeout: float) -> None:
-        self.address = endpoint.address
+    def __init__(self, endpoint: Endpoint, timeout: float | None) -> None:
         self._endpoint = endpoint
-        self._timeout = timeout
+        self._timeout = endpoint.first_patience(timeout)
         self._keeper = Keeper(endpoint)
-        self._channel: Any = None
-        self._open_stub: AskTellStub | None = None
+        self._link = Link(endpoint, grpc.aio)
+
+    @property
+    def address(self) -> str:
+        return self._endpoint.address
 
     def __await__(self) -> Generator[Any, None, Self]:
         return self.__aenter__().__await__()
 
     async def __aenter__(self) -> Self:
-        if self._channel is None:
-            self._channel = self._endpoint.channel(grpc.aio)
-            self._open_stub = AskTellStub(self._channel)
-            try:
-                await self._call("ListStudies", _operations.GREETING, self._timeout)
-            except BaseException:
-                await self.close()
-                raise
+        try:
+            await self._call("ListStudies", _operations.GREETING, self._timeout)
+        except BaseException:
+            await self.close()
+            raise
         return self
 
     async def __aexit__(self, *_: object) -> None:
         await self.close()
 
     async def close(self) -> None:
-        self._open_stub = None
         await asyncio.to_thread(self._keeper.close)
-        if self._channel is not None:
-            await self._channel.close()
+        await asyncio.gather(*self._link.close())
 
     async def create_study(self, name: str, *, update: bool = False, **settings: Unpack[Settings]) -> Study:
         described = await self._run(_operations.create_study(name, update, settings))
@@ -158,11 +170,6 @@ class Client:
 
     async def studies(self) -> list[Status]:
         return await self._run(_operations.list_studies())
-
-    def _stub(self) -> AskTellStub:
-        if self._open_stub is None:
-            raise AsktellError("the client is not open; use it inside `async with asktell.aio.connect(...)`")
-        return self._open_stub
 
     async def _run(self, steps: Steps[T], patience: float | None = None) -> T:
         response = None
@@ -177,17 +184,17 @@ class Client:
         outage = Outage(self._endpoint, patience)
         while True:
             try:
-                return await getattr(self._stub(), method)(request, **outage.call_options)
+                return await getattr(self._link.stub(), method)(request, **outage.call_options)
             except grpc.RpcError as error:
                 await asyncio.sleep(outage.pause_after(error))
 
 
 def connect(
-    address: str | None = None,
+    address: Address = None,
     *,
     token: str | None = None,
     tls: Tls | None = None,
-    timeout: float = CONNECT_SECONDS,
+    timeout: float | None = None,
     patience: float = PATIENCE_SECONDS,
 ) -> Client:
     """As `asktell.connect`. Use the result with `async with`, or await it."""
@@ -202,7 +209,7 @@ class _ExchangeStream:
     async def exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
         outage = Outage(self._client._endpoint)
         while True:
-            self._call = self._call or self._client._stub().Exchange(**outage.call_options)
+            self._call = self._call or self._client._link.stub().Exchange(**outage.call_options)
             try:
                 # A write to a broken stream fails without the reason, which the read then gives.
                 with contextlib.suppress(asyncio.InvalidStateError, grpc.RpcError):

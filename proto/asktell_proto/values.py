@@ -52,6 +52,10 @@ class ParamsReader:
         columns = zip(self.names, self._readers, row, strict=True)
         return {name: read(number) for name, read, number in columns}
 
+    def columns(self, columns: Iterable[Iterable[float]]) -> list[list[Any]]:
+        """The same for many rows, given and returned as a list per parameter."""
+        return [list(map(read, column)) for read, column in zip(self._readers, columns, strict=True)]
+
 
 def _reader(parameter: pb.Parameter) -> Callable[[float], Scalar]:
     if parameter.HasField("choice"):

@@ -3,6 +3,7 @@
 import hmac
 import ipaddress
 import secrets
+import socket
 import ssl
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -62,6 +63,11 @@ def split_address(address: str) -> tuple[str, int]:
     if not host or not port.isdecimal() or int(port) > 65_535:
         raise CannotStart(f"{address!r} is not an address; write HOST:PORT, such as 127.0.0.1:7420")
     return host, int(port)
+
+
+def as_others_reach(address: str) -> str:
+    host, port = split_address(address)
+    return f"{socket.gethostname() if host in ('0.0.0.0', '[::]') else host}:{port}"
 
 
 def is_loopback(address: str) -> bool:

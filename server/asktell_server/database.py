@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import socket
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
@@ -70,13 +71,13 @@ def reading(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 @contextlib.contextmanager
-def claimed(path: Path) -> Iterator[None]:
+def claimed(path: Path, address: str) -> Iterator[None]:
     """Keep other servers off the file, create it if it is new, and refuse it untouched if it is unusable."""
-    lock_path = Path(f"{path.resolve()}.lock")
+    lock_path = _lock_path(path)
     with contextlib.ExitStack() as stack:
         try:
             _check_signature(path)
-            stack.callback(os.close, _lock(path, lock_path))
+            stack.callback(os.close, _lock(path, address))
             stack.callback(lock_path.unlink, missing_ok=True)
             if _is_new(path):
                 _create(path)
@@ -86,6 +87,15 @@ def claimed(path: Path) -> Iterator[None]:
         except sqlite3.Error as error:
             raise CannotStart(f"cannot use {path} as the database: {error}") from error
         yield
+
+
+def served_at(path: Path) -> str | None:
+    """The address of the server on this machine that is using the file, if there is one."""
+    with contextlib.suppress(OSError, ValueError):
+        address, _, machine, pid = _lock_path(path).read_text().split()
+        if machine == socket.gethostname() and psutil.pid_exists(int(pid)):
+            return address
+    return None
 
 
 def check(path: Path) -> None:
@@ -151,21 +161,25 @@ def _check_signature(path: Path) -> None:
             raise CannotStart(f"{path} is not an asktell database. It is untouched; name another")
 
 
-def _lock(path: Path, lock_path: Path) -> int:
+def _lock_path(path: Path) -> Path:
+    return Path(f"{path.resolve()}.lock")
+
+
+def _lock(path: Path, address: str) -> int:
     while True:
-        descriptor = os.open(lock_path, os.O_RDWR | os.O_CREAT, 0o644)
+        descriptor = os.open(_lock_path(path), os.O_RDWR | os.O_CREAT, 0o644)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            holder = os.read(descriptor, 32).decode(errors="replace")
+            holder = " ".join(os.read(descriptor, 1024).decode(errors="replace").split()[:3])
             os.close(descriptor)
             raise CannotStart(
-                f"{path} is in use by another asktell server (process {holder}); use it, or another file"
+                f"{path} is in use by another asktell server ({holder}); use it, or another file"
             ) from None
         if os.fstat(descriptor).st_nlink:  # else its last holder removed it just now
             os.ftruncate(descriptor, 0)
             with contextlib.suppress(OSError):  # a full disk must not keep the server from starting
-                os.write(descriptor, str(os.getpid()).encode())
+                os.write(descriptor, f"{address} on {socket.gethostname()} {os.getpid()}".encode())
             return descriptor
         os.close(descriptor)
 

@@ -27,14 +27,14 @@ def remaining_ids(study: Study, request: pb.ListTrialsRequest) -> Sequence[int]:
 def read_page(
     path: Path, study: Study, request: pb.ListTrialsRequest, ids: Sequence[int]
 ) -> pb.ListTrialsResponse:
-    """Runs in a thread, and so reads only those parts of the study that stay as they are."""
+    """Runs in a thread, and so reads of the study only what is constant or takes a single step to copy."""
     ledger = study.ledger
     row_bytes = study.row_bytes + 8 * (len(ledger.signs) + ledger.standings.constraint_width) + 20
     row_bytes += study.params_bytes if request.with_params else 0
     count = max(1, min(request.limit or _PAGE, _PAGE, limits.RESPONSE_BYTES // row_bytes))
     with database.reading(path) as reader:
         trials = read_trials(reader, study.number, ledger, ids[:count])
-    page, size = pb.ListTrialsResponse(), 0
+    page, size = pb.ListTrialsResponse(attribute_columns=dict(ledger.standings.attribute_columns)), 0
     for trial, worker in zip(trials.ids.tolist(), trials.workers, strict=True):
         if size > limits.RESPONSE_BYTES:
             break

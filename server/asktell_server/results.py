@@ -79,6 +79,8 @@ def _non_finite(event: Event) -> dict[int, tuple[str, bool]]:
 def _mark_failed(event: Event, reasons: dict[int, tuple[str, bool]]) -> None:
     if reasons:
         event.values[list(reasons)] = np.nan
+        if event.constraints.size:
+            event.constraints[list(reasons)] = np.nan
         event.details["failures"] = [[event.ids[row], *reason] for row, reason in sorted(reasons.items())]
 
 

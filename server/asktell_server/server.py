@@ -11,15 +11,16 @@ import sqlite3
 import sys
 import threading
 from collections.abc import AsyncIterator, Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import threadpoolctl
 from google.protobuf.message import DecodeError
 
+from asktell_proto import connection_file
 from asktell_proto.transport import DEFAULT_ADDRESS
 from asktell_server import database, recovery, rpc
-from asktell_server.access import Access, is_loopback
+from asktell_server.access import Access, as_others_reach, is_loopback
 from asktell_server.journal import open_journal
 from asktell_server.service import Service
 from asktell_server.warmup import rehearse
@@ -35,6 +36,7 @@ class Settings:
     listen: str = DEFAULT_ADDRESS
     access: Access = field(default_factory=Access)
     http: str | None = None  # where to serve the page, the metrics and the JSON calls
+    connection_file: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -52,13 +54,16 @@ class Running:
 @contextlib.asynccontextmanager
 async def serving(settings: Settings) -> AsyncIterator[Running]:
     """Raises CannotStart, having changed nothing, if the address or the file is unusable."""
-    access = settings.access.for_addresses(*filter(None, (settings.listen, settings.http)))
+    access = settings.access
+    if settings.connection_file and (earlier := connection_file.read(settings.connection_file)):
+        access = replace(access, token=access.token or earlier[1])  # workers outlast the restart
+    access = access.for_addresses(*filter(None, (settings.listen, settings.http)))
     async with contextlib.AsyncExitStack() as stack:
         server, address = rpc.bind(settings.listen, access)
         stack.push_async_callback(server.stop, None)
         if settings.http:
             rpc.try_port(settings.http)
-        stack.enter_context(database.claimed(settings.db))
+        stack.enter_context(database.claimed(settings.db, address))
         try:
             with database.reading(settings.db) as reader:
                 recovered = list(recovery.recover_all(reader))
@@ -84,6 +89,8 @@ async def serving(settings: Settings) -> AsyncIterator[Running]:
             http = await stack.enter_async_context(serving_http(service, settings.http, access))
         stack.push_async_callback(service.close)
         stack.push_async_callback(health.enter_graceful_shutdown)
+        if settings.connection_file:
+            connection_file.write(settings.connection_file, as_others_reach(address), access.token)
         log.info("listening on %s, with %d studies in %s", address, len(recovered), settings.db)
         if not all(map(is_loopback, filter(None, (address, http)))) and not access.certificate:
             exposed = (

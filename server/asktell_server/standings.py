@@ -10,6 +10,7 @@ from asktell_proto.columns import Floats
 from asktell_server.events import Event, Kind
 
 _FAILURE_KINDS = 100
+_ATTRIBUTE_COLUMNS = 256
 _MILESTONES = 2_000
 OTHER_FAILURES = "(other messages)"
 
@@ -27,12 +28,18 @@ class Standings:
     best: dict[str, Any] | None = None  # id, x, value, constraints, attributes
     milestones: list[list[float]] = field(default_factory=list)  # each new best: trials finished, time, value
     failures: dict[str, int] = field(default_factory=dict)
+    attribute_columns: dict[str, bool] = field(default_factory=dict)  # whether all values were numbers
 
     def count(self, event: Event, feasible: int) -> None:
         self.constraint_width = max(self.constraint_width, event.constraints.shape[1])
         if event.kind is Kind.IMPORTED:
             self.imported += len(event.ids)
             return
+        for _, attributes in event.details.get("attributes", ()):
+            for name, value in attributes.items():
+                if name in self.attribute_columns or len(self.attribute_columns) < _ATTRIBUTE_COLUMNS:
+                    is_number = not isinstance(value, str | bool)
+                    self.attribute_columns[name] = is_number and self.attribute_columns.get(name, True)
         failures = event.details.get("failures", ())
         self.failed += len(failures)
         self.completed += len(event.ids) - len(failures)

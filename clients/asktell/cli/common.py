@@ -5,6 +5,7 @@ import dataclasses
 import json
 import math
 from collections.abc import Iterator
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,23 +18,41 @@ if TYPE_CHECKING:
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="The study's name.")]
 Server = Annotated[
     str | None,
-    typer.Option(metavar="HOST:PORT", help="The server. Defaults to ASKTELL_SERVER, or to 127.0.0.1:7420."),
+    typer.Option(
+        metavar="HOST:PORT",
+        help="The server, or its connection file. Defaults to ASKTELL_SERVER, or to 127.0.0.1:7420.",
+    ),
 ]
+Db = Annotated[Path | None, typer.Option(metavar="FILE", help="A database file, in place of --server.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 # Someone at a terminal wants an answer; only workers outwait a long outage.
 BRIEF_PATIENCE_SECONDS = 10.0
 
 
-def client_at(server: str | None, patience: float = BRIEF_PATIENCE_SECONDS) -> "Client":
+def client_at(
+    server: str | None, patience: float = BRIEF_PATIENCE_SECONDS, db: Path | None = None
+) -> contextlib.AbstractContextManager["Client"]:
+    """With `db`: the server that is using that file, or else one of its own for the moment."""
     import asktell
 
+    if db is not None:
+        from asktell._embedded import from_here
+        from asktell_server.database import served_at
+
+        if server or not db.is_file():
+            raise ValueError("give --server or --db, not both" if server else f"there is no database at {db}")
+        if (address := served_at(db)) is None:
+            return asktell.embedded(db)
+        server = from_here(address)
     return asktell.connect(server, patience=patience)
 
 
 @contextlib.contextmanager
-def study_at(server: str | None, name: str, patience: float = BRIEF_PATIENCE_SECONDS) -> Iterator["Study"]:
-    with client_at(server, patience) as client:
+def study_at(
+    server: str | None, name: str, patience: float = BRIEF_PATIENCE_SECONDS, db: Path | None = None
+) -> Iterator["Study"]:
+    with client_at(server, patience, db) as client:
         yield client.study(name)
 
 

@@ -26,6 +26,7 @@ def demo(
 
     import asktell
     import asktell_bench
+    from asktell._embedded import embedded_server
     from asktell._pool import work_in_processes
     from asktell._progress import showing_progress
     from asktell._signals import unwinding_on_sigterm
@@ -35,8 +36,12 @@ def demo(
     load = functools.partial(bundled_function, function, dim)
     with unwinding_on_sigterm(), ThreadPoolExecutor() as background:
         compiled = background.submit(load)
-        with asktell.embedded() as client:
+        with embedded_server(None, {"listen": "127.0.0.1:0", "token": "", "http": "127.0.0.1:0"}) as (
+            client,
+            server,
+        ):
             out.print(f"A server is listening on {client.address}. Its first start compiles the algorithm.")
+            out.print(f"Its page is at {server['page']}")
             ranges = zip(problem.lower, problem.upper, strict=True)
             study = client.create_study(
                 "demo",

@@ -28,6 +28,10 @@ def serve(
     token_file: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Holds the token. Defaults to ASKTELL_TOKEN's value.")
     ] = None,
+    connection_file: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the address and the token here, for workers' --server."),
+    ] = None,
     insecure: Annotated[
         bool, typer.Option("--insecure", help="Listen beyond loopback without a token.")
     ] = False,
@@ -50,14 +54,19 @@ def serve(
         print(f"asktell is serving {db} on {running.address}", flush=True)
         if running.page:
             print(f"Its page is at {running.page}", flush=True)
-        if running.access.token != token:
+        if running.access.token != token and not connection_file:
             print(
                 "Clients need this token. Set it here too, and it outlasts a restart:\n"
                 f"export {TOKEN_VARIABLE}={running.access.token}",
                 flush=True,
             )
 
-    run(Settings(db, listen, Access(token, insecure, tls_cert, tls_key, tls_client_ca), http), announce)
+    run(
+        Settings(
+            db, listen, Access(token, insecure, tls_cert, tls_key, tls_client_ca), http, connection_file
+        ),
+        announce,
+    )
 
 
 @app.command()

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from asktell.cli.common import AsJson, Server, StudyName, client_at, console, print_json, study_at
+from asktell.cli.common import AsJson, Db, Server, StudyName, client_at, console, print_json, study_at
 
 if TYPE_CHECKING:
     from asktell import Status
@@ -15,11 +15,11 @@ app = typer.Typer()
 
 
 @app.command("list")
-def list_studies(server: Server = None, as_json: AsJson = False) -> None:
+def list_studies(server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """List the server's studies."""
     from asktell.cli.views import studies_view
 
-    with client_at(server) as client:
+    with client_at(server, db=db) as client:
         studies = client.studies()
     if as_json:
         print_json(studies)
@@ -30,11 +30,11 @@ def list_studies(server: Server = None, as_json: AsJson = False) -> None:
 
 
 @app.command()
-def status(name: StudyName, server: Server = None, as_json: AsJson = False) -> None:
+def status(name: StudyName, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show where a study stands, its workers and its failures."""
     from asktell.cli.views import status_view
 
-    with study_at(server, name) as study:
+    with study_at(server, name, db=db) as study:
         found = study.status(workers=True)
     if as_json:
         print_json(found)
@@ -43,11 +43,11 @@ def status(name: StudyName, server: Server = None, as_json: AsJson = False) -> N
 
 
 @app.command()
-def best(name: StudyName, server: Server = None, as_json: AsJson = False) -> None:
+def best(name: StudyName, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show the best feasible trial, or the Pareto front."""
     from asktell.cli.views import best_view, front_view
 
-    with study_at(server, name) as study:
+    with study_at(server, name, db=db) as study:
         found = study.pareto() if len(study.definition.objectives) > 1 else study.best()
         if not found:
             infeasible = study.status().infeasible
@@ -64,11 +64,11 @@ def best(name: StudyName, server: Server = None, as_json: AsJson = False) -> Non
 
 
 @app.command()
-def watch(name: StudyName, server: Server = None, as_json: AsJson = False) -> None:
+def watch(name: StudyName, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show live progress until the study ends."""
     from asktell._progress import follow
 
-    with study_at(server, name, patience=math.inf) as study:
+    with study_at(server, name, patience=math.inf, db=db) as study:
         if as_json:
             for update in study.watch():
                 print_json(update)
@@ -77,9 +77,9 @@ def watch(name: StudyName, server: Server = None, as_json: AsJson = False) -> No
 
 
 @app.command()
-def pause(name: StudyName, server: Server = None) -> None:
+def pause(name: StudyName, server: Server = None, db: Db = None) -> None:
     """Make workers wait after their current evaluations."""
-    with study_at(server, name) as study:
+    with study_at(server, name, db=db) as study:
         _confirm(study.pause())
 
 
@@ -90,9 +90,10 @@ def resume(
     target: Annotated[float | None, typer.Option(help="A new target, or inf for none.")] = None,
     lease: Annotated[float | None, typer.Option(help="A new lease, in seconds.")] = None,
     server: Server = None,
+    db: Db = None,
 ) -> None:
     """Resume a paused or stopped study, or raise its budget."""
-    with study_at(server, name) as study:
+    with study_at(server, name, db=db) as study:
         study.update(budget=budget, target=target, lease=lease)
         now = study.resume()
     _confirm(now)
@@ -101,9 +102,9 @@ def resume(
 
 
 @app.command()
-def stop(name: StudyName, server: Server = None) -> None:
+def stop(name: StudyName, server: Server = None, db: Db = None) -> None:
     """Send workers home after their current evaluations."""
-    with study_at(server, name) as study:
+    with study_at(server, name, db=db) as study:
         _confirm(study.stop())
 
 
@@ -114,9 +115,10 @@ def delete(
         bool, typer.Option("--yes", "-y", help="Do not ask first. A script is never asked.")
     ] = False,
     server: Server = None,
+    db: Db = None,
 ) -> None:
     """Remove a study and all its trials for good."""
-    with study_at(server, name) as study:
+    with study_at(server, name, db=db) as study:
         if not yes and sys.stdin.isatty():
             typer.confirm(f"Delete {name!r} and its {study.status().finished:,} trials?", abort=True)
         study.delete()

@@ -16,7 +16,6 @@ from asktell._simulator.output import STDOUT, Pattern, last_numerals, tail
 from asktell_proto.values import Scalar
 
 _JSON_CHARACTERS = 1 << 24
-_PRINTED_JSON_CHARACTERS = 1 << 16
 _MOST_EXTRAS = 60  # a trial has room for 64 attributes
 
 
@@ -67,7 +66,8 @@ class Reader:
                     raise
                 notes.append(f"{name}: {error}")
         numbers = {name: self._number(name, found.pop(name)) for name in self.needed}
-        extras = {name: typed(found[name], self.comma) for name in [*self.sources, *found] if name in found}
+        extras: dict[str, Scalar] = {f"{name}.measured": numbers[name] for name in self.limits}
+        extras |= {name: typed(found[name], self.comma) for name in [*self.sources, *found] if name in found}
         for name, (low, high) in self.limits.items():
             numbers[name] = max(low - numbers[name], numbers[name] - high)
         values, constraints = (
@@ -86,10 +86,8 @@ class Reader:
             return _from_json(_last_json(tail(path, _JSON_CHARACTERS), source.title), source, names)
         if self.is_dakota and source is self.shared:
             return dakota.read_results(tail(path, _JSON_CHARACTERS), names)
-        with contextlib.suppress(Unreadable):
-            text = tail(path, _PRINTED_JSON_CHARACTERS).rstrip()
-            if text.endswith("}"):
-                return _from_json(_last_json(text, source.title, must_end=True), source, names)
+        if (printed := _final_object(path)) is not None:
+            return _from_json(_last_json(printed, source.title), source, names)
         if len(names) > 1 and (labelled := _by_label(path, source.title, names)):
             return labelled
         numerals = last_numerals(path, len(names), self.comma)
@@ -142,15 +140,25 @@ def _by_label(path: Path, title: str, names: list[str]) -> dict[str, Any]:
     return found
 
 
-def _last_json(text: str, title: str, must_end: bool = False) -> Any:
+def _final_object(path: Path) -> str | None:
+    """The JSON object with which the text ends, if it does. Its last number need not be the result."""
+    if not tail(path, 100).rstrip().endswith("}"):
+        return None
+    text = tail(path, _JSON_CHARACTERS).rstrip()
+    text = text[text.rfind("\n{") + 1 :]
+    is_last = not re.search(r'\n[^\s"}\]]', text)
+    return text if is_last and re.match(r'\{\s*"', text) else None
+
+
+def _last_json(text: str, title: str) -> Any:
     """The whole text, or else the last object that starts a line."""
     with contextlib.suppress(ValueError, RecursionError):
         return json.loads(text)
     try:
-        data, end = json.JSONDecoder().raw_decode(text, text.rfind("\n{") + 1)
+        data, _ = json.JSONDecoder().raw_decode(text, text.rfind("\n{") + 1)
     except (ValueError, RecursionError) as error:
         raise Unreadable(f"{title} is not JSON\n{error}") from None
-    if not isinstance(data, dict) or (must_end and end < len(text)):
+    if not isinstance(data, dict):
         raise Unreadable(f"{title} is not JSON")
     return data
 
@@ -169,7 +177,9 @@ def _from_json(data: Any, source: Source, names: list[str]) -> dict[str, Any]:
         return dict(zip(names, values, strict=True))
     found = dict(_leaves(data, ""))
     for name in [name for name in names if name not in found]:
-        paths = [path for path in found if path.endswith(f".{name}") or len(found) == len(names) == 1]
+        paths = [path for path in found if path.endswith(f".{name}")]
+        if not paths and len(names) == 1:
+            paths = [path for path, value in found.items() if not isinstance(value, str | bool)]
         if len(paths) != 1:
             raise Unreadable(
                 f"the JSON in {source.title} has no single {name}\n"

@@ -38,7 +38,7 @@ def report(
     if _is_database(output):
         raise ValueError(f"{output} is a database; name another file for the report")
     if db:
-        from asktell_server.web.report import report_from_file
+        from asktell_server.web.archive import report_from_file
 
         document = report_from_file(db, name)
     else:
@@ -69,7 +69,7 @@ def _from_server(server: str | None, name: str) -> bytes:
         outage = Outage(connection.endpoint)
         while True:
             try:
-                pieces = connection.stub().GetReport(request, **outage.call_options)
+                pieces = connection.link.stub().GetReport(request, **outage.call_options)
                 return b"".join(piece.html for piece in pieces)
             except grpc.RpcError as error:
                 time.sleep(outage.pause_after(error))

@@ -51,7 +51,7 @@ def add_results(request: pb.TellRequest, results: Sequence[Fields], definition: 
     for result in results:
         result.require("id")
         trial = result.whole("id") or 0
-        if "value" not in result.given and "error" not in result:
+        if "value" not in result.given and not result.text("error"):
             raise result.refusal("give a value, or an error that says why there is none")
         values = _row(result, "value", objectives)
         has_failed = bool(result.text("error")) or not values or not all(map(math.isfinite, values))

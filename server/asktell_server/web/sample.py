@@ -3,17 +3,13 @@
 import base64
 import sqlite3
 from dataclasses import dataclass
-from pathlib import Path
 
 import moocore
 import numpy as np
-from grpc import StatusCode
 from numpy.typing import NDArray
 
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server import database
-from asktell_server.errors import Refusal
 from asktell_server.history import read_trials
 from asktell_server.status import best_trial
 from asktell_server.study import Study
@@ -80,17 +76,13 @@ class Sample:
     def __init__(self) -> None:
         self._rows: dict[int, Floats] = {}
 
-    def read(self, path: Path, study: Study, selection: Selection) -> Json:
-        """Runs in a thread, once the selected trials are on disk."""
+    def read(self, reader: sqlite3.Connection, study: Study, selection: Selection) -> Json:
+        """The selected trials must be on disk. It reads of the study only what is constant."""
         kept = self._rows
         rows = {i: kept[i] for i in selection.ids if i in kept and kept[i][_STATE] != pb.TRIAL_STATE_LOST}
         missing = [trial for trial in selection.ids if trial not in rows]
-        try:
-            with database.reading(path) as reader:
-                for start in range(0, len(missing), _TRIALS_PER_READ):
-                    rows.update(_read_rows(reader, study, missing[start : start + _TRIALS_PER_READ]))
-        except sqlite3.Error as error:
-            raise Refusal(StatusCode.DATA_LOSS, f"cannot read {path}: {error}") from error
+        for start in range(0, len(missing), _TRIALS_PER_READ):
+            rows.update(_read_rows(reader, study, missing[start : start + _TRIALS_PER_READ]))
         self._rows = rows
         signs = study.ledger.signs
         table = np.array([rows[i] for i in selection.ids]).reshape(
@@ -154,5 +146,7 @@ def _volumes(table: Floats, evaluations: Floats, signs: Floats, reference: Float
 
 
 def _scramble(numbers: Ints) -> NDArray[np.uint64]:
-    mixed = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
-    return (mixed ^ mixed >> np.uint64(29)) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed: NDArray[np.uint64] = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    mixed ^= mixed >> np.uint64(29)
+    mixed *= np.uint64(0xBF58476D1CE4E5B9)
+    return mixed

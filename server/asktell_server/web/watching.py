@@ -1,17 +1,22 @@
 """A running server's data for the page. Nothing is kept or computed for a study that nobody looks at."""
 
 import asyncio
+import sqlite3
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
+from grpc import StatusCode
+
+from asktell_server import database
+from asktell_server.errors import Refusal
 from asktell_server.host import Host
 from asktell_server.service import Service
 from asktell_server.web.overview import Trail, overview
 from asktell_server.web.plain import Json
-from asktell_server.web.sample import Sample, select
+from asktell_server.web.sample import Sample, Selection, select
 
 T = TypeVar("T")
 
@@ -35,12 +40,19 @@ async def live_overview(service: Service, host: Host) -> Json:
 
 
 async def live_sample(service: Service, host: Host) -> Json:
-    memory = _memories.setdefault(host, _Memory())
+    memory, path = _memories.setdefault(host, _Memory()), service.journal.path
+
+    def read(selection: Selection) -> Json:
+        try:
+            with database.reading(path) as reader:
+                return memory.sample.read(reader, host.study, selection)
+        except sqlite3.Error as error:
+            raise Refusal(StatusCode.DATA_LOSS, f"cannot read {path}: {error}") from error
+
     async with memory.reading:
         selection, choosing = await host.call(_timed(select))
         await service.journal.flush()
-        read = _timed(memory.sample.read)
-        data, reading = await asyncio.to_thread(read, service.journal.path, host.study, selection)
+        data, reading = await asyncio.to_thread(_timed(read), selection)
     service.host(host.study.name, host.study.uid)  # a deletion meanwhile would have left the rows blank
     return data | {"cost": choosing + reading}
 

@@ -9,7 +9,7 @@ const PARAMETER_ROWS = 500;
 
 export function designView(definition, refresh) {
   const hasFront = definition.objectives.length > 1;
-  const rows = table("Parameters", [["Parameter", "text"], ["Value", "text.number"], ["Range"]]);
+  const rows = table("Parameters", [["Parameter", "text"], ["Value", "text.number"], ["Range", "middle"]]);
   let chosenId = null;
   let shownKey = null;
   const choose = (id) => {

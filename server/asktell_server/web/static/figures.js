@@ -39,7 +39,8 @@ function improvementFigure({ status, milestones, finished, now }, sample, isLive
   const since = (newest ? sample.finished : finished) - at;
   const isOngoing = isLive && status.state !== "finished" && status.state !== "stopped";
   if (!isOngoing) {
-    return ["Last improvement", at ? `Trial ${count(at)}` : "Imported", `${plural(since, "trial")} since`];
+    const when = [h("small", "after "), count(at), h("small", at === 1 ? " trial" : " trials")];
+    return ["Last improvement", at ? when : "Imported", `${plural(since, "trial")} since`];
   }
   const hasStalled = since >= 100 && since > finished / 2;
   const stalled = hasStalled && [" ", h("span.pill.caution", "stalled")];
@@ -50,7 +51,7 @@ function trialsFigure({ status, finished }, sample) {
   const notes = [
     status.rate > 0 && rate(status.rate),
     status.seconds_left !== null && `${duration(status.seconds_left)} left`,
-    !status.rate && sample?.count > 0 && `in ${duration(sample.ended - sample.started)}`,
+    !status.rate && sample?.count > 0 && `${duration(sample.ended - sample.started)} in all`,
     status.imported > 0 && `${count(status.imported)} imported`,
   ];
   const budget = status.budget && [" ", h("small", `of ${count(status.budget)}`)];

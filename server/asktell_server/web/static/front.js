@@ -11,7 +11,7 @@ export function frontView(definition, design, refresh) {
   const axes = ["Horizontal axis", "Vertical axis"].map((label) => chooser(label, names, refresh));
   axes[1].selectedIndex = 1;
   const plot = chart("The Pareto front among the other trials", { onclick: (id) => id && design.choose(id) });
-  const key = keyEntries(["●", "accent", "on the front"], ["◆", "best", "chosen: click another"], ["●", "dot", "dominated"]);
+  const key = keyEntries(["●", "accent", "on the front"], ["◆", "best", "chosen: click another"], ["●", "dot", "other trials"]);
   const frame = card("wide", "Pareto front", names.length > 2 ? axes : [], plot.element, h("p.key", key));
 
   const update = ({ status }, sample) => {

@@ -5,7 +5,7 @@ import { capital, count, number } from "./format.js";
 import { chart, colour, discardSurfaces, dots } from "./plot.js";
 import { valueScale } from "./trials.js";
 
-const INSIGHT_TITLES = { f: "F", cr: "Cr", f_average: "Mean F", cr_average: "Mean Cr", c: "Variance factor c", spread: "Model's spread" };
+const INSIGHT_TITLES = { f: "F", cr: "Cr", f_average: "Mean F", cr_average: "Mean Cr", c: "Variance factor c", spread: "Model's spread", non_dominated: "Non-dominated" };
 const insightTitle = (name) => INSIGHT_TITLES[name] ?? capital(name.replaceAll("_", " "));
 
 export function insidesView(definition) {

@@ -12,7 +12,8 @@ import { readSample } from "./trials.js";
 // The page waits long enough to keep its work below these shares of a core, on the server and here.
 const SERVER_SHARE = 0.005;
 const BROWSER_SHARE = 0.03;
-const POLL_SECONDS = { least: 1, most: 10, sample: 3 };
+const POLL_SECONDS = 1;
+const LONGEST_CHART_WAIT_SECONDS = 20;
 
 const [main, notice] = ["main", "notice"].map((id) => document.getElementById(id));
 const clock = () => performance.now() / 1000;
@@ -55,23 +56,30 @@ function studyScreen(study) {
     if (definition) {
       const buttons = controls(study, pollNow);
       const view = studyView(study, definition, { isLive: true, tools: buttons.element });
-      shown = { uid, definition, buttons, view, sampleDue: 0 };
+      shown = { uid, definition, buttons, view };
     }
     show(shown.view.element, study);
     shown.buttons.update(status);
-    shown.view.update(overview, shown.sample);
+    const drawsCharts = areChartsDue(shown, overview);
     const hasNewTrials = shown.sample?.total !== overview.finished + status.imported;
-    if (hasNewTrials && (clock() >= shown.sampleDue || status.state !== shown.sampledState)) {
-      const sample = await get("page/sample", { study, known: uid });
+    shown.view.update(overview, shown.sample, drawsCharts && !(hasNewTrials && shown.sample));
+    if (drawsCharts) {
+      const sample = hasNewTrials && (await get("page/sample", { study, known: uid }));
       if (!isCurrent()) return 0;
-      shown.sample = readSample(sample, shown.definition);
-      shown.sampledState = status.state;
-      shown.sampleDue = clock() + Math.max(sample.count < 100 ? 0 : POLL_SECONDS.sample, sample.cost / SERVER_SHARE);
+      if (sample) shown.sample = readSample(sample, shown.definition);
+      shown.charts = { state: status.state, at: clock(), wait: (sample.cost ?? 0) / SERVER_SHARE };
       shown.view.update(overview, shown.sample);
     }
     return overview.cost;
   };
   return { poll };
+}
+
+// The figures and tables follow every poll. Charts cost more, so they wait in proportion.
+function areChartsDue({ charts }, { status }) {
+  if (charts?.state !== status.state) return true;
+  charts.wait += takePaintingSeconds() / BROWSER_SHARE;
+  return clock() - charts.at >= Math.min(charts.wait, LONGEST_CHART_WAIT_SECONDS);
 }
 
 function askForToken() {
@@ -122,15 +130,7 @@ async function pollNow() {
     show(messageCard("No such study", h("p.muted.missing", capital(refusal.message)), back), "No such study");
     screen = screenAtAddress();
   }
-  pollAfter(Math.max(POLL_SECONDS.least, cost / SERVER_SHARE));
-}
-
-// Charts are drawn after a poll returns, so their cost is known only once the first wait is over.
-function pollAfter(seconds) {
-  timer = setTimeout(() => {
-    const rest = Math.min(takePaintingSeconds() / BROWSER_SHARE, POLL_SECONDS.most) - seconds;
-    timer = setTimeout(() => document.hidden || pollNow(), 1000 * Math.max(rest, 0));
-  }, 1000 * seconds);
+  timer = setTimeout(() => document.hidden || pollNow(), 1000 * Math.max(POLL_SECONDS, cost / SERVER_SHARE));
 }
 
 function screenAtAddress() {

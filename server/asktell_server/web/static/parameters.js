@@ -3,7 +3,7 @@
 import { card, chooser, fill, h } from "./dom.js";
 import { shorten } from "./format.js";
 import { parallelView } from "./parallel.js";
-import { chart, discardSurfaces, dots, keyEntries, literal } from "./plot.js";
+import { LOG_AXIS, chart, discardSurfaces, dots, keyEntries, literal } from "./plot.js";
 import { jitter, trialText, valueScale } from "./trials.js";
 
 const PANELS_PER_PAGE = 12;
@@ -36,7 +36,7 @@ export function parametersView(definition, scaleChoice, refresh) {
     }
     const objective = which.selectedIndex;
     const values = [...sample.feasible, ...sample.infeasible].map((trial) => trial.values[objective]);
-    const scale = valueScale(scaleChoice.selectedIndex, values, objectives[objective], target);
+    const scale = valueScale(objectives.length > 1 ? 1 : scaleChoice.selectedIndex, values, objectives[objective], target);
     fill(frame.heading, `Each parameter against ${scale.axis.title}`);
     fill(frame.note, sample.note);
     fill(key, keyEntries(
@@ -69,8 +69,14 @@ function scatter(definition, sample, index, objective, scale) {
     cloud(sample.failed, { ...dots("bad", 7, 0.7, "line-ns"), ...atTop }),
     cloud(sample.leading, definition.objectives.length > 1 ? dots("accent", 4) : dots("best", 10, 1, "diamond")),
   ];
-  const x = choices ? choiceAxis(choices) : log ? { type: "log", minexponent: 3 } : {};
+  const x = choices ? choiceAxis(choices) : log ? logAxis(sample.trials.map((trial) => trial.x[index])) : {};
   return { traces, x, y: { ...scale.axis, title: "" } };
+}
+
+// Plotly's own ticks at 1, 2 and 5 would run into each other on a small chart.
+function logAxis(x) {
+  const decades = Math.log10(Math.max(...x) / Math.min(...x));
+  return { ...LOG_AXIS, ...(decades >= 2 ? { dtick: Math.ceil(decades / 4) } : { nticks: 3 }) };
 }
 
 function choiceAxis(choices) {

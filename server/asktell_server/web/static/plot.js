@@ -32,6 +32,8 @@ const repaintAll = () => document.querySelectorAll("[data-painted]").forEach((el
 document.getElementById("plotly").addEventListener("load", paintDue);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", repaintAll);
 
+export const LOG_AXIS = { type: "log", tickformat: "~g" };
+
 export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 // Plotly reads tags and entities in its strings. Every string of a user's passes through here.
@@ -105,12 +107,11 @@ function layout(element, x, y, small) {
     linecolor: colour("line"),
     zeroline: false,
     automargin: true,
-    exponentformat: "power",
+    exponentformat: "e",
     minexponent: 5,
     separatethousands: true,
-    minorloglabels: "complete",
     ticklabelstandoff: 4,
-    nticks: small ? 5 : 8,
+    nticks: small ? 6 : 8,
     title: { text: literal(title ?? ""), standoff: 8, font: { size: 12 } },
     ...rest,
   });

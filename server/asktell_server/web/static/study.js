@@ -29,14 +29,13 @@ export function studyView(name, definition, { isLive, tools }) {
   const above = [figures, ...first, workers, failures].map((view) => view.element);
   const element = h("div", top, warnings, h("div.cards", above, parameters.elements, insides.element));
 
-  function update(overview, sample) {
+  function update(overview, sample, drawsCharts = true) {
     latest = [overview, sample];
     const { status } = overview;
     fill(state, h(`span.pill.${status.state}`, stateText(status)), " ", h("span.pill", { title: "Algorithm" }, status.algorithm));
     fill(warnings, status.warnings.map((warning) => h("p.warning", `Warning: ${warning}`)));
-    for (const view of [figures, design, front, progress, workers, failures, parameters, insides]) {
-      if (view) view.update(overview, sample);
-    }
+    const charts = drawsCharts ? [front, progress, parameters, insides].filter(Boolean) : [];
+    for (const view of [figures, design, workers, failures, ...charts]) view.update(overview, sample);
   }
   return { element, update };
 }

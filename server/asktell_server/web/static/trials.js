@@ -1,7 +1,7 @@
 // The sample of trials, and the scales on which values and parameters are drawn.
 
 import { count, number, parameterText, shorten } from "./format.js";
-import { literal } from "./plot.js";
+import { LOG_AXIS, literal } from "./plot.js";
 
 const LEADING_COLUMNS = 4;
 export const SCALES = ["Automatic scale", "Linear scale", "Log scale", "Log of the gap"];
@@ -76,7 +76,7 @@ export function valueScale(choice, values, objective, goal = null) {
 function logScale(values, measure, title) {
   const floor = Math.min(...values.map(measure).filter((size) => size > 0), Infinity) / 3;
   const place = (value) => (measure(value) > 0 ? measure(value) : Number.isFinite(floor) ? floor : 1);
-  return { place, axis: { title, type: "log", minexponent: 3 } };
+  return { place, axis: { title, ...LOG_AXIS } };
 }
 
 // Where `x` lies between two ends, from 0 to 1.

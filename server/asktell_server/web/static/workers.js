@@ -14,7 +14,7 @@ export function workersView() {
   ]);
   const frame = card("wide", "Workers", [], rows.element);
   const update = ({ workers }) => {
-    if (!frame.show(workers.count, "No worker has called in the last ten minutes.")) return;
+    if (!frame.show(workers.count, "No worker has called lately.")) return;
     const notes = [
       workers.count > workers.rows.length && `showing ${workers.rows.length} of ${count(workers.count)}`,
       workers.returned && `${plural(workers.returned, "candidate")} waiting for another worker`,
@@ -36,7 +36,7 @@ function workerRow(worker) {
     count(worker.told),
     holding ? [lease, h("span.muted", ` for ${duration(worker.holding_seconds)}`)] : h("span.muted", "idle"),
     "lease_seconds_left" in worker ? duration(worker.lease_seconds_left) : "–",
-    `${duration(worker.silent_seconds)} ago`,
+    "silent_seconds" in worker ? `${duration(worker.silent_seconds)} ago` : "–",
   ];
 }
 

@@ -1,0 +1,166 @@
+"""What the live page costs with a million trials: python benchmarks/page.py [--batch N] [--rounds N]
+
+It needs Playwright, and Chromium on the PATH. The browser shares the machine with the server and the worker.
+The study grows flat out for minutes, which takes several GB in the temporary folder.
+"""
+
+import argparse
+import contextlib
+import shutil
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import psutil
+from playwright.sync_api import Browser, sync_playwright
+
+import asktell
+
+WINDOW = {"width": 1440, "height": 900}
+WORKER = """
+import sys, asktell
+study = asktell.connect(sys.argv[1]).study("big")
+study.work(lambda x: (x * x).sum(axis=1), vectorized=True, batch=int(sys.argv[2]))
+"""
+# True once the progress chart has drawn the sample of trials, which is the last thing to arrive.
+LOADED = "document.querySelector('.chart .points .point') && performance.now()"
+
+
+@contextlib.contextmanager
+def running(*arguments: object) -> Iterator[subprocess.Popen[str]]:
+    command = [sys.executable, *map(str, arguments)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+        try:
+            yield process
+        finally:
+            process.terminate()
+
+
+@contextlib.contextmanager
+def serving(db: Path) -> Iterator[tuple[psutil.Process, asktell.Client, str]]:
+    with running(
+        "-m", "asktell", "serve", "--db", db, "--listen", "127.0.0.1:0", "--http", "127.0.0.1:0"
+    ) as server:
+        assert server.stdout
+        address, url = (server.stdout.readline().split()[-1] for _ in range(2))
+        with asktell.connect(address) as client:
+            yield psutil.Process(server.pid), client, f"{url}#study=big"
+
+
+def cpu_seconds(*processes: psutil.Process) -> float:
+    seconds = 0.0
+    for process in processes:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            seconds += sum(process.cpu_times()[:2])
+    return seconds
+
+
+def browser_processes() -> list[psutil.Process]:
+    return [child for child in psutil.Process().children(recursive=True) if "chrom" in child.name()]
+
+
+@contextlib.contextmanager
+def open_page(browser: Browser, url: str) -> Iterator[float]:
+    """With an empty cache. Yields the seconds from navigation until the page is drawn."""
+    with contextlib.closing(browser.new_page(viewport=WINDOW)) as page:  # type: ignore[arg-type]
+        page.goto(url, wait_until="commit")
+        yield page.wait_for_function(LOADED, polling=20, timeout=120_000).json_value() / 1000
+
+
+def measure(server: psutil.Process, study: asktell.Study, seconds: float) -> dict[str, float]:
+    """Each figure per second."""
+    chromium = browser_processes()
+
+    def totals() -> dict[str, float]:
+        return {
+            "trials": study.status().finished,
+            "server": cpu_seconds(server),
+            "browser": cpu_seconds(*chromium),
+        }
+
+    before, started = totals(), time.monotonic()
+    time.sleep(seconds)
+    return {name: (total - before[name]) / (time.monotonic() - started) for name, total in totals().items()}
+
+
+def compare(browser: Browser, url: str, rounds: int, *setting: Any) -> list[dict[str, float]]:
+    """The means without a page and with one. The order alternates, so that drift cancels."""
+    windows: tuple[list[dict[str, float]], ...] = [], []
+    for number in range(2 * rounds):
+        is_open = number % 4 in (1, 2)
+        with open_page(browser, url) if is_open else contextlib.nullcontext():
+            time.sleep(1)
+            windows[is_open].append(measure(*setting))
+    return [{name: statistics.mean(w[name] for w in some) for name in some[0]} for some in windows]
+
+
+@contextlib.contextmanager
+def trickling(study: asktell.Study) -> Iterator[None]:
+    """Five results a second keep the page busy, and leave the server so idle that the page's share shows."""
+    done = threading.Event()
+
+    def work() -> None:
+        while not done.wait(0.2) and (trial := study.ask()):
+            study.tell(trial, trial.x @ trial.x)
+
+    thread = threading.Thread(target=work)
+    thread.start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=1_000_000)
+    parser.add_argument("--batch", type=int, default=256, help="candidates in each of the worker's messages")
+    parser.add_argument("--rounds", type=int, default=4, help="pairs of windows, with a page and without")
+    parser.add_argument("--seconds", type=float, default=20, help="the length of a window")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        db = Path(folder) / "page.db"
+        with serving(db) as (_, client, _):
+            study = client.create_study(
+                "big", bounds=[(-5, 5)] * 10, algorithm="de", budget=given.trials, seed=1
+            )
+            study.work(lambda x: (x * x).sum(axis=1), vectorized=True, batch=256)
+            study.update(budget=float("inf"))
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=["--disable-gpu"])
+        with serving(db) as (server, client, url):  # started afresh, so that it has nothing ready
+            study = client.study("big")
+            for load in ("first", "second", "third"):
+                before = cpu_seconds(server), cpu_seconds(*browser_processes())
+                with open_page(browser, url) as seconds:
+                    print(
+                        f"{load} load of {given.trials:,} trials: {seconds:.2f} s; CPU time of the server "
+                        f"{cpu_seconds(server) - before[0]:.2f} s, "
+                        f"of the browser {cpu_seconds(*browser_processes()) - before[1]:.2f} s"
+                    )
+            with trickling(study):
+                shut, shown = compare(browser, url, 1, server, study, given.seconds)
+            print(
+                f"5 results/s: an open page takes {shown['server'] - shut['server']:.2%} of a core "
+                f"in the server, and {shown['browser'] - shut['browser']:.1%} in the browser"
+            )
+            with running("-c", WORKER, client.address, given.batch):
+                time.sleep(3)
+                shut, shown = compare(browser, url, given.rounds, server, study, given.seconds)
+            ratio = (shown["server"] / shown["trials"]) / (shut["server"] / shut["trials"])
+            print(
+                f"flat out: {shut['trials']:,.0f} trials/s without a page, {shown['trials']:,.0f} with one "
+                f"({shown['trials'] / shut['trials'] - 1:+.1%}); "
+                f"the server's CPU time per trial {ratio - 1:+.1%}; "
+                f"the browser takes {shown['browser'] - shut['browser']:.1%} of a core"
+            )
+
+
+if __name__ == "__main__":
+    main()

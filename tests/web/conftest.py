@@ -1,0 +1,43 @@
+import shutil
+
+import pytest
+
+import asktell
+from web.site import Site
+
+
+@pytest.fixture(scope="session")
+def site(tmp_path_factory):
+    """Shared by tests that leave it running."""
+    with Site(tmp_path_factory.mktemp("site")) as running:
+        yield running
+
+
+@pytest.fixture
+def client(site):
+    with asktell.connect(site.address, timeout=60) as connected:
+        yield connected
+
+
+@pytest.fixture(scope="module")  # Playwright's event loop would stand in the way of other modules' own
+def browser():
+    chromium = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+    if chromium is None:
+        pytest.skip("there is no Chromium on the PATH")
+    api = pytest.importorskip("playwright.sync_api")
+    api.expect.set_options(timeout=60_000)
+    with api.sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"])
+
+
+@pytest.fixture
+def page(browser):
+    """Fails the test if a script throws, opens an alert, or breaks the content policy."""
+    tab, faults = browser.new_page(viewport={"width": 1280, "height": 2600}), []
+    tab.set_default_timeout(60_000)
+    tab.on("pageerror", lambda error: faults.append(error.stack))
+    tab.on("dialog", lambda dialog: (faults.append("an alert"), dialog.dismiss()))
+    tab.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+    yield tab
+    tab.close()
+    assert not faults

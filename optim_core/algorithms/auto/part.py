@@ -22,6 +22,7 @@ class Standing(Stateful):
         self.x = np.zeros(dim)
         self.violation = math.inf
         self.value = math.inf
+        self.is_warm = False  # points from outside have been injected
         self.budget_left = math.inf
         self.wide_leads = True
         self.wide_restarts = 0

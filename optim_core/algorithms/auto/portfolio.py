@@ -73,7 +73,7 @@ class Auto(Algorithm[NoOptions]):
     def inject(self, x: Floats, scores: Floats) -> None:
         self._note_best(None, x, scores, best_first(scores)[0])
         self.wide.run.inject(x, scores)
-        self.awaits_guess = False
+        self.awaits_guess, self.standing.is_warm = False, True
         self._review()
 
     def forget(self, notes: Floats) -> None:

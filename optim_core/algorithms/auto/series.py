@@ -13,7 +13,7 @@ from optim_core.kernels.ranking import VALUE
 
 _SPREAD = 0.2  # of the ranges
 _GROWTH = 3.0
-_NEAR_SHARE = 0.7  # of the narrow runs, which start at the record
+_NEAR_SHARE = 0.5  # of the narrow runs, which start at the record
 
 
 class Series(Part):
@@ -29,7 +29,7 @@ class Series(Part):
 
     def accept(self, x: Floats, notes: Floats, scores: Floats, standing: Standing) -> None:
         if self.run.filled + len(x) >= self.run.population:
-            self.run.rival[:] = standing.violation, standing.value
+            self.run.progress.rival[:] = standing.violation, standing.value
         self.run.accept(x, notes, scores)
 
     def forget(self, notes: Floats, standing: Standing) -> None:
@@ -56,7 +56,7 @@ class Wide(Series):
     def restart(self, standing: Standing) -> None:
         task, run = self.task, self.run
         standing.wide_restarts += 1
-        standing.wide_value = run.best.item(VALUE)
+        standing.wide_value = run.progress.best.item(VALUE)
         population = run.grown(_GROWTH)
         # The last run that the budget allows is sized to end with it.
         affordable = 0.6 * standing.budget_left * run.population / max(self.spent - self.spent_at_begin, 1)
@@ -76,14 +76,14 @@ class Narrow(Series):
     name = "narrow"
 
     def claim(self, standing: Standing) -> float:
-        if self.task.noisy or not standing.wide_restarts:
+        if self.task.noisy or not (standing.wide_restarts or standing.is_warm):
             return 0.0
-        return 1.0 if self.leads else 0.1 if standing.wide_leads else 0.5
+        return 1.0 if self.leads else 0.1 if standing.wide_leads else 0.7
 
     def restart(self, standing: Standing) -> None:
         task, run = self.task, self.run
         size, reach, place = uniforms(self.rng, 3).tolist()
-        is_near = place < _NEAR_SHARE and standing.violation < math.inf
-        centre = standing.x if is_near else random_point(task, self.rng)
-        population = round(default_population(task.dim) * 4 ** (size**2))
-        run.begin(centre, _SPREAD * 100**-reach * (task.upper - task.lower), population)
+        is_near = (place < _NEAR_SHARE or not run.number) and standing.violation < math.inf
+        centre, shrinkage = (standing.x, 1000.0) if is_near else (random_point(task, self.rng), 20.0)
+        population = round(default_population(task.dim) * (1 if is_near else 3) * 4 ** (size**2))
+        run.begin(centre, _SPREAD / 2 * shrinkage**-reach * (task.upper - task.lower), population)

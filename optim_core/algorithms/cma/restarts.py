@@ -66,7 +66,7 @@ class Cma(Algorithm[CmaOptions]):
         run, task = self.run, self.task
         if run.is_over:
             self.restarts += 1
-            run.rival[:] = min(run.rival.tolist(), run.best.tolist())
+            run.progress.rival[:] = min(run.progress.rival.tolist(), run.progress.best.tolist())
             self._begin(random_point(task, self.rng), run.grown(self.options.growth))
 
     def _begin(self, centre: Floats, population: int) -> None:

@@ -6,9 +6,10 @@ import numpy as np
 
 from optim_core.algorithm import Task, require_memory
 from optim_core.algorithms.cma.gaussian import Gaussian
+from optim_core.algorithms.cma.progress import Progress
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels.draws import uniforms
-from optim_core.kernels.ranking import VALUE, VIOLATION, best_first
+from optim_core.kernels.ranking import VIOLATION, best_first
 from optim_core.state import Stateful
 
 FULL_UP_TO = 100  # dimensions
@@ -54,12 +55,7 @@ class Run(Stateful):
         self.scores = np.zeros((0, 2))
         self.filled = 0
         self.is_over = True
-        self.best = np.full(2, np.inf)
-        self.best_median = np.full(2, np.inf)
-        self.rival = np.full(2, np.inf)  # the best score found elsewhere
-        self.stalled = 0  # generations without a better best or median
-        self.settled = 0  # generations that differ too little to matter
-        self.settled_at = math.inf
+        self.progress = Progress(task)
 
     @property
     def spread(self) -> float:
@@ -68,7 +64,7 @@ class Run(Stateful):
 
     def grown(self, factor: float) -> int:
         """The population for a next run. A run in which everything failed gives no reason to grow."""
-        if self.best[VIOLATION] == math.inf:
+        if self.progress.best[VIOLATION] == math.inf:
             return self.least_population
         return max(min(round(factor * self.population), largest_population(self.dim)), self.least_population)
 
@@ -78,9 +74,9 @@ class Run(Stateful):
         self.gaussian.reset(centre, spread)
         self.least_population = population
         self._resize(population)
-        self.filled = self.stalled = self.settled = 0
+        self.filled = 0
         self.is_over = False
-        self.best[:] = self.best_median[:] = self.settled_at = np.inf
+        self.progress.reset()
 
     def propose(self, x: Floats, notes: Floats) -> None:
         self.out += len(x)
@@ -113,7 +109,7 @@ class Run(Stateful):
                 elite = x[1 : max(len(x) // 10, 2 * self.dim)]
                 spread = np.clip(2 * np.abs(elite - x[0]).mean(axis=0), 1e-3 * spread, spread)
             self.gaussian.reset(x[0], spread)
-            self.best[:] = scores[0]
+            self.progress.best[:] = scores[0]
             return
         # Outsiders alone say nothing of the distribution's size, so they fill half a population at most.
         outsiders = int(np.isnan(self.samples[: self.filled, 0]).sum())
@@ -121,7 +117,7 @@ class Run(Stateful):
         self._learn(x[:count], _outsiders(x[:count]), scores[:count])
 
     def _best_in_hand(self) -> list[float]:
-        best: list[float] = min([self.best.tolist(), *self.scores[: self.filled].tolist()])
+        best: list[float] = min([self.progress.best.tolist(), *self.scores[: self.filled].tolist()])
         return best
 
     def _learn(self, x: Floats, samples: Floats, scores: Floats) -> None:
@@ -156,25 +152,9 @@ class Run(Stateful):
         order = best_first(self.scores)
         best, median = self.scores[order[0]].tolist(), self.scores[order[len(order) // 2]].tolist()
         is_sound = self.gaussian.update(self.samples, order)
-        self.is_over = self._has_stopped(best, median) or not is_sound
-
-    def _has_stopped(self, best: list[float], median: list[float]) -> bool:
-        self.stalled += 1
-        if best < self.best.tolist():
-            self.best[:], self.stalled = best, 0
-        if median < self.best_median.tolist():
-            self.best_median[:], self.stalled = median, 0
-        # Differences stop mattering at rounding error, or far sooner in a run that trails its rival.
-        column = VIOLATION if best[VIOLATION] else VALUE
-        level = best[column]
-        gap = level - float(self.rival[column]) if self.rival[VIOLATION] <= best[VIOLATION] else 0.0
-        tolerance = max(1e-14 * abs(level), 0.05 * gap)
-        if median[column] - level > tolerance or abs(self.settled_at - level) > tolerance:
-            self.settled, self.settled_at = 0, level
-        else:
-            self.settled += 1
-        patience = self.dim / self.population
-        return self.settled > 2 + 5 * patience or self.stalled > 20 + 60 * patience
+        self.is_over = (
+            self.progress.has_ended(best, median, self.gaussian.spread, self.population) or not is_sound
+        )
 
 
 def _outsiders(x: Floats) -> Floats:

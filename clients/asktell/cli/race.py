@@ -1,0 +1,63 @@
+"""`asktell bench race`: algorithms on a simulated pool of workers."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from asktell.cli.common import AsJson, console, print_json
+
+
+def race(
+    algorithm: Annotated[
+        list[str] | None,
+        typer.Option("--algorithm", "-a", metavar="NAME", help="auto, or such as cma:growth=3. Repeatable."),
+    ] = None,
+    workers: Annotated[
+        list[int] | None,
+        typer.Option(min=1, max=100_000, help="A pool's size: 1, 32 and 256 by default. Repeatable."),
+    ] = None,
+    dim: Annotated[int, typer.Option(min=2, max=1000, help="The dimension.")] = 10,
+    budget: Annotated[int, typer.Option(min=1, help="Evaluations per dimension in each run.")] = 1000,
+    instances: Annotated[str, typer.Option(help="BBOB's instances; auto was tuned below 100.")] = "101-105",
+    functions: Annotated[str | None, typer.Option(help="Such as 1-5,9. All 24 by default.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="A folder for results and plots. Results already in it are shown too.")
+    ] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Score algorithms on BBOB with a simulated pool, whose evaluations take random times.
+
+    The score is the share of targets reached. A budget counts workers x elapsed time, so waiting costs.
+    """
+    from rich.progress import track
+
+    from asktell.cli.bench import _print
+    from asktell_bench.catalog import problem
+    from asktell_bench.plans import parse_algorithm, parse_functions
+    from asktell_bench.race import entrant_of, report, run_race
+    from asktell_bench.race.results import parse_instances
+
+    numbers, copies = parse_functions("bbob", functions), parse_instances(instances)
+    entrants = {name: entrant_of(*parse_algorithm(name)) for name in algorithm or ["auto"]}
+    for make in entrants.values():  # so that a mistake shows before the first long run
+        make(problem("bbob/f1", dim), 1, budget * dim, 1)
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+        report.load(out)
+    results, screen = [], console(stderr=True)
+    heats = [(name, pool) for pool in dict.fromkeys(workers or (1, 32, 256)) for name in entrants]
+    for name, pool in track(heats, "races", console=screen, transient=True, disable=not screen.is_terminal):
+        results.append(run_race(name, entrants[name], dim, pool, budget, copies, numbers))
+        if out:
+            report.save(results[-1], out)
+    if out:
+        results = report.load(out)
+    table = report.table(results)
+    if as_json:
+        print_json({table.name: table.records()})
+    else:
+        _print([table])
+    if out:
+        report.write_plots(results, out)
+        typer.echo(f"The results and the plots are in {out}", err=True)

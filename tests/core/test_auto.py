@@ -1,0 +1,97 @@
+import numpy as np
+import pytest
+
+import asktell_bench
+import optim_core
+from core.pool import Pool, make, optimum, rastrigin, rotated_ellipsoid, sphere
+from optim_core.algorithms.auto.fold import Fold
+
+
+def rosenbrock(x):
+    z = (x - optimum(x.shape[1])) / 50 + 1
+    return (100 * (z[:, 1:] - z[:, :-1] ** 2) ** 2 + (z[:, :-1] - 1) ** 2).sum(axis=1)
+
+
+def shares(optimizer):
+    return {name[:-6]: share for name, share in optimizer.insight().items() if name.endswith("_share")}
+
+
+def leader(optimizer):
+    return max(shares(optimizer), key=shares(optimizer).get)
+
+
+@pytest.mark.parametrize(
+    ("objective", "out", "part"),
+    [
+        (rastrigin, 1, "lines"),
+        (rastrigin, 32, "lines"),
+        (rosenbrock, 1, "descents"),
+        (rotated_ellipsoid, 128, "wide"),
+    ],
+)
+def test_the_part_that_suits_the_problem_solves_it_well_before_cma(objective, out, part):
+    pool = Pool(make("auto", 6), objective, out, batch=max(1, out // 8)).run(3000, 1e-8)
+    assert pool.best <= 1e-8
+    assert leader(pool.optimizer) == part
+    assert Pool(make("cma", 6), objective, out, batch=max(1, out // 8)).run(2 * pool.evaluations).best > 1e-8
+
+
+def test_coordinate_search_steps_back_when_terms_do_not_add_up():
+    pool = Pool(make("auto", 6), lambda x: np.sqrt(rotated_ellipsoid(x)), out=8).run(1000)
+    assert shares(pool.optimizer)["lines"] < 0.05
+
+
+def test_many_starts_find_a_narrow_basin_without_a_trend():
+    peaks = asktell_bench.problem("bbob/f21", 5)
+    pool = Pool(optim_core.create("auto", peaks.lower, peaks.upper, seed=1), peaks, out=16)
+    assert pool.run(15_000, peaks.optimum + 1e-8).best <= peaks.optimum + 1e-8
+
+
+def test_it_searches_on_after_the_optimum_and_past_a_budget_that_is_raised():
+    pool = Pool(make("auto", 2, budget=1500), sphere, out=16).run(1484)
+    assert pool.best < 1e-20
+    pool.optimizer.set_budget(3000)
+    assert sphere(pool.run(1500).points[-500:]).max() > 100
+    assert pool.optimizer.insight()["restarts"] > 0
+
+
+def test_a_guess_in_a_small_basin_is_refined():
+    def funnel_and_well(x):
+        return np.minimum(np.abs(x - optimum(4)).max(axis=1), 5 + np.abs(x).max(axis=1) / 100)
+
+    pool = Pool(make("auto", 4, x0=optimum(4) + np.array([1, -2, 2, 1])), funnel_and_well, out=8)
+    assert pool.run(4000, 1e-6).best <= 1e-6
+
+
+def test_a_noisy_search_takes_no_differences():
+    noise = np.random.default_rng(1)
+    optimizer = make("auto", 4, noisy=True)
+    Pool(optimizer, lambda x: sphere(x) + noise.normal(size=len(x)), out=8).run(500)
+    assert shares(optimizer)["wide"] == 1
+
+
+def test_a_small_budget_is_not_spent_on_probes():
+    optimizer = make("auto", 100, budget=300)
+    Pool(optimizer, sphere, out=10).run(290)
+    assert shares(optimizer)["wide"] == 1
+
+
+def test_thousands_of_dimensions_take_little_memory():
+    optimizer = make("auto", 3000)
+    Pool(optimizer, sphere, out=64).run(128)
+    assert sum(part.nbytes for part in optimizer.state().values()) < 40e6
+
+
+def test_insight_gives_shares_and_each_parts_best():
+    pool = Pool(make("auto", 3), rosenbrock, out=8).run(300)
+    insight = pool.optimizer.insight()
+    assert sum(shares(pool.optimizer).values()) == pytest.approx(1)
+    assert min(value for name, value in insight.items() if name.endswith("_value")) == pool.best
+
+
+def test_the_fold_stays_in_the_box_and_has_an_inverse():
+    fold = Fold(make("auto", 1).algorithm.task)
+    x = fold.points(np.linspace(-1000, 1000, 20_001)[:, None])
+    assert (x.min(), x.max()) == (-100, 100)
+    assert np.abs(np.diff(x[:, 0])).max() <= 0.1 + 1e-9
+    np.testing.assert_allclose(fold.points(fold.genes(x)), x, atol=1e-9)

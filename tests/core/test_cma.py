@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+import optim_core
+from core.pool import Pool, make, optimum, rotated_ellipsoid, sphere
+from optim_core import Parameter, Space
+
+
+def test_the_full_form_learns_a_rotation_that_the_diagonal_one_cannot():
+    full, diagonal = (
+        Pool(make("cma", 6, covariance=form), rotated_ellipsoid, out=8).run(4000, 1e-8)
+        for form in ("full", "diagonal")
+    )
+    assert full.best <= 1e-8 < 1e-2 < diagonal.best
+
+
+def test_the_diagonal_form_takes_over_and_learns_scales():
+    weights = np.geomspace(1, 1e4, 120)
+    optimizer = make("cma", 120)
+    pool = Pool(optimizer, lambda x: (x - optimum(120)) ** 2 @ weights, out=18, batch=18)
+    assert pool.run(30_000, 1e-4).best <= 1e-4
+    assert (120, 120) not in [part.shape for part in optimizer.state().values()]
+
+
+def test_a_full_model_too_large_is_refused_with_the_mend():
+    with pytest.raises(ValueError, match="GiB.*diagonal"):
+        make("cma", 9000, covariance="full")
+
+
+def test_late_results_let_a_small_population_serve_a_large_pool():
+    own, as_large = (
+        Pool(make("cma", 10, **options), rotated_ellipsoid, out=256, batch=16).run(40_000, 1e-8)
+        for options in ({}, {"population": 256})
+    )
+    assert own.best <= 1e-8
+    assert own.evaluations < 0.7 * as_large.evaluations
+
+
+def test_the_population_follows_the_pool_both_ways():
+    optimizer = make("cma", 30)
+    pool = Pool(optimizer, sphere, out=512, batch=64).run(1000)
+    assert optimizer.insight()["population"] == 128
+    optimizer.forget(pool.ids)
+    Pool(optimizer, sphere, out=4, batch=4).run(2500)
+    assert optimizer.insight()["population"] < 20
+
+
+def test_a_population_that_is_given_stays():
+    optimizer = make("cma", 30, population=24)
+    Pool(optimizer, sphere, out=256, batch=64).run(500)
+    assert optimizer.insight()["population"] == 24
+
+
+def test_restarts_grow_the_population_unless_everything_failed():
+    flat, failing = make("cma", 2, population=6, growth=3), make("cma", 2, population=6, growth=3)
+    Pool(flat, lambda x: np.ones(len(x)), out=6).run(300)
+    Pool(failing, lambda x: np.full(len(x), np.nan), out=6).run(300)
+    assert flat.insight()["population"] == 6 * 3 ** flat.insight()["restarts"] > 6
+    assert failing.insight()["restarts"] > 3
+    assert failing.insight()["population"] == 6
+
+
+def test_an_optimum_in_a_corner_is_hit_exactly():
+    assert Pool(make("cma", 4), lambda x: (x + 100).sum(axis=1), out=8).run(2000, 0).best == 0
+
+
+def test_integers_keep_moving_after_the_rest_has_converged():
+    space = Space([Parameter("count", 0, 1000, step=1), Parameter("a", -100, 100), Parameter("b", -100, 100)])
+    pool = Pool(optim_core.create_in(space, "cma", seed=1), lambda x: ((x - 37) ** 2).sum(axis=1), out=8)
+    assert pool.run(3000, 1e-16).best <= 1e-16
+    assert set(pool.points[-400:, 0]) > {37}
+
+
+def test_an_injected_point_steers_a_run_under_way():
+    helped, alone = (Pool(make("cma", 10, sigma=0.02), rotated_ellipsoid, out=10).run(50) for _ in range(2))
+    for _ in range(30):
+        helped.optimizer.inject(optimum(10), [0.0])
+        helped.run(10)
+        alone.run(10)
+    assert helped.best < alone.best / 10

@@ -69,12 +69,12 @@ def test_the_truss_has_a_front_from_light_to_stiff(examples):
 
 
 def test_two_shell_loops_share_a_study(examples, server, client, spawn):
-    cli("create", examples / "shell/can.toml", "--server", server.address)
+    cli("create", examples / "shell/tin.toml", "--server", server.address)
     environment = {**os.environ, "ASKTELL_SERVER": server.address}
-    loops = [spawn([examples / "shell/loop.sh", "can"], env=environment) for _ in range(2)]
+    loops = [spawn([examples / "shell/loop.sh", "tin"], env=environment) for _ in range(2)]
     assert [loop.wait() for loop in loops] == [0, 0]
-    assert client.study("can").status().completed == 40
-    assert client.study("can").best().params["radius"] == pytest.approx(3.745, abs=0.5)
+    assert client.study("tin").status().completed == 40
+    assert client.study("tin").best().params["radius"] == pytest.approx(3.745, abs=0.5)
 
 
 @needs("node", "npm")

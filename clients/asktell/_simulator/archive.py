@@ -24,6 +24,7 @@ class Archive:
 
     def shelve(self, candidate: Candidate, result: Result, folder: Path) -> None:
         """Call it once the result is told."""
+        remove(self._folders.root / f"failed-{candidate.id}")  # from a start that was given up
         if self._folders.keep == "all":
             self._folders.rename(folder, f"trial-{candidate.id}")
         elif self._folders.keep == "none" or not self._may_lead(result):

@@ -180,10 +180,10 @@ class _Crew:
             f"{count} failed, so this worker stops. They have cost no budget.",
             f"The first ran: {shlex.join(held[0].command)}",
             f"It failed: {held[0].failure.message}",
-            "Each runs in a folder of its own"
-            + (f", and the last are kept in {self._folders.root}" if self._folders.kept("failed") else ""),
-            "`asktell run STUDY.toml --check` tries one point. If this many failures are to be expected, "
-            "set give_up_after = 0 under [evaluator].",
+            *([f"Their files are in {self._folders.root}"] if self._folders.kept("failed") else []),
+            "Each runs in a new folder, with only the files that `copy`, `link` and `templates` put there.",
+            "`asktell run STUDY.toml --check` tries one point.",
+            "If this many failures are to be expected, set give_up_after = 0 under [evaluator].",
         ]
         return CannotEvaluate("\n".join(lines))
 

@@ -1,22 +1,18 @@
 """From an [evaluator] table to a `Simulator`. Whatever can be found wrong without a launch is found here."""
 
-import glob
 import logging
-import math
 import os
-import re
 import shlex
 import shutil
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from asktell._errors import InvalidRequest
 from asktell._progress import printable
 from asktell._simulator import dakota
 from asktell._simulator.folders import KEEP, Folders, root_for
-from asktell._simulator.numerals import COMMA_MEANINGS
-from asktell._simulator.output import STDERR, STDOUT, Pattern
+from asktell._simulator.output import STDERR, STDOUT
 from asktell._simulator.placeholders import (
     TEMPLATE_DELIMITERS,
     Samples,
@@ -25,20 +21,20 @@ from asktell._simulator.placeholders import (
     read_template,
     spelled,
 )
-from asktell._simulator.reader import Reader, Source
+from asktell._simulator.places import inside, is_placed, place_of, support_files
+from asktell._simulator.reader_settings import SOURCE_KEYS, reader_of
 from asktell._simulator.simulator import Simulator, built_in_values
 from asktell._study_file.study import AT_THE_TOP, TOP_KEYS, StudyFile, blaming
-from asktell._study_file.table import Table, nearest
+from asktell._study_file.table import Table
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, from_value
 
 log = logging.getLogger("asktell")
 
-_SOURCE_KEYS = ("file", "pattern", "key")
 _KEYS = (
     *("command", "timeout", "retries", "exit_codes", "workers", "give_up_after"),
     *("env", "templates", "delimiters", "params_file", "stdin", "copy", "link", "dakota"),
-    *(*_SOURCE_KEYS, "comma", "outputs"),
+    *(*SOURCE_KEYS, "comma", "outputs"),
     *("folder", "keep", "keep_failed"),
 )
 _SHELL_SYNTAX = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
@@ -66,7 +62,7 @@ def read_evaluator(given: object, home: Path, definition: pb.Definition, where: 
     home = home.absolute()
     samples = _samples(definition, home)
     dialect = _dakota_dialect(table, definition)
-    reader = _reader(table, definition, dialect is not None)
+    reader = reader_of(table, definition, dialect is not None)
     parent = home / Path(os.path.expandvars(table.text("folder") or ".")).expanduser()
     folders = Folders(
         root_for(definition.name, parent),
@@ -77,14 +73,14 @@ def read_evaluator(given: object, home: Path, definition: pb.Definition, where: 
     if len(delimiters) != 2:
         raise table.error('delimiters must be an opening and a closing one, like ["<<", ">>"]')
     templates = {
-        _inside(table, "a template", name): read_template(home / source, delimiters, samples)
+        inside(table, "a template", name): read_template(home / source, delimiters, samples)
         for name, source in _template_sources(table).items()
     }
-    params_file = "params_file" in table and _inside(table, "params_file", table.text("params_file") or "")
+    params_file = "params_file" in table and inside(table, "params_file", table.text("params_file") or "")
     ours = {*templates, *reader.files, STDOUT, STDERR, params_file or STDOUT}
     ours |= {dakota.PARAMETERS_FILE} if dialect else set()
-    copies = _support(table, "copy", home, folders.root, ours)
-    links = _support(table, "link", home, folders.root, ours | set(copies))
+    copies = support_files(table, "copy", home, folders.root, ours)
+    links = support_files(table, "link", home, folders.root, ours | set(copies))
     for name in links:
         if inner := [other for other in (*ours, *copies, *links) if other.startswith(f"{name}/")]:
             raise table.error(
@@ -156,7 +152,7 @@ def _program(table: Table, text: Text, home: Path, placed: Collection[str]) -> T
         first = str(text.parts[0])
         return Text((f"{home}/", *text.parts)) if "/" in first and not first.startswith("/") else text
     name = text.render({})
-    if _is_placed(name, placed):
+    if is_placed(name, placed):
         return Text((f"./{os.path.normpath(name)}",))
     on_path = "/" not in name and shutil.which(name)
     path = Path(on_path).absolute() if on_path else home / Path(name).expanduser()
@@ -175,16 +171,11 @@ def _anchored(text: Text, home: Path, placed: Collection[str]) -> Text:
         return text
     word = text.render({})
     option, equals, name = word.partition("=") if word.startswith("-") else ("", "", word)
-    if _is_placed(name, placed) or Path(name).is_absolute() or not name.strip("./"):
+    if is_placed(name, placed) or Path(name).is_absolute() or not name.strip("./"):
         return text
     # Path's own tests raise for a long argument, such as a script.
     is_file = os.path.isfile(home / name) or ("/" in name and os.path.isdir(home / name))  # noqa: PTH112, PTH113
     return Text((f"{option}{equals}{home}/{name.removeprefix('./')}",)) if is_file else text
-
-
-def _is_placed(name: str, placed: Collection[str]) -> bool:
-    path = PurePosixPath(name)
-    return any(str(part) in placed for part in (path, *path.parents))
 
 
 def _variables(table: Table, samples: Samples) -> dict[str, Text]:
@@ -201,48 +192,17 @@ def _variables(table: Table, samples: Samples) -> dict[str, Text]:
 def _template_sources(table: Table) -> dict[str, str]:
     given = table.get("templates")
     if not isinstance(given, dict):
-        return {_place_of(source): source for source in table.texts("templates")}
+        return {place_of(source): source for source in table.texts("templates")}
     if not all(isinstance(source, str) for source in given.values()):
         raise table.error('templates must be like { "input.dat" = "input.template" }, with both in quotes')
     return given
 
 
-def _place_of(source: str) -> str:
-    """A file below the study file keeps its place. One from elsewhere goes to the top."""
-    path = PurePosixPath(os.path.normpath(source))
-    return path.name if path.is_absolute() or ".." in path.parts else str(path)
-
-
-def _inside(table: Table, what: str, name: str) -> str:
-    if _place_of(name) != os.path.normpath(name) or not name.strip("./"):
-        raise table.error(f"{what} must be inside the evaluation's own folder, which {name} is not")
-    return os.path.normpath(name)
-
-
-def _support(table: Table, key: str, home: Path, runs: Path, taken: Collection[str]) -> dict[str, Path]:
-    found = {}
-    for wanted in (str(Path(text).expanduser()) for text in table.texts(key)):
-        names = [wanted] if (home / wanted).exists() else sorted(glob.glob(wanted, root_dir=home))  # noqa: PTH207
-        if not names:
-            raise table.error(f"{key}: there is no {home / wanted}")
-        for name in names:
-            if runs.resolve().is_relative_to((home / name).resolve()) or name.endswith(".runs"):
-                if name == wanted:
-                    raise table.error(
-                        f'{key}: {name} holds the evaluations\' own folders. Use "*", or name files'
-                    )
-            elif _place_of(name) not in taken and (
-                name == wanted or not re.search(r"\.db(-\w+|\.lock)?$", name)
-            ):
-                found[_place_of(name)] = home / name
-    return found
-
-
 def _stdin(table: Table, home: Path, placed: Collection[str]) -> Path | None:
     name = table.text("stdin")
-    if name and not _is_placed(name, placed) and not (home / name).is_file():
+    if name and not is_placed(name, placed) and not (home / name).is_file():
         raise table.error(f"stdin: {name} is no template, params_file or file in {home}")
-    return None if name is None else Path(name) if _is_placed(name, placed) else home / name
+    return None if name is None else Path(name) if is_placed(name, placed) else home / name
 
 
 def _exit_codes(table: Table) -> list[int]:
@@ -258,73 +218,11 @@ def _dakota_dialect(table: Table, definition: pb.Definition) -> str | None:
     for parameter in definition.parameters if dialect else ():
         if len(parameter.name.split()) > 1:
             raise table.error(f"Dakota's files have no room for the space in {parameter.name!r}; rename it")
-    if dialect and any(key in table for key in _SOURCE_KEYS):
+    if dialect and any(key in table for key in SOURCE_KEYS):
         raise table.error(
             f"a Dakota driver's results are in {dakota.RESULTS_FILE}; remove file, pattern and key"
         )
     return dialect or None
-
-
-def _reader(table: Table, definition: pb.Definition, is_dakota: bool) -> Reader:
-    objectives, constraints = (
-        [objective.name for objective in definition.objectives],
-        definition.constraints[:],
-    )
-    shared = _source(table, dakota.RESULTS_FILE if is_dakota else STDOUT)
-    sources, limits = {}, {}
-    for name, spec in table.names("outputs").items():
-        spec = {"pattern": spec} if isinstance(spec, str) else spec
-        output = Table(f"output {name!r}", spec, (*_SOURCE_KEYS, "at_most", "at_least"))
-        low, high = output.number("at_least"), output.number("at_most")
-        if low is not None or high is not None:
-            if name not in constraints:
-                raise output.error(f'it has a limit, so list it at the top: constraints = ["{name}"]')
-            limits[name] = (-math.inf if low is None else low, math.inf if high is None else high)
-            if limits[name][0] > limits[name][1]:
-                raise output.error("at_least is above at_most; swap them")
-        if not spec or any(key in output for key in _SOURCE_KEYS):
-            sources[name] = _source(output, shared.file)
-            _check_groups(output, sources[name].pattern, [name])
-    comma = table.keyword("comma", COMMA_MEANINGS)
-    reader = Reader(objectives, constraints, shared, sources, limits, comma, is_dakota)
-    _check_groups(table, shared.pattern, reader.unsourced)
-    if not is_dakota and shared == Source():
-        _check_sourced(table, reader.unsourced, [name for name in sources if name not in reader.needed])
-    return reader
-
-
-def _check_sourced(table: Table, unsourced: list[str], extras: list[str]) -> None:
-    """An output that was meant to be the objective must not leave it to be read as the last number."""
-    for name in unsourced if extras else ():
-        if name == "value" or "Did you" in nearest(name, extras):
-            raise table.error(
-                f"outputs has {', '.join(extras)}, but does not say where {name} is. "
-                f"Name the objective under [objectives], or add {name} = 'PATTERN', "
-                f"or {name} = {{}} for the last number"
-            )
-
-
-def _source(table: Table, file: str) -> Source:
-    if "pattern" in table and "key" in table:
-        raise table.error("pattern is for text and key is for JSON; remove one")
-    source = table.text("pattern")
-    if source and "\b" in source:
-        raise table.error("put the pattern in single quotes, where a backslash stays one")
-    try:
-        pattern = Pattern(source) if source else None
-    except re.error as error:
-        raise table.error(f"the pattern {source} is no regular expression: {error}") from None
-    return Source(_inside(table, "file", table.text("file") or file), pattern, table.text("key"))
-
-
-def _check_groups(table: Table, pattern: Pattern | None, names: list[str]) -> None:
-    if not pattern or set(names) <= set(pattern.names):
-        return
-    if (pattern.groups or 1) != len(names) or (pattern.names and len(names) > 1):
-        raise table.error(
-            f"the pattern needs a group for each of {', '.join(names)}, in that order or named like "
-            f"(?P<{names[0]}>\\S+), and has {pattern.groups}. Write other groups as (?:...)"
-        )
 
 
 def _warn_of_unused(simulator: Simulator, samples: Samples, definition: pb.Definition) -> None:

@@ -47,6 +47,8 @@ def _decoded(path: Path) -> str:
     except UnicodeDecodeError:
         raise InvalidRequest("it is not text; save it as UTF-8") from None
     text = re.sub(r"\r+\n|\r", "\n", text.lstrip("\ufeff").rstrip("\x1a\0"))
+    if "\0" in text:
+        raise InvalidRequest("it is not text. Name the study file, such as study.toml")
     # No file says which legacy code page it is in. In a comment that does not matter.
     for token in _TOKEN.finditer(text) if _UNDECODED.search(text) else ():
         if not token[0].startswith("#") and _UNDECODED.search(token[0]):

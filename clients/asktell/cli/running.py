@@ -1,10 +1,12 @@
 """`asktell run`: an embedded server, the study on it, simulators, and the answer."""
 
 import contextlib
+import logging
 import os
 import shlex
 import socket
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +28,7 @@ from asktell_proto.transport import TOKEN_VARIABLE
 
 _FRONT_SHOWN = 20
 # Other workers learn of the end at their next ask. A server that is gone by then keeps them waiting.
-_FAREWELL_SECONDS = 1.5
+_FAREWELL_SECONDS = 3.0
 
 
 def run_study(
@@ -40,16 +42,32 @@ def run_study(
         file.prime(study)
         _introduce(notes, file, study, db, announced, is_new_token=announced["token"] != token)
         try:
-            with showing_progress(study, notes):
+            with _logging_to(notes), showing_progress(study, notes):
                 work_with_simulators(study, evaluator, workers or evaluator.workers, deadline)
+            _see_off(study, deadline)
         except KeyboardInterrupt:
             with contextlib.suppress(AsktellError):
                 _conclude(study, folders, db, as_json)
             raise
         solution = _conclude(study, folders, db, as_json)
-        _see_off(study, deadline)
     if solution.status.finished and not solution.status.completed and not solution.success:
         raise AsktellError(f"all {solution.nfev:,} evaluations failed")
+
+
+@contextlib.contextmanager
+def _logging_to(notes: Console) -> Iterator[None]:
+    """Warnings go above the live progress, not through it."""
+
+    def divert(record: logging.LogRecord) -> bool:
+        notes.print(plain(f"asktell: {record.getMessage()}", "yellow"), soft_wrap=True)
+        return False
+
+    log = logging.getLogger("asktell")
+    log.addFilter(divert)
+    try:
+        yield
+    finally:
+        log.removeFilter(divert)
 
 
 def _create(client: Client, file: StudyFile, db: Path) -> Study:

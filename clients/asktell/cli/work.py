@@ -22,7 +22,7 @@ def work(
     ] = None,
     command: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[-- COMMAND...]", help="A simulator, with {name} for each parameter."),
+        typer.Argument(metavar="-- COMMAND", help="A simulator, with {name} for each parameter."),
     ] = None,
     workers: Workers = None,
     file: Annotated[

@@ -13,9 +13,8 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import psutil
 from playwright.sync_api import Browser, sync_playwright
@@ -28,8 +27,12 @@ import sys, asktell
 study = asktell.connect(sys.argv[1]).study("big")
 study.work(lambda x: (x * x).sum(axis=1), vectorized=True, batch=int(sys.argv[2]))
 """
-# True once the progress chart has drawn the sample of trials, which is the last thing to arrive.
-LOADED = "document.querySelector('.chart .points .point') && performance.now()"
+# The seconds until the figures are on screen, and until the sample's dots are, which come last.
+WATCH = """window.drawn = Promise.all([".figure", ".chart .point"].map((selector) => new Promise((resolve) => {
+    const look = () => requestAnimationFrame(document.querySelector(selector) ? done : look);
+    const done = () => resolve(performance.now() / 1000);
+    look();
+})))"""
 
 
 @contextlib.contextmanager
@@ -53,50 +56,59 @@ def serving(db: Path) -> Iterator[tuple[psutil.Process, asktell.Client, str]]:
             yield psutil.Process(server.pid), client, f"{url}#study=big"
 
 
-def cpu_seconds(*processes: psutil.Process) -> float:
-    seconds = 0.0
-    for process in processes:
-        with contextlib.suppress(psutil.NoSuchProcess):
-            seconds += sum(process.cpu_times()[:2])
-    return seconds
+def stopwatch(server: psutil.Process) -> Callable[[], dict[str, float]]:
+    """Returns a function that gives the CPU seconds of the server and of the browser since now."""
 
+    def by_process() -> dict[int, float]:
+        seconds = {}
+        for process in psutil.Process().children(recursive=True):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                if process == server or "chrom" in process.name():
+                    seconds[process.pid] = sum(process.cpu_times()[:2])
+        return seconds
 
-def browser_processes() -> list[psutil.Process]:
-    return [child for child in psutil.Process().children(recursive=True) if "chrom" in child.name()]
+    def since() -> dict[str, float]:
+        spent = {pid: seconds - before.get(pid, 0.0) for pid, seconds in by_process().items()}
+        return {"server": spent.pop(server.pid), "browser": sum(spent.values())}
+
+    before = by_process()
+    return since
 
 
 @contextlib.contextmanager
-def open_page(browser: Browser, url: str) -> Iterator[float]:
-    """With an empty cache. Yields the seconds from navigation until the page is drawn."""
+def open_page(browser: Browser, url: str, server: psutil.Process) -> Iterator[str]:
+    """With an empty cache. Yields what loading it took."""
     with contextlib.closing(browser.new_page(viewport=WINDOW)) as page:  # type: ignore[arg-type]
+        page.add_init_script(WATCH)
+        time.sleep(3)  # the browser's own start is not the page's
+        spent = stopwatch(server)
         page.goto(url, wait_until="commit")
-        yield page.wait_for_function(LOADED, polling=20, timeout=120_000).json_value() / 1000
+        tables, charts = page.evaluate("window.drawn")
+        cpu = spent()
+        yield (
+            f"tables after {tables:.2f} s, charts after {charts:.2f} s; "
+            f"CPU time of the server {cpu['server']:.2f} s, of the browser {cpu['browser']:.2f} s"
+        )
 
 
 def measure(server: psutil.Process, study: asktell.Study, seconds: float) -> dict[str, float]:
     """Each figure per second."""
-    chromium = browser_processes()
-
-    def totals() -> dict[str, float]:
-        return {
-            "trials": study.status().finished,
-            "server": cpu_seconds(server),
-            "browser": cpu_seconds(*chromium),
-        }
-
-    before, started = totals(), time.monotonic()
+    spent, finished, started = stopwatch(server), study.status().finished, time.monotonic()
     time.sleep(seconds)
-    return {name: (total - before[name]) / (time.monotonic() - started) for name, total in totals().items()}
+    totals = {"trials": study.status().finished - finished, **spent()}
+    return {name: total / (time.monotonic() - started) for name, total in totals.items()}
 
 
-def compare(browser: Browser, url: str, rounds: int, *setting: Any) -> list[dict[str, float]]:
+def compare(
+    browser: Browser, url: str, server: psutil.Process, study: asktell.Study, rounds: int, seconds: float
+) -> list[dict[str, float]]:
     """The means without a page and with one. The order alternates, so that drift cancels."""
     windows: tuple[list[dict[str, float]], ...] = [], []
     for number in range(2 * rounds):
         is_open = number % 4 in (1, 2)
-        with open_page(browser, url) if is_open else contextlib.nullcontext():
+        with open_page(browser, url, server) if is_open else contextlib.nullcontext():
             time.sleep(1)
-            windows[is_open].append(measure(*setting))
+            windows[is_open].append(measure(server, study, seconds))
     return [{name: statistics.mean(w[name] for w in some) for name in some[0]} for some in windows]
 
 
@@ -137,22 +149,17 @@ def main() -> None:
         with serving(db) as (server, client, url):  # started afresh, so that it has nothing ready
             study = client.study("big")
             for load in ("first", "second", "third"):
-                before = cpu_seconds(server), cpu_seconds(*browser_processes())
-                with open_page(browser, url) as seconds:
-                    print(
-                        f"{load} load of {given.trials:,} trials: {seconds:.2f} s; CPU time of the server "
-                        f"{cpu_seconds(server) - before[0]:.2f} s, "
-                        f"of the browser {cpu_seconds(*browser_processes()) - before[1]:.2f} s"
-                    )
+                with open_page(browser, url, server) as cost:
+                    print(f"{load} load of {given.trials:,} trials: {cost}")
             with trickling(study):
-                shut, shown = compare(browser, url, 1, server, study, given.seconds)
+                shut, shown = compare(browser, url, server, study, given.rounds, given.seconds)
             print(
                 f"5 results/s: an open page takes {shown['server'] - shut['server']:.2%} of a core "
                 f"in the server, and {shown['browser'] - shut['browser']:.1%} in the browser"
             )
             with running("-c", WORKER, client.address, given.batch):
                 time.sleep(3)
-                shut, shown = compare(browser, url, given.rounds, server, study, given.seconds)
+                shut, shown = compare(browser, url, server, study, given.rounds, given.seconds)
             ratio = (shown["server"] / shown["trials"]) / (shut["server"] / shut["trials"])
             print(
                 f"flat out: {shut['trials']:,.0f} trials/s without a page, {shown['trials']:,.0f} with one "

@@ -103,6 +103,13 @@ def test_the_token_and_an_outage(tmp_path, page):
         expect(page.get_by_role("heading", name="wing")).to_be_visible()
         site.start()
         expect(page.locator("#notice")).to_be_empty()
+
+        site.kill()
+        site._env["ASKTELL_TOKEN"] = "another"
+        site.start()
+        page.get_by_label("Token").fill("another")
+        page.keyboard.press("Enter")
+        expect(card(page, "Progress").locator(".point").first).to_be_visible()
         assert not any("b/c" in url or "b%2Fc" in url for url in requests)
 
 

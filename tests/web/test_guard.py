@@ -76,6 +76,7 @@ def test_the_token_and_tls_cover_http(tmp_path):
         assert site.send("/", tls=known).status == 200
         proxied = {"Authorization": "Bearer sesame", "Host": "lab.example"}
         assert site.send("/v1/studies", None, proxied, known).status == 200
+        assert site.send("/v1/studies", None, {"Authorization": "Bearer sesame\0"}, known).status == 400
         site.stop()
         assert "sesame" not in site.log
         assert "Traceback" not in site.log

@@ -19,11 +19,13 @@ async def serving_http(service: "Service", address: str, access: Access) -> Asyn
     from aiohttp import web  # it takes a while to load, and reports do without it
 
     from asktell_server.web.app import make_app
+    from asktell_server.web.guard import protocol_log
 
     host, port = split_address(address)
     runner = web.AppRunner(
         make_app(service, host, access),
         access_log=None,
+        logger=protocol_log,
         handler_cancellation=True,  # or an ask whose caller has left would still take a candidate
         shutdown_timeout=_GRACE_SECONDS,
     )

@@ -7,6 +7,7 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
 from grpc import StatusCode
 
@@ -16,6 +17,12 @@ from asktell_server.web.files import POLICY
 from asktell_server.web.plain import encode
 
 log = logging.getLogger("asktell.server")
+
+# aiohttp would log each malformed request with a traceback that quotes it, token and all. The caller is told.
+protocol_log = logging.getLogger("asktell.server.http")
+protocol_log.addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))
+)
 
 _STATUS = {
     StatusCode.INVALID_ARGUMENT: 400,

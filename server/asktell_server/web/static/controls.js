@@ -26,8 +26,15 @@ export function controls(study, afterwards) {
     "dialog",
     { "aria-label": "Stop this study?" },
     h("h2", "Stop this study?"),
-    h("p", "Workers finish their current evaluations and then exit. You can resume the study, but must start them again."),
-    h("div.tools", h("button", { onclick: () => dialog.close() }, "Cancel"), h("button.danger", { onclick: confirm }, "Stop the study")),
+    h(
+      "p",
+      "Workers finish their current evaluations and then exit. You can resume the study, but must start them again.",
+    ),
+    h(
+      "div.tools",
+      h("button", { onclick: () => dialog.close() }, "Cancel"),
+      h("button.danger", { onclick: confirm }, "Stop the study"),
+    ),
   );
 
   const update = (status) => {

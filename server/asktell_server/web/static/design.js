@@ -9,7 +9,11 @@ const PARAMETER_ROWS = 500;
 
 export function designView(definition, refresh) {
   const hasFront = definition.objectives.length > 1;
-  const rows = table("Parameters", [["Parameter", "text"], ["Value", "text.number"], ["Range", "middle"]]);
+  const rows = table("Parameters", [
+    ["Parameter", "text"],
+    ["Value", "text.number"],
+    ["Range", "middle"],
+  ]);
   let chosenId = null;
   let shownKey = null;
   const choose = (id) => {
@@ -17,7 +21,12 @@ export function designView(definition, refresh) {
     refresh();
   };
   const picker = chooser("Trial on the front", [], () => choose(Number(picker.value)));
-  const frame = card("narrow", hasFront ? "On the front" : "Best parameters", [hasFront && picker], rows.element);
+  const frame = card(
+    "narrow",
+    hasFront ? "On the front" : "Best parameters",
+    [hasFront && picker],
+    rows.element,
+  );
 
   const fromFront = (sample) => {
     const front = [...(sample?.leading ?? [])].sort((a, b) => a.values[0] - b.values[0]);
@@ -25,7 +34,10 @@ export function designView(definition, refresh) {
     if (!trial) return null;
     chosenId = trial.id;
     if (document.activeElement !== picker) {
-      fill(picker, front.map(({ id }) => h("option", { value: id }, `Trial ${count(id)}`)));
+      fill(
+        picker,
+        front.map(({ id }) => h("option", { value: id }, `Trial ${count(id)}`)),
+      );
     }
     picker.value = chosenId;
     const outputs = definition.objectives.map(({ name }, index) => [name, trial.values[index], "objective"]);
@@ -49,14 +61,22 @@ export function designView(definition, refresh) {
       isCut && `showing ${PARAMETER_ROWS} of ${count(all.length)}`,
     ];
     fill(frame.note, notes.filter(Boolean).join(" · "));
-    rows.setRows([...trial.leading.map(outputRow), ...shown.map(parameterRow), ...trial.trailing.map(outputRow)]);
+    rows.setRows([
+      ...trial.leading.map(outputRow),
+      ...shown.map(parameterRow),
+      ...trial.trailing.map(outputRow),
+    ]);
   };
   return { element: frame.element, update, choose, chosen: () => chosenId };
 }
 
 function withOutputs(best, { constraints }) {
   const trailing = [
-    ...best.constraints.map((value, index) => [constraints[index] ?? `constraint ${index + 1}`, value, "constraint"]),
+    ...best.constraints.map((value, index) => [
+      constraints[index] ?? `constraint ${index + 1}`,
+      value,
+      "constraint",
+    ]),
     ...Object.entries(best.attributes).map(([name, value]) => [name, value, "attribute"]),
   ];
   return { ...best, leading: [], trailing };
@@ -83,5 +103,9 @@ function parameterRow([parameter, x]) {
 }
 
 function outputRow([name, value, kind]) {
-  return [name, typeof value === "number" || value === null ? number(value) : String(value), h("span.note", kind)];
+  return [
+    name,
+    typeof value === "number" || value === null ? number(value) : String(value),
+    h("span.note", kind),
+  ];
 }

@@ -52,10 +52,17 @@ export function card(size, title, tools, ...body) {
 // Columns are [title, classes]. The keyboard can reach the frame, to scroll it.
 export function table(label, columns, classes = "") {
   const body = h("tbody");
-  const head = h("tr", columns.map(([title, kind = ""]) => h(`th.${kind}`, { scope: "col" }, title)));
+  const head = h(
+    "tr",
+    columns.map(([title, kind = ""]) => h(`th.${kind}`, { scope: "col" }, title)),
+  );
   const frame = { tabindex: 0, role: "region", "aria-label": label };
   const element = h(`div.scroll.${classes}`, frame, h("table", h("thead", head), body));
-  const row = (cells) => h("tr", cells.map((cell, index) => h(`td.${columns[index][1] ?? ""}`, cell)));
+  const row = (cells) =>
+    h(
+      "tr",
+      cells.map((cell, index) => h(`td.${columns[index][1] ?? ""}`, cell)),
+    );
   return { element, setRows: (rows) => fill(body, rows.map(row)) };
 }
 

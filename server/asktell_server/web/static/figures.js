@@ -23,7 +23,11 @@ export function figuresView(definition, isLive) {
 function resultFigure({ status, target }, { objectives }) {
   const { best, front } = status;
   if (front) {
-    return ["Hypervolume", front.size ? number(front.hypervolume) : "–", `${plural(front.size, "trial")} on the front`];
+    return [
+      "Hypervolume",
+      front.size ? number(front.hypervolume) : "–",
+      `${plural(front.size, "trial")} on the front`,
+    ];
   }
   const title = `Best ${objectives[0].name}`;
   if (!best) return [title, "–", status.infeasible ? "no feasible trial yet" : "no result yet"];
@@ -44,7 +48,12 @@ function improvementFigure({ status, milestones, finished, now }, sample, isLive
   }
   const hasStalled = since >= 100 && since > finished / 2;
   const stalled = hasStalled && [" ", h("span.pill.caution", "stalled")];
-  return ["Last improvement", [duration(now - time), h("small", " ago")], `${plural(since, "trial")} since`, stalled];
+  return [
+    "Last improvement",
+    [duration(now - time), h("small", " ago")],
+    `${plural(since, "trial")} since`,
+    stalled,
+  ];
 }
 
 function trialsFigure({ status, finished }, sample) {
@@ -56,7 +65,12 @@ function trialsFigure({ status, finished }, sample) {
   ];
   const budget = status.budget && [" ", h("small", `of ${count(status.budget)}`)];
   const note = notes.filter(Boolean).join(" · ") || (status.budget ? "" : "no budget");
-  return ["Trials", [count(finished), ...(budget || [])], status.budget && bar(finished / status.budget), note];
+  return [
+    "Trials",
+    [count(finished), ...(budget || [])],
+    status.budget && bar(finished / status.budget),
+    note,
+  ];
 }
 
 function workersFigure({ status, workers }) {
@@ -72,5 +86,9 @@ function failuresFigure({ status, finished }) {
     status.lost > 0 && `${count(status.lost)} lost`,
     status.infeasible > 0 && `${count(status.infeasible)} ${failed ? "more are " : ""}infeasible`,
   ];
-  return ["Failed", h(failed ? "span.bad" : "span", count(failed)), notes.filter(Boolean).join(" · ") || "none"];
+  return [
+    "Failed",
+    h(failed ? "span.bad" : "span", count(failed)),
+    notes.filter(Boolean).join(" · ") || "none",
+  ];
 }

@@ -20,7 +20,11 @@ export function percent(share) {
 }
 
 export function timeUnit(seconds) {
-  const units = [["days", 86400], ["h", 3600], ["min", 60]];
+  const units = [
+    ["days", 86400],
+    ["h", 3600],
+    ["min", 60],
+  ];
   return units.find(([, size]) => seconds >= 2 * size) ?? ["s", 1];
 }
 
@@ -32,7 +36,11 @@ export function duration(seconds) {
 }
 
 export function rate(perSecond) {
-  const units = [["s", 1], ["min", 60], ["h", 3600]];
+  const units = [
+    ["s", 1],
+    ["min", 60],
+    ["h", 3600],
+  ];
   const [unit, size] = units.find(([, seconds]) => perSecond * seconds >= 1) ?? ["day", 86400];
   const amount = perSecond * size;
   return `${amount >= 100 ? count(amount) : amount.toFixed(1)}/${unit}`;

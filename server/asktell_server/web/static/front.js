@@ -11,7 +11,11 @@ export function frontView(definition, design, refresh) {
   const axes = ["Horizontal axis", "Vertical axis"].map((label) => chooser(label, names, refresh));
   axes[1].selectedIndex = 1;
   const plot = chart("The Pareto front among the other trials", { onclick: (id) => id && design.choose(id) });
-  const key = keyEntries(["●", "accent", "on the front"], ["◆", "best", "chosen: click another"], ["●", "dot", "other trials"]);
+  const key = keyEntries(
+    ["●", "accent", "on the front"],
+    ["◆", "best", "chosen: click another"],
+    ["●", "dot", "other trials"],
+  );
   const frame = card("wide", "Pareto front", names.length > 2 ? axes : [], plot.element, h("p.key", key));
 
   const update = ({ status }, sample) => {
@@ -32,12 +36,24 @@ export function frontView(definition, design, refresh) {
       const axis = (index) => {
         const { name, sign } = objectives[index];
         const title = `${shorten(name, 30)} (${sign > 0 ? "lower" : "higher"} is better)`;
-        return { title, ...aroundFront(leading.map((trial) => trial.values[index]), sign) };
+        return {
+          title,
+          ...aroundFront(
+            leading.map((trial) => trial.values[index]),
+            sign,
+          ),
+        };
       };
       const traces = [
-        cloud(feasible.filter((trial) => !trial.leads), dots("dot", 5, 0.45)),
+        cloud(
+          feasible.filter((trial) => !trial.leads),
+          dots("dot", 5, 0.45),
+        ),
         cloud(leading, dots("accent", 7)),
-        cloud(leading.filter(({ id }) => id === design.chosen()), dots("best", 13, 1, "diamond")),
+        cloud(
+          leading.filter(({ id }) => id === design.chosen()),
+          dots("best", 13, 1, "diamond"),
+        ),
       ];
       return { traces, x: axis(across), y: axis(up), view };
     });
@@ -49,5 +65,7 @@ export function frontView(definition, design, refresh) {
 function aroundFront(values, sign) {
   const [low, high] = [Math.min(...values), Math.max(...values)];
   const [below, above] = sign > 0 ? [0.05, 0.4] : [0.4, 0.05];
-  return values.length < 5 || low === high ? {} : { range: [low - below * (high - low), high + above * (high - low)] };
+  return values.length < 5 || low === high
+    ? {}
+    : { range: [low - below * (high - low), high + above * (high - low)] };
 }

@@ -5,7 +5,15 @@ import { capital, count, number } from "./format.js";
 import { chart, colour, discardSurfaces, dots } from "./plot.js";
 import { valueScale } from "./trials.js";
 
-const INSIGHT_TITLES = { f: "F", cr: "Cr", f_average: "Mean F", cr_average: "Mean Cr", c: "Variance factor c", spread: "Model's spread", non_dominated: "Non-dominated" };
+const INSIGHT_TITLES = {
+  f: "F",
+  cr: "Cr",
+  f_average: "Mean F",
+  cr_average: "Mean Cr",
+  c: "Variance factor c",
+  spread: "Model's spread",
+  non_dominated: "Non-dominated",
+};
 const insightTitle = (name) => INSIGHT_TITLES[name] ?? capital(name.replaceAll("_", " "));
 
 export function insidesView(definition) {
@@ -18,19 +26,28 @@ export function insidesView(definition) {
     const wanted = new Map();
     if (layers?.length) {
       const scale = valueScale(0, bests, definition.objectives[0]);
-      wanted.set("Best value by layer", () => byLayer(layers, bests.map(scale.place), bests, { ...scale.axis, title: "" }));
+      wanted.set("Best value by layer", () =>
+        byLayer(layers, bests.map(scale.place), bests, { ...scale.axis, title: "" }),
+      );
       wanted.set("Age by layer, in generations", () => byLayer(layers, ages, ages, {}, true));
     }
     const single = Object.entries(others).filter(([, numbers]) => numbers.length === 1);
     for (const [name, numbers] of Object.entries(others)) {
-      const points = trail.filter(([, seen]) => Number.isFinite(seen[name])).map(([at, seen]) => [at, seen[name]]);
-      if (numbers.length > 1) wanted.set(insightTitle(name), () => byLayer([...numbers.keys()], numbers, numbers, {}, true, ""));
-      else if (points.some(([, value]) => value !== points[0][1])) wanted.set(insightTitle(name), () => overTime(points));
+      const points = trail
+        .filter(([, seen]) => Number.isFinite(seen[name]))
+        .map(([at, seen]) => [at, seen[name]]);
+      if (numbers.length > 1)
+        wanted.set(insightTitle(name), () => byLayer([...numbers.keys()], numbers, numbers, {}, true, ""));
+      else if (points.some(([, value]) => value !== points[0][1]))
+        wanted.set(insightTitle(name), () => overTime(points));
     }
     frame.element.hidden = !frame.show(wanted.size + single.length);
     fill(frame.heading, `Inside ${status.algorithm}`);
     fill(frame.note, wanted.size > (layers?.length ? 2 : 0) && "history is recorded while a page is open");
-    fill(facts, single.map(([name, [value]]) => h("div", h("dt", insightTitle(name)), h("dd", number(value, 3)))));
+    fill(
+      facts,
+      single.map(([name, [value]]) => h("div", h("dt", insightTitle(name)), h("dd", number(value, 3)))),
+    );
     for (const [title, { box }] of panels) {
       if (wanted.has(title)) continue;
       discardSurfaces(box);
@@ -55,7 +72,11 @@ function byLayer(layers, heights, values, y, asBars = false, title = "layer, you
 }
 
 function overTime(points) {
-  const scale = valueScale(0, points.map(([, value]) => value), { name: "", sign: 1 });
+  const scale = valueScale(
+    0,
+    points.map(([, value]) => value),
+    { name: "", sign: 1 },
+  );
   const isWhole = points.every(([, value]) => Number.isInteger(value));
   const trace = {
     mode: "lines",

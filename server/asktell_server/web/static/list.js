@@ -20,7 +20,11 @@ export function listView() {
   frame.heading.parentElement.remove();
   const top = h("header.top", h("span.brand", "asktell"), h("h1", { tabindex: -1 }, "Studies"));
   const update = (studies) => {
-    frame.show(studies.length, "There are no studies yet. Make one with ", h("code", "asktell create STUDY.toml"));
+    frame.show(
+      studies.length,
+      "There are no studies yet. Make one with ",
+      h("code", "asktell create STUDY.toml"),
+    );
     rows.setRows(studies.map(studyRow));
   };
   return { element: h("div", top, frame.element), update };
@@ -33,7 +37,9 @@ function studyRow(status) {
     h("a", { href: studyLink(name) }, name),
     h(`span.pill.${state}`, capital(state)),
     status.algorithm,
-    budget ? [bar(finished / budget), count(finished), h("span.muted", ` of ${count(budget)}`)] : count(finished),
+    budget
+      ? [bar(finished / budget), count(finished), h("span.muted", ` of ${count(budget)}`)]
+      : count(finished),
     count(status.failed + status.lost),
     count(status.busy_workers),
     front ? `${plural(front.size, "trial")} on the front` : number(best?.value, 8),

@@ -91,7 +91,12 @@ function askForToken() {
   };
   const card = messageCard(
     "This server needs its token",
-    h("p.muted", "It is the value of ", h("code", "ASKTELL_TOKEN"), ", or the one that the server printed when it started."),
+    h(
+      "p.muted",
+      "It is the value of ",
+      h("code", "ASKTELL_TOKEN"),
+      ", or the one that the server printed when it started.",
+    ),
     h("form", { onsubmit }, input, h("button.primary", "Open")),
     hasToken() && h("p.bad", { role: "alert" }, "That token is wrong."),
   );
@@ -99,7 +104,8 @@ function askForToken() {
 }
 
 function showTrouble(error) {
-  const since = answeredAt && main.firstChild ? ` Showing the state at ${answeredAt.toLocaleTimeString()}.` : "";
+  const since =
+    answeredAt && main.firstChild ? ` Showing the state at ${answeredAt.toLocaleTimeString()}.` : "";
   const what = error.status ? `${capital(error.message)}.` : "Disconnected from the server.";
   fill(notice, `${what}${since} Trying again…`);
   document.body.classList.add("stale");
@@ -124,11 +130,11 @@ async function pollNow() {
     fill(notice);
     document.body.classList.remove("stale");
   }
+  if (refusal?.status === 401 || refusal?.status === 404) screen = screenAtAddress(); // the old one's charts go
   if (refusal?.status === 401) return askForToken();
   if (refusal?.status === 404 && !main.querySelector(".missing")) {
     const back = h("a", { href: "#studies" }, "All studies");
     show(messageCard("No such study", h("p.muted.missing", capital(refusal.message)), back), "No such study");
-    screen = screenAtAddress();
   }
   timer = setTimeout(() => document.hidden || pollNow(), 1000 * Math.max(POLL_SECONDS, cost / SERVER_SHARE));
 }
@@ -149,5 +155,8 @@ function navigate() {
 }
 
 addEventListener("hashchange", navigate);
-document.addEventListener("visibilitychange", () => document.hidden || main.querySelector("form") || pollNow());
+document.addEventListener(
+  "visibilitychange",
+  () => document.hidden || main.querySelector("form") || pollNow(),
+);
 navigate();

@@ -9,18 +9,29 @@ const PARALLEL = { side: 52, top: 44, bottom: 24, leastGap: 84 }; // pixels
 const SHARES_SHOWN = [1, 0.5, 0.1];
 
 export function parallelView(definition) {
-  const canvas = h("canvas", { role: "img", "aria-label": "A line through each trial's parameters and value" });
+  const canvas = h("canvas", {
+    role: "img",
+    "aria-label": "A line through each trial's parameters and value",
+  });
   const request = surface(canvas);
   const brushes = new Map(); // by an axis's key: the two heights, from 0 to 1, between which lines must pass
   const share = chooser("Trials shown", ["All trials", "The better half", "The best tenth"], () => redraw());
-  const clear = h("button", { hidden: "", onclick: () => (brushes.clear(), share.focus(), redraw()) }, "Clear filters");
+  const clear = h(
+    "button",
+    { hidden: "", onclick: () => (brushes.clear(), share.focus(), redraw()) },
+    "Clear filters",
+  );
   const hasFront = definition.objectives.length > 1;
   const key = keyEntries(
     !hasFront && ["━", "best", "best"],
     ["━", "accent", hasFront ? "on the front" : "the best tenth"],
     ["━", "dot", "other feasible trials"],
   );
-  const scroller = h("div.parallel", { tabindex: 0, role: "region", "aria-label": "Parallel coordinates" }, canvas);
+  const scroller = h(
+    "div.parallel",
+    { tabindex: 0, role: "region", "aria-label": "Parallel coordinates" },
+    canvas,
+  );
   const frame = card("", "Parallel coordinates", [clear, share], scroller, h("p.key", key));
   let [axes, ranked, dataKey, drag] = [[], [], "", null];
 
@@ -30,16 +41,23 @@ export function parallelView(definition) {
         const ends = brushes.get(name);
         return !ends || (height(trial) >= Math.min(...ends) && height(trial) <= Math.max(...ends));
       });
-    const shown = ranked.slice(0, Math.ceil(ranked.length * SHARES_SHOWN[share.selectedIndex])).filter(passes);
+    const shown = ranked
+      .slice(0, Math.ceil(ranked.length * SHARES_SHOWN[share.selectedIndex]))
+      .filter(passes);
     clear.hidden = !brushes.size;
     const filtered = `${count(shown.length)} of ${plural(ranked.length, "line")}`;
     fill(frame.note, shown.length < ranked.length ? filtered : "drag along an axis to filter");
-    const good = new Set(hasFront ? ranked.filter((trial) => trial.leads) : ranked.slice(0, Math.ceil(ranked.length / 10)));
+    const good = new Set(
+      hasFront ? ranked.filter((trial) => trial.leads) : ranked.slice(0, Math.ceil(ranked.length / 10)),
+    );
     const pen = (trial) => (trial.leads && !hasFront ? "best" : good.has(trial) ? "accent" : "dot");
-    request(`${dataKey}/${share.value}/${[...brushes]}`, () => paintParallel(canvas, axes, shown, pen, brushes));
+    request(`${dataKey}/${share.value}/${[...brushes]}`, () =>
+      paintParallel(canvas, axes, shown, pen, brushes),
+    );
   }
 
-  const heightAt = ({ offsetY }) => 1 - (offsetY - PARALLEL.top) / (canvas.clientHeight - PARALLEL.top - PARALLEL.bottom);
+  const heightAt = ({ offsetY }) =>
+    1 - (offsetY - PARALLEL.top) / (canvas.clientHeight - PARALLEL.top - PARALLEL.bottom);
   canvas.onpointerdown = (event) => {
     const gap = (canvas.clientWidth - 2 * PARALLEL.side) / (axes.length - 1);
     const axis = axes[Math.round((event.offsetX - PARALLEL.side) / gap)];
@@ -62,7 +80,9 @@ export function parallelView(definition) {
     ranked = [...sample.feasible].sort((a, b) => sign * (a.values[objective] - b.values[objective]));
     axes = [
       ...page.map((index) => parameterAxis(definition.parameters[index], index, ranked)),
-      ...definition.objectives.map(({ name }, index) => valueAxis(name, index, ranked, index === objective && scale)),
+      ...definition.objectives.map(({ name }, index) =>
+        valueAxis(name, index, ranked, index === objective && scale),
+      ),
     ];
     canvas.style.minWidth = `${2 * PARALLEL.side + PARALLEL.leastGap * (axes.length - 1)}px`;
     dataKey = `${view}/${page[0]}/${sample.key}`;
@@ -107,7 +127,11 @@ function paintParallel(canvas, axes, trials, pen, brushes) {
     context.stroke();
   };
 
-  for (const [name, lineWidth, weight] of [["dot", 1, 3], ["accent", 1, 3], ["best", 2.5, 3]]) {
+  for (const [name, lineWidth, weight] of [
+    ["dot", 1, 3],
+    ["accent", 1, 3],
+    ["best", 2.5, 3],
+  ]) {
     const drawn = trials.filter((trial) => pen(trial) === name);
     const globalAlpha = Math.min(weight / Math.sqrt(drawn.length), 1);
     Object.assign(context, { strokeStyle: colour(name), lineWidth, globalAlpha });
@@ -115,7 +139,11 @@ function paintParallel(canvas, axes, trials, pen, brushes) {
   }
 
   const write = (text, x, y, font, name) => {
-    Object.assign(context, { font: `${font} ${colour("font")}`, fillStyle: colour(name), strokeStyle: colour("card") });
+    Object.assign(context, {
+      font: `${font} ${colour("font")}`,
+      fillStyle: colour(name),
+      strokeStyle: colour("card"),
+    });
     let fitted = text;
     const room = Math.min(gap - 8, 2 * Math.min(x, width - x));
     while (fitted.length > 2 && context.measureText(fitted).width > room) fitted = `${fitted.slice(0, -2)}…`;
@@ -126,7 +154,10 @@ function paintParallel(canvas, axes, trials, pen, brushes) {
   axes.forEach(({ key, name, ends, marks }, n) => {
     const x = side + n * gap;
     Object.assign(context, { strokeStyle: colour("muted"), lineWidth: 1, globalAlpha: 1 });
-    stroke([[x, up(0)], [x, up(1)]]);
+    stroke([
+      [x, up(0)],
+      [x, up(1)],
+    ]);
     Object.assign(context, { strokeStyle: colour("accent"), lineWidth: 12, globalAlpha: 0.35 });
     stroke((brushes.get(key) ?? []).map((share) => [x, up(Math.min(Math.max(share, 0), 1))]));
     Object.assign(context, { lineWidth: 4, globalAlpha: 1 });

@@ -15,9 +15,14 @@ export function parametersView(definition, scaleChoice, refresh) {
   for (let first = 0; first < varied.length; first += PANELS_PER_PAGE) {
     pages.push(varied.slice(first, first + PANELS_PER_PAGE));
   }
-  const pageTitle = (page) => [...new Set([page[0], page.at(-1)])].map((i) => shorten(parameters[i].name, 12)).join(" to ");
+  const pageTitle = (page) =>
+    [...new Set([page[0], page.at(-1)])].map((i) => shorten(parameters[i].name, 12)).join(" to ");
   const pager = chooser("Parameters shown", pages.map(pageTitle), refresh);
-  const which = chooser("Objective", objectives.map(({ name }) => name), refresh);
+  const which = chooser(
+    "Objective",
+    objectives.map(({ name }) => name),
+    refresh,
+  );
   const [grid, key] = [h("div.panels"), h("p.key")];
   const frame = card("", "", [objectives.length > 1 && which, pages.length > 1 && pager], grid, key);
   const parallel = parallelView(definition);
@@ -36,18 +41,29 @@ export function parametersView(definition, scaleChoice, refresh) {
     }
     const objective = which.selectedIndex;
     const values = [...sample.feasible, ...sample.infeasible].map((trial) => trial.values[objective]);
-    const scale = valueScale(objectives.length > 1 ? 1 : scaleChoice.selectedIndex, values, objectives[objective], target);
+    const scale = valueScale(
+      objectives.length > 1 ? 1 : scaleChoice.selectedIndex,
+      values,
+      objectives[objective],
+      target,
+    );
     fill(frame.heading, `Each parameter against ${scale.axis.title}`);
     fill(frame.note, sample.note);
-    fill(key, keyEntries(
-      objectives.length > 1 ? ["●", "accent", "on the front"] : ["◆", "best", "best"],
-      ["●", "dot", "trial"],
-      sample.infeasible.length && ["○", "warn", "infeasible"],
-      sample.failed.length && ["|", "bad", "failed, along the top"],
-    ));
+    fill(
+      key,
+      keyEntries(
+        objectives.length > 1 ? ["●", "accent", "on the front"] : ["◆", "best", "best"],
+        ["●", "dot", "trial"],
+        sample.infeasible.length && ["○", "warn", "infeasible"],
+        sample.failed.length && ["|", "bad", "failed, along the top"],
+      ),
+    );
     const view = `${objective}/${scaleChoice.value}/${scale.axis.type}`;
     panels.forEach((panel, n) => {
-      panel.draw(`${view}/${sample.key}`, () => ({ view, ...scatter(definition, sample, page[n], objective, scale) }));
+      panel.draw(`${view}/${sample.key}`, () => ({
+        view,
+        ...scatter(definition, sample, page[n], objective, scale),
+      }));
     });
     parallel.update(sample, page, objective, scale, view);
   };
@@ -67,7 +83,10 @@ function scatter(definition, sample, index, objective, scale) {
     cloud(sample.infeasible, dots("warn", 4, 0.5, "circle-open")),
     cloud(sample.feasible, dots("dot", 4, 0.55)),
     cloud(sample.failed, { ...dots("bad", 7, 0.7, "line-ns"), ...atTop }),
-    cloud(sample.leading, definition.objectives.length > 1 ? dots("accent", 4) : dots("best", 10, 1, "diamond")),
+    cloud(
+      sample.leading,
+      definition.objectives.length > 1 ? dots("accent", 4) : dots("best", 10, 1, "diamond"),
+    ),
   ];
   const x = choices ? choiceAxis(choices) : log ? logAxis(sample.trials.map((trial) => trial.x[index])) : {};
   return { traces, x, y: { ...scale.axis, title: "" } };

@@ -34,7 +34,8 @@ matchMedia("(prefers-color-scheme: dark)").addEventListener("change", repaintAll
 
 export const LOG_AXIS = { type: "log", tickformat: "~g" };
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+export const colour = (name) =>
+  getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
 
 // Plotly reads tags and entities in its strings. Every string of a user's passes through here.
 export const literal = (text) => text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
@@ -96,7 +97,8 @@ export function dots(name, size, opacity = 1, symbol = "circle") {
 
 // Entries are [mark, colour, meaning], or false.
 export function keyEntries(...entries) {
-  const entry = ([mark, name, meaning]) => h("span", h("b", { style: `color: var(--${name})` }, mark), meaning);
+  const entry = ([mark, name, meaning]) =>
+    h("span", h("b", { style: `color: var(--${name})` }, mark), meaning);
   return entries.filter(Boolean).map(entry);
 }
 

@@ -16,26 +16,37 @@ export function progressView(definition, refresh) {
   const update = (overview, sample) => {
     const { status, milestones, finished, target } = overview;
     const steps = hasFront ? (sample?.volumes ?? []) : milestones;
-    if (!frame.show(steps.length || sample?.infeasible.length, ...whyEmpty(overview, sample))) return;
     const [feasible, infeasible] = sample && !hasFront ? [sample.feasible, sample.infeasible] : [[], []];
+    if (!frame.show(steps.length + infeasible.length, ...whyEmpty(overview, sample))) return;
     const isSampled = Boolean(sample?.note);
     fill(frame.note, hasFront && isSampled ? `at least this much, from ${sample.note}` : sample?.note);
     const line = hasFront ? "hypervolume" : definition.noisy ? "best single result" : "best so far";
-    fill(key, keyEntries(
-      ["━", "accent", line],
-      feasible.length && ["●", "dot", "trial"],
-      infeasible.length && ["○", "warn", "infeasible"],
-      target !== null && ["┄", "good", "target"],
-    ));
+    fill(
+      key,
+      keyEntries(
+        ["━", "accent", line],
+        feasible.length && ["●", "dot", "trial"],
+        infeasible.length && ["○", "warn", "infeasible"],
+        target !== null && ["┄", "good", "target"],
+      ),
+    );
 
-    const values = [...steps.map((step) => step[2]), ...[...feasible, ...infeasible].map((trial) => trial.values[0])];
+    const values = [
+      ...steps.map((step) => step[2]),
+      ...[...feasible, ...infeasible].map((trial) => trial.values[0]),
+    ];
     const objective = hasFront ? { name: "hypervolume", sign: -1 } : definition.objectives[0];
     const scale = valueScale(hasFront ? 1 : scaleChoice.selectedIndex, values, objective, target);
     scaleChoice.options[2].disabled = !scale.allowsLog;
     const view = `${against.value}/${scaleChoice.value}/${scale.axis.type}`;
-    plot.draw(`${view}/${finished}/${sample?.key}/${target}`, () => {
+    const minute = against.selectedIndex && Math.floor(overview.now / 60); // time passes without results too
+    plot.draw(`${view}/${finished}/${sample?.key}/${target}/${minute}`, () => {
       const started = sample?.started ?? steps[0]?.[1];
-      const ended = Math.max(sample?.ended ?? 0, steps.at(-1)?.[1] ?? 0, status.state === "running" ? overview.now : 0);
+      const ended = Math.max(
+        sample?.ended ?? 0,
+        steps.at(-1)?.[1] ?? 0,
+        status.state === "running" ? overview.now : 0,
+      );
       const [unit, size] = timeUnit(ended - started);
       const across = (evaluations, time) => (against.selectedIndex ? (time - started) / size : evaluations);
       const cloud = (trials, style) => ({
@@ -52,7 +63,8 @@ export function progressView(definition, refresh) {
         y: path.map((step) => scale.place(step[2])),
         text: path.map(([evaluations, , value]) => `${number(value, 10)} after ${count(evaluations)} trials`),
       };
-      const showsTarget = target !== null && scaleChoice.selectedIndex !== 3 && scale.place(target) === target;
+      const showsTarget =
+        target !== null && scaleChoice.selectedIndex !== 3 && scale.place(target) === target;
       const goal = {
         mode: "lines",
         line: { dash: "dot", color: colour("good"), width: 1.5 },
@@ -60,7 +72,10 @@ export function progressView(definition, refresh) {
         x: [0, across(finished, ended)],
         y: [target, target],
       };
-      const trials = [cloud(infeasible, dots("warn", 5, 0.5, "circle-open")), cloud(feasible, dots("dot", 5, 0.55))];
+      const trials = [
+        cloud(infeasible, dots("warn", 5, 0.5, "circle-open")),
+        cloud(feasible, dots("dot", 5, 0.55)),
+      ];
       const x = { title: against.selectedIndex ? `time (${unit})` : "evaluations", minexponent: 9 };
       return { traces: [...trials, ...(showsTarget ? [goal] : []), best], x, y: scale.axis, view };
     });

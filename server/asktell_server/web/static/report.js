@@ -6,8 +6,14 @@ import { studyView } from "./study.js";
 import { readSample } from "./trials.js";
 
 function showReport({ definition, overview, sample }) {
-  const written = new Date(1000 * overview.now).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-  const view = studyView(overview.status.name, definition, { isLive: false, tools: h("p.tools.note", `Report of ${written}`) });
+  const written = new Date(1000 * overview.now).toLocaleString([], {
+    dateStyle: "medium",
+    timeStyle: "short",
+  });
+  const view = studyView(overview.status.name, definition, {
+    isLive: false,
+    tools: h("p.tools.note", `Report of ${written}`),
+  });
   document.getElementById("main").append(view.element);
   paintOffScreenToo();
   view.update(overview, readSample(sample, definition));

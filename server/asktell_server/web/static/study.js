@@ -18,12 +18,17 @@ export function studyView(name, definition, { isLive, tools }) {
   const front = definition.objectives.length > 1 && frontView(definition, design, refresh);
   const parameters = parametersView(definition, progress.scaleChoice, refresh);
   const [figures, workers, failures, insides] = [
-    figuresView(definition, isLive), workersView(), failuresView(), insidesView(definition),
+    figuresView(definition, isLive),
+    workersView(),
+    failuresView(),
+    insidesView(definition),
   ];
   if (front) progress.element.classList.remove("wide");
 
   const [state, warnings] = [h("span", { role: "status" }), h("div")];
-  const brand = isLive ? h("a.brand", { href: "#studies", title: "All studies" }, "asktell") : h("span.brand", "asktell");
+  const brand = isLive
+    ? h("a.brand", { href: "#studies", title: "All studies" }, "asktell")
+    : h("span.brand", "asktell");
   const top = h("header.top", brand, h("h1", { tabindex: -1 }, name), state, tools);
   const first = front ? [front, design, progress] : [progress, design];
   const above = [figures, ...first, workers, failures].map((view) => view.element);
@@ -32,8 +37,16 @@ export function studyView(name, definition, { isLive, tools }) {
   function update(overview, sample, drawsCharts = true) {
     latest = [overview, sample];
     const { status } = overview;
-    fill(state, h(`span.pill.${status.state}`, stateText(status)), " ", h("span.pill", { title: "Algorithm" }, status.algorithm));
-    fill(warnings, status.warnings.map((warning) => h("p.warning", `Warning: ${warning}`)));
+    fill(
+      state,
+      h(`span.pill.${status.state}`, stateText(status)),
+      " ",
+      h("span.pill", { title: "Algorithm" }, status.algorithm),
+    );
+    fill(
+      warnings,
+      status.warnings.map((warning) => h("p.warning", `Warning: ${warning}`)),
+    );
     const charts = drawsCharts ? [front, progress, parameters, insides].filter(Boolean) : [];
     for (const view of [figures, design, workers, failures, ...charts]) view.update(overview, sample);
   }

@@ -30,7 +30,10 @@ export function readSample(sample, definition) {
     infeasible: ofKind("infeasible"),
     failed: ofKind("failed"),
     leading: trials.filter((trial) => trial.leads && trial.kind === "feasible"),
-    note: sample.count < sample.total ? `a sample of ${count(sample.count)} of ${count(sample.total)} trials` : "",
+    note:
+      sample.count < sample.total
+        ? `a sample of ${count(sample.count)} of ${count(sample.total)} trials`
+        : "",
   };
 }
 

@@ -41,7 +41,10 @@ function workerRow(worker) {
 }
 
 export function failuresView() {
-  const rows = table("Failures", [["Message", "text"], ["Trials", "number"]]);
+  const rows = table("Failures", [
+    ["Message", "text"],
+    ["Trials", "number"],
+  ]);
   const frame = card("narrow", "Failures", [], rows.element);
   const update = ({ status }) => {
     if (!frame.show(status.failed + status.lost, "No trial has failed.")) return;
@@ -51,7 +54,9 @@ export function failuresView() {
       [h("span.muted", "Other messages"), others],
       ["Lost: three workers in turn died or lost contact", status.lost],
     ];
-    rows.setRows(groups.filter(([, trials]) => trials > 0).map(([message, trials]) => [message, count(trials)]));
+    rows.setRows(
+      groups.filter(([, trials]) => trials > 0).map(([message, trials]) => [message, count(trials)]),
+    );
   };
   return { element: frame.element, update };
 }

@@ -4,6 +4,7 @@ import pytest
 import asktell_bench
 import optim_core
 from core.pool import Pool, make, optimum, rastrigin, rotated_ellipsoid, sphere
+from optim_core import Parameter, Space
 from optim_core.algorithms.auto.fold import Fold
 
 
@@ -95,3 +96,11 @@ def test_the_fold_stays_in_the_box_and_has_an_inverse():
     assert (x.min(), x.max()) == (-100, 100)
     assert np.abs(np.diff(x[:, 0])).max() <= 0.1 + 1e-9
     np.testing.assert_allclose(fold.points(fold.genes(x)), x, atol=1e-9)
+
+
+def test_a_descent_is_not_misled_when_integers_are_stirred():
+    parameters = [Parameter(f"x{i}", -100, 100) for i in range(6)] + [Parameter("ribs", 0, 20, step=1)]
+    optimizer = optim_core.create_in(Space(parameters), seed=1)
+    pool = Pool(optimizer, lambda x: rosenbrock(x[:, :6]) * (1 + x[:, 6]), out=1).run(900, 1e-8)
+    assert pool.best <= 1e-8
+    assert leader(optimizer) == "descents"

@@ -16,6 +16,7 @@ _OPENING = 150  # evaluations per dimension for which the first descent comes fi
 
 class Descents(Part):
     name = "descents"
+    is_exact = True
 
     def __init__(self, task: Task, rng: Rng) -> None:
         super().__init__(task, rng)

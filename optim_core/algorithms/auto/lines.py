@@ -24,6 +24,7 @@ _PATIENCE = 150  # evaluations per line without a record, for which the search c
 
 class Lines(Part):
     name = "lines"
+    is_exact = True
 
     def __init__(self, task: Task, rng: Rng) -> None:
         super().__init__(task, rng)
@@ -168,9 +169,7 @@ class Lines(Part):
 
     def _rebase(self, x: Floats, value: float) -> None:
         for line in np.flatnonzero(x != self.base).tolist():
-            at = min(self._index(line, x[line]), self.counts[line] - 1)
-            if self.positions[line, at] != x[line] or not math.isfinite(self.heights[line, at]):
-                self.phase = _IDLE  # the point was moved after it was offered
-                return
-            self.levels[line] = self.heights[line, at]
+            self.levels[line] = self.heights[line, self._index(line, x[line])]
+            if not math.isfinite(self.levels[line]):  # the values are near overflow
+                self.phase = _IDLE
         self.base, self.value = x.copy(), value

@@ -33,6 +33,7 @@ class Part(Stateful, ABC):
     """One search in the portfolio."""
 
     name: ClassVar[str]
+    is_exact: ClassVar[bool] = False  # it has no use for a point that was moved after it was offered
 
     def __init__(self, task: Task, rng: Rng) -> None:
         self.task = task

@@ -12,6 +12,7 @@ from optim_core.algorithm import Algorithm, Insight, Task
 from optim_core.algorithms.auto.descents import Descents
 from optim_core.algorithms.auto.lines import NOTE_WIDTH, Lines
 from optim_core.algorithms.auto.part import OWNER, Part, Standing
+from optim_core.algorithms.auto.repeats import Repeats
 from optim_core.algorithms.auto.series import Narrow, Wide
 from optim_core.algorithms.cma.run import note_width
 from optim_core.arrays import Floats, Rng
@@ -28,7 +29,8 @@ class Auto(Algorithm[NoOptions]):
 
     def __init__(self, task: Task, options: NoOptions, rng: Rng) -> None:
         super().__init__(task, options, rng)
-        self.note_width = max(1 + note_width(task.dim), NOTE_WIDTH)
+        self.note_width = max(1 + note_width(task.dim), NOTE_WIDTH + 1 + task.dim)
+        self.repeats = Repeats(task.dim, self.note_width)
         self.standing = Standing(task.dim)
         self.parts: list[Part] = [kind(task, spawn(rng)) for kind in (Wide, Lines, Descents, Narrow)]
         self.now = 0.0
@@ -44,12 +46,15 @@ class Auto(Algorithm[NoOptions]):
 
     def propose(self, x: Floats, notes: Floats) -> None:
         notes.fill(0.0)
-        row, willing = 0, [part for part in self.parts if part.weight]
+        row = self.repeats.offer(x, notes) if len(self.repeats.waiting) else 0
+        willing = [part for part in self.parts if part.weight]
         while row < len(x):
             part = min(willing, key=_by_clock)
             end = row + max(16, (len(x) - row) // 4)
             if count := part.offer(x[row:end], notes[row:end], self.standing):
                 notes[row : row + count, OWNER] = self.parts.index(part)
+                if part.is_exact:
+                    self.repeats.mark(x[row : row + count], notes[row : row + count])
                 self.now = part.clock
                 part.clock += count / part.weight
                 part.spent += count
@@ -92,6 +97,9 @@ class Auto(Algorithm[NoOptions]):
 
     def _deliver(self, part: Part, x: Floats, notes: Floats, scores: Floats, best: int) -> None:
         self._note_best(part, x, scores, best)
+        if part.is_exact and (was_moved := self.repeats.moved(x, notes)) is not None:
+            part.forget(self.repeats.add(notes[was_moved]), self.standing)
+            x, notes, scores = x[~was_moved], notes[~was_moved], scores[~was_moved]
         part.accept(x, notes, scores, self.standing)
 
     def _note_best(self, finder: Part | None, x: Floats, scores: Floats, row: int) -> None:

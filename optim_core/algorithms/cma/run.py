@@ -44,7 +44,7 @@ class Run(Stateful):
         self.task = task
         self.rng = rng
         self.dim = task.dim
-        self.has_steps = bool(task.step.any())
+        self.least_move = task.step / 2 + 1e-6 * (task.upper - task.lower)
         self.follows_pool = follows_pool
         self.gaussian = Gaussian(task.floor, task.ceiling, _LEAST_STEP_SPREAD * task.step, is_full)
         self.number = 0
@@ -92,10 +92,10 @@ class Run(Stateful):
         if min(numbers.tolist(), default=0) != self.number:
             is_ours = numbers == self.number
             x, samples, scores = x[is_ours], samples[is_ours], scores[is_ours]
-        if self.has_steps:
+        if x.tobytes() != samples[:, self.dim :].tobytes():  # clipped to a bound, or moved to another level
             task = self.task
             drawn = samples[:, self.dim :].clip(task.floor, task.ceiling)
-            if (was_moved := (np.abs(drawn - x) > task.step / 2).any(axis=1)).any():
+            if (was_moved := (np.abs(drawn - x) > self.least_move).any(axis=1)).any():
                 samples = np.where(was_moved[:, None], _outsiders(x), samples)
         self._learn(x, samples, scores)
 

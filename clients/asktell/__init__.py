@@ -26,6 +26,7 @@ if TYPE_CHECKING:
     from asktell._records import Status as Status
     from asktell._records import Trial as Trial
     from asktell._results import Result as Result
+    from asktell._scipy import scipy_method as scipy_method
 
 # Loaded on first use, so that `asktell --help` does not wait for gRPC and NumPy.
 _HOMES = {
@@ -37,6 +38,7 @@ _HOMES = {
     "_minimize": ("Interrupted", "Solution", "minimize"),
     "_records": ("Batch", "Best", "Candidate", "Status", "Trial"),
     "_results": ("Result",),
+    "_scipy": ("scipy_method",),
 }
 
 if not TYPE_CHECKING:

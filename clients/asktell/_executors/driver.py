@@ -4,6 +4,7 @@ import collections
 import contextlib
 import functools
 import operator
+import pickle
 import queue
 import time
 from concurrent.futures import Future
@@ -68,13 +69,16 @@ def _evaluator() -> Any:
     return portable(_evaluate, describe_exception=portable(describe_exception))
 
 
-def _evaluate(f: Objective, arguments: Any) -> tuple[list[tuple[bool, Any]], float]:
+def _evaluate(f: Objective, arguments: Any, is_remote: bool) -> tuple[list[tuple[bool, Any]], float]:
     """Runs on the node. For each call that it made, whether it returned, and its result or its failure."""
     outcomes, started = [], time.perf_counter()
     for argument in arguments:
         try:
             # Ray's arrays are read-only, and a thread's are the driver's own.
-            outcomes.append((True, f(argument.copy())))
+            result = f(argument.copy())
+            if is_remote and not isinstance(result, float):
+                pickle.dumps(result)  # one that cannot go back fails its trial, rather than the whole task
+            outcomes.append((True, result))
         except (Exception, SystemExit) as error:
             outcomes.append((False, describe_exception(error)))
         if time.perf_counter() - started > HOLD_SECONDS:
@@ -93,7 +97,7 @@ class _Shift(Shift):
         return self.operations.ask_request(count, flexible=self._is_flexible and self._size > 1)
 
     def share_out(self, batch: Batch, tasks: int) -> list[Batch]:
-        size = -(-len(batch) // tasks) if self._is_flexible else self._size
+        size = max(1, -(-len(batch) // tasks)) if self._is_flexible else self._size
         return [self.part_of(batch, start, start + size) for start in range(0, len(batch), size)]
 
     def part_of(self, batch: Batch, start: int, end: int | None = None) -> Batch:
@@ -121,7 +125,7 @@ class _Shift(Shift):
             worthwhile = _WORTHWHILE_SECONDS * done / max(seconds, 1e-9)
             self._size = int(np.clip(worthwhile, 1, min(4 * done, _LARGEST_TASK)))
         rest = self.part_of(batch, done)
-        return self.share_out(rest, len(rest)) if rest else []
+        return self.share_out(rest, max(1, len(rest)))
 
 
 class _Driver:
@@ -166,14 +170,20 @@ class _Driver:
             shift.report = shift.operations.report()
             shift.evaluated += len(shift.operations.settle(request.tell))
             if response.ask.ids and (batch := shift.operations.receive(response.ask)):
-                self._waiting += shift.share_out(batch, free)
+                self._waiting += shift.share_out(self._without_killers(batch), free)
             self._is_over |= response.ask.state in (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED)
         while self._waiting and len(self._out) < room and not self._is_over:
             batch = self._waiting.popleft()
-            future = self._engine.submit(shift.arguments(batch))
+            future = self._engine.submit(shift.arguments(batch), self._engine.is_remote)
             self._out[future] = batch
             future.add_done_callback(self._ended.put)
         return bool(self._out or self._waiting) or (is_taking and not self._is_over)
+
+    def _without_killers(self, batch: Batch) -> Batch:
+        is_killer = np.array(list(map(self._losses.has_untold_death, batch.ids.tolist())))
+        if is_killer.any():
+            self._release(batch.ids[is_killer].tolist(), crashed=True)
+        return Batch(batch.ids[~is_killer], batch.x[~is_killer], self._shift.operations.reader)
 
     def _collect(self) -> None:
         with contextlib.suppress(queue.Empty):
@@ -191,7 +201,7 @@ class _Driver:
             if len(batch) > 1:  # one by one, so that only the point at fault is blamed
                 self._waiting += [self._shift.part_of(batch, row, row + 1) for row in range(len(batch))]
             else:
-                self._release(batch.ids.tolist(), loss.is_suspect)
+                self._release(batch.ids.tolist(), crashed=loss.deaths > 0)
         del self._out[future]
 
     def _release(self, ids: list[int], crashed: bool = False) -> None:

@@ -1,6 +1,7 @@
 """What a driver needs of an executor or a cluster."""
 
 import contextlib
+import logging
 import math
 import time
 from abc import ABC, abstractmethod
@@ -11,7 +12,10 @@ from typing import Any
 from asktell._errors import AsktellError
 from asktell._executors.parcel import Dumps, Parcel, Pickled, open_and_call, portable
 
+log = logging.getLogger("asktell")
+
 RECOUNT_SECONDS = 0.5
+_EMPTY_SECONDS = 30.0
 
 Load = Callable[[], Any]
 # A task's future, and what withdraws the task.
@@ -19,11 +23,11 @@ Started = tuple[Future[Any], Callable[[], object]]
 
 
 class Lost(Exception):
-    """A task's process or node went away. Unless `is_suspect`, nothing points to the task as the cause."""
+    """A task's process or node went away. `deaths` counts those that the task may have caused."""
 
-    def __init__(self, cause: object, is_suspect: bool = True) -> None:
-        super().__init__(str(cause).strip().partition("\n")[0] or type(cause).__name__)
-        self.is_suspect = is_suspect
+    def __init__(self, cause: str, deaths: int = 1) -> None:
+        super().__init__(cause)
+        self.deaths = deaths
 
 
 class Engine(ABC):
@@ -31,6 +35,7 @@ class Engine(ABC):
 
     # A cluster scales up only while tasks wait, and a waiting task hides the time that a refill takes.
     is_cluster = False
+    is_remote = True
 
     def __init__(self, call: Any, load: Load, picklers: Sequence[Dumps], dumps: Dumps) -> None:
         self._parcel = Parcel(load, picklers)
@@ -38,6 +43,7 @@ class Engine(ABC):
         self._entry = Pickled(dumps(portable(open_and_call)))
         self._slots = 0
         self._counted_at = -math.inf
+        self._warn_at = time.monotonic() + _EMPTY_SECONDS
 
     def room(self, may_queue: bool = True) -> int:
         """How many tasks to have out now."""
@@ -46,6 +52,11 @@ class Engine(ABC):
                 self._slots, self._counted_at = self._count_slots(), time.monotonic()
             except Exception as error:
                 raise _unusable(error) from None
+            if self._slots:
+                self._warn_at = self._counted_at + _EMPTY_SECONDS
+            elif self._counted_at > self._warn_at:
+                self._warn_at = math.inf
+                log.warning("the cluster has no worker that can evaluate; waiting for one")
         waiting = math.ceil(self._slots / 8) if self.is_cluster and may_queue else 0
         return max(1, self._slots + waiting)
 
@@ -98,7 +109,7 @@ class Engine(ABC):
             elif state == "unloadable":
                 future.set_exception(AsktellError(f"a worker cannot load the objective: {content}"))
             elif isinstance(content, CancelledError | KeyboardInterrupt):
-                future.set_exception(Lost("the task was cancelled", is_suspect=False))
+                future.set_exception(Lost("the task was cancelled", deaths=0))
             elif state == "error":
                 future.set_exception(self._loss(content) or _unusable(content))
 

@@ -43,7 +43,8 @@ class Dask(Engine):
 
     def _loss(self, error: BaseException) -> Lost | None:
         if isinstance(error, KilledWorker):
-            return Lost(f"{error.allowed_failures + 1} Dask workers died")
+            deaths = error.allowed_failures + 1
+            return Lost(f"{deaths} Dask worker(s) died under one task", deaths)
         return None
 
 

@@ -52,5 +52,5 @@ class Ray(Engine):
 
     def _loss(self, error: BaseException) -> Lost | None:
         if isinstance(error, exceptions.TaskCancelledError):
-            return Lost("the task was cancelled", is_suspect=False)
+            return Lost("the task was cancelled", deaths=0)
         return Lost(f"Ray lost a worker ({type(error).__name__})") if isinstance(error, _LOSSES) else None

@@ -1,5 +1,6 @@
 """Executors of the `concurrent.futures` kind."""
 
+import contextlib
 import os
 import pickle
 import signal
@@ -39,6 +40,8 @@ class Pool(Engine):
 
 class Threads(Pool):
     """Nothing is pickled, so the function may use locks and connections."""
+
+    is_remote = False
 
     def __init__(self, executor: Executor, call: Any, load: Load) -> None:
         super().__init__(executor, None, object)
@@ -111,7 +114,14 @@ class Processes(Pool):
     def _loss(self, error: BaseException) -> Lost | None:
         if not isinstance(error, BrokenProcessPool):
             return None
-        return Lost("a process of the pool died", is_suspect=self._is_broken)
+        return Lost("a process of the pool died", deaths=int(self._is_broken))
+
+
+def start_early(executor: object) -> None:
+    """A pool forks at its first task. That is best done before gRPC has threads, which complain of it."""
+    if isinstance(executor, ProcessPoolExecutor):
+        with contextlib.suppress(RuntimeError):  # closed or broken, which the driver deals with
+            executor.submit(int)
 
 
 def _restore_sigterm() -> None:

@@ -1,0 +1,234 @@
+"""asktell as a method of `scipy.optimize.minimize`."""
+
+import contextlib
+import inspect
+import math
+import threading
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from rich.console import Console
+
+from asktell._client import Study
+from asktell._definition import Float, whole
+from asktell._embedded import embedded
+from asktell._errors import AsktellError, InvalidRequest
+from asktell._executors import start_early
+from asktell._extras import require
+from asktell._minimize import _DEFAULT_BUDGET_PER_PARAMETER, Interrupted, open_to_work, solution_of
+from asktell._pool import by_value, work_in_processes
+from asktell._progress import showing_progress
+from asktell._results import Result
+from asktell._signals import unwinding_on_sigterm
+from asktell_proto.columns import Floats
+
+Mapper = Callable[[Floats], Floats]
+
+_SETTINGS = ("algorithm", "options", "seed", "target", "noisy")
+_DERIVATIVES = ("jac", "hess", "hessp")
+_STOPPED_BY_CALLBACK = 99  # SciPy's own status for it
+
+
+def scipy_method(
+    fun: Callable[..., Any],
+    x0: ArrayLike,
+    args: tuple[Any, ...] = (),
+    *,
+    bounds: Any = None,
+    constraints: Any = (),
+    callback: Callable[..., Any] | None = None,
+    maxfev: int | None = None,
+    workers: int = 1,
+    executor: Any = None,
+    db: Any = None,
+    disp: bool = False,
+    catol: float = 1e-4,
+    **more: Any,
+) -> Any:
+    """Use it as `scipy.optimize.minimize(fun, x0, method=asktell.scipy_method, options={"maxfev": 5000})`.
+
+    `x0` is evaluated first. `callback` is called with each better point, and may raise StopIteration.
+    Equality constraints hold within `catol`. `workers`, `executor`, `db`, `algorithm`, `options`, `seed`,
+    `target` and `noisy` are options as for `asktell.minimize`.
+    """
+    optimize = require("scipy.optimize", "scipy")
+    if unused := sorted(more.keys() - {*_SETTINGS, *_DERIVATIVES}):
+        message = f"asktell does not use {', '.join(unused)}; it ends at maxfev or at a target"
+        warnings.warn(message, optimize.OptimizeWarning, stacklevel=3)
+    if whole("workers", workers, low=1) > 1 and executor is not None:
+        raise InvalidRequest("give workers or an executor, not both; an executor's size is its own")
+    ranges, start, unfold = _space(np.atleast_1d(np.asarray(x0, np.float64)), bounds)
+    excess = _excess(constraints, catol)
+    by_value(fun)
+
+    def value(z: Floats) -> Any:
+        return fun(unfold(z), *args)
+
+    f = value if excess is None else lambda z: Result(value(z), excess(unfold(z)))
+
+    budget = _DEFAULT_BUDGET_PER_PARAMETER * len(start) if maxfev is None else whole("maxfev", maxfev, low=1)
+    settings = {name: more[name] for name in _SETTINGS if name in more}
+    start_early(executor)
+    with unwinding_on_sigterm(), embedded(db) as client:
+        study = client.create_study("scipy", update=True, bounds=ranges, x0=start, budget=budget, **settings)
+        herald = _Herald(open_to_work(study), callback, unfold, optimize.OptimizeResult)
+        try:
+            with showing_progress(study, Console(stderr=True)) if disp else contextlib.nullcontext():
+                _work(study, f, herald, workers, executor, is_repeatable=more.get("seed") is not None)
+        except KeyboardInterrupt:
+            solution = solution_of(study)
+            solution.x[:] = unfold(solution.x)
+            solution.params.update(zip(solution.params, solution.x.tolist(), strict=False))
+            raise Interrupted(solution) from None
+        solution = solution_of(study)
+        if not solution.status.completed:
+            first = next(trial for trial in study.trials() if trial.message)
+            raise AsktellError(f"no evaluation gave a value. The first: {first.message}")
+    if herald.error and not isinstance(herald.error, StopIteration):
+        raise herald.error
+    return optimize.OptimizeResult(
+        x=unfold(solution.x),
+        fun=solution.fun,
+        nfev=solution.nfev,
+        nit=solution.nfev,  # the search is steady-state: each result is a step
+        success=solution.success and not herald.error,
+        status=_STOPPED_BY_CALLBACK if herald.error else int(not solution.success),
+        message="`callback` raised `StopIteration`." if herald.error else solution.message,
+    )
+
+
+def _work(study: Study, f: Any, herald: "_Herald", workers: int, executor: Any, is_repeatable: bool) -> None:
+    if workers == 1 and executor is None:
+        study.work(herald.after(f), batch=1 if is_repeatable else None)
+        return
+    with herald.watching():
+        if executor is None:
+            work_in_processes(study, by_value(f), workers)
+        else:
+            study.work(f, executor=executor)
+
+
+class _Herald:
+    """Calls the callback with each better point. Anything that it raises stops the study."""
+
+    def __init__(self, study: Study, callback: Any, unfold: Mapper, result_type: Any) -> None:
+        self.error: Exception | None = None
+        self._study = study
+        self._callback = callback
+        self._unfold = unfold
+        self._result_type = result_type
+        self._best = math.inf
+        self._takes_result = False
+        with contextlib.suppress(TypeError, ValueError):  # SciPy tells the two forms apart by this name
+            self._takes_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
+
+    def after(self, f: Any) -> Any:
+        """For an objective that runs in this thread."""
+
+        def heralded(z: Floats) -> Any:
+            result = f(z)
+            value, excess = (result.value, result.constraints) if isinstance(result, Result) else (result, ())
+            if np.all(np.asarray(excess) <= 0):
+                self._offer(z, np.asarray(value, np.float64).item())
+            return result
+
+        return heralded if self._callback else f
+
+    @contextlib.contextmanager
+    def watching(self) -> Iterator[None]:
+        """For an objective that runs elsewhere."""
+        done = threading.Event()
+
+        def watch() -> None:
+            with contextlib.suppress(AsktellError):  # the block meets the same error, and reports it
+                while self._callback and not done.wait(0.05):
+                    self._offer_best()
+
+        thread = threading.Thread(target=watch, name="asktell callback", daemon=True)
+        thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            thread.join()
+        self._offer_best()
+
+    def _offer_best(self) -> None:
+        if self._callback and (best := self._study.best()):
+            self._offer(best.x, best.value)
+
+    def _offer(self, z: Floats, value: float) -> None:
+        if self.error or not -math.inf < value < self._best:
+            return
+        self._best = value
+        try:
+            if self._takes_result:
+                self._callback(intermediate_result=self._result_type(x=self._unfold(z), fun=value))
+            else:
+                self._callback(self._unfold(z))
+        except Exception as error:
+            self.error = error
+            self._study.stop()
+
+
+def _space(x0: Floats, bounds: Any) -> tuple[list[Float], Floats, Mapper]:
+    """The ranges, the start, and the map to the user's points.
+
+    With one limit or none, the search starts around x0 and is free. A single limit acts as a mirror.
+    """
+    try:
+        if bounds is None or hasattr(bounds, "lb"):
+            limits = [getattr(bounds, "lb", -np.inf), getattr(bounds, "ub", np.inf)]
+        else:
+            limits = [
+                [-np.inf if low is None else low for low, _ in bounds],
+                [np.inf if high is None else high for _, high in bounds],
+            ]
+        low, high = (np.broadcast_to(np.asarray(limit, np.float64), x0.shape) for limit in limits)
+    except (TypeError, ValueError):
+        raise InvalidRequest(
+            f"bounds must be a Bounds, or a (low, high) pair for each of the {len(x0)} values of x0"
+        ) from None
+    if not np.isfinite(x0).all() or not (low <= high).all():
+        raise InvalidRequest("x0 must be finite, and no lower bound may be above its upper bound")
+    start = np.clip(x0, low, high)
+    ranges = [
+        Float(a, b) if math.isfinite(b - a) else Float(x - reach, x + reach, bounded=False)
+        for a, b, x, reach in zip(low, high, start, np.maximum(np.abs(start), 1), strict=True)
+    ]
+
+    def unfold(z: Floats) -> Floats:
+        return np.where(z < low, 2 * low - z, np.where(z > high, 2 * high - z, z))
+
+    return ranges, start, unfold
+
+
+def _excess(constraints: Any, catol: float) -> Mapper | None:
+    """A function whose values are all at most 0 where the constraints hold."""
+    given = list(constraints) if isinstance(constraints, list | tuple) else [constraints] * bool(constraints)
+    rules = [_rule(constraint) for constraint in given]
+
+    def excess(x: Floats) -> Floats:
+        parts = []
+        for function, low, high in rules:
+            values = np.ravel(function(x))
+            parts.append(np.maximum(low - values, values - high) - catol * (low == high))
+        return np.maximum(np.concatenate(parts), 0)
+
+    return excess if rules else None
+
+
+def _rule(constraint: Any) -> tuple[Callable[[Floats], Any], Floats, Floats]:
+    if isinstance(constraint, Mapping) and constraint.get("type") in ("eq", "ineq") and "fun" in constraint:
+        high = 0.0 if constraint["type"] == "eq" else np.inf
+        return lambda x: constraint["fun"](x, *constraint.get("args", ())), np.zeros(1), np.array([high])
+    if not hasattr(constraint, "lb"):
+        raise InvalidRequest(
+            "a constraint must be a LinearConstraint, a NonlinearConstraint, "
+            f"or a dict with 'type' ('eq' or 'ineq') and 'fun', not {constraint!r}"
+        )
+    function = getattr(constraint, "fun", None) or (lambda x: getattr(constraint, "A", np.eye(len(x))) @ x)
+    return function, np.asarray(constraint.lb, np.float64), np.asarray(constraint.ub, np.float64)

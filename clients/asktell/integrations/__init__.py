@@ -1,0 +1,1 @@
+"""asktell's algorithms inside other frameworks. Each module needs the extra of its name."""

@@ -94,7 +94,7 @@ class Study:
 
     def watch(self, interval: float = 0.5) -> Iterator[Status]:
         """The status every `interval` seconds, until the study is finished or stopped."""
-        request = pb.WatchStudyRequest(study=self.name, interval_seconds=interval)
+        request = self._operations.watch_request(interval)
         return map(read_status, self._connection.watch(request))
 
     def work(
@@ -116,6 +116,7 @@ class Study:
         With `executor`, a `concurrent.futures` executor, a Dask client or the `ray` module, `f` runs there.
         With `max_time`, it takes no candidate that is unlikely to finish within that many seconds from now.
         """
+        self._operations.warn_of_holdings()
         if executor is not None:
             from asktell._executors import work_on
 
@@ -136,7 +137,7 @@ class Study:
 
 
 class Client:
-    """A connection to a server. `asktell.connect` and `asktell.embedded` return one."""
+    """A connection to a server. `asktell.connect` returns one, and `with asktell.embedded()` gives one."""
 
     def __init__(self, connection: Connection) -> None:
         self.address = connection.endpoint.address

@@ -18,7 +18,7 @@ T = TypeVar("T")
 class Connection:
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
-        self.keeper = Keeper(endpoint)
+        self.keeper = Keeper(endpoint, self, is_blocking=True)
         self.link = Link(endpoint)
 
     def run(self, steps: Steps[T], patience: float | None = None) -> T:

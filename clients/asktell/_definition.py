@@ -43,6 +43,7 @@ class Choice:
 
 
 Point = Mapping[str, Any] | ArrayLike
+Bounds = ArrayLike | Sequence[Float | Int]
 
 
 class SearchSettings(TypedDict, total=False):
@@ -63,7 +64,7 @@ class SearchSettings(TypedDict, total=False):
 class Settings(SearchSettings, total=False):
     """The keywords that define a study. docs/python.md explains each."""
 
-    bounds: ArrayLike | None
+    bounds: Bounds | None
 
 
 _DIRECTIONS = {
@@ -97,7 +98,7 @@ def define(name: str, settings: Settings) -> pb.Definition:
         constraints=[_text("a constraint's name", key) for key in given.get("constraints", ())],
         algorithm=_text("algorithm", given.get("algorithm", "")),
         budget=whole("budget", given["budget"], low=1) if "budget" in given else None,
-        seed=whole("seed", given["seed"], low=0) if "seed" in given else None,
+        seed=whole("seed", given["seed"], low=0, bits=64) if "seed" in given else None,
         target=real("target", given["target"]) if "target" in given else None,
         lease_seconds=positive("lease", given["lease"]) if "lease" in given else 0,
         noisy=bool(given.get("noisy")),
@@ -145,10 +146,12 @@ def positive(what: str, number: object) -> float:
     return real(what, number)
 
 
-def whole(what: str, number: Any, low: int = -(2**63)) -> int:
-    if not real(what, number).is_integer() or not low <= number < 2**63:
+def whole(what: str, number: Any, low: int = -(2**63), bits: int = 63) -> int:
+    if not (type(number) is int or real(what, number).is_integer()) or number < low:
         floor = f" of at least {low}" if low > -(2**63) else ""
         raise InvalidRequest(f"{what} must be a whole number{floor}, not {number}")
+    if number >= 2**bits:
+        raise InvalidRequest(f"{what} must be below 2^{bits}, not {number}")
     return int(number)
 
 

@@ -46,7 +46,7 @@ def embedded_server(
     with contextlib.ExitStack() as stack:
         if db is None:
             db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="asktell-"))) / "studies.db"
-        server = _Child({**settings, "db": str(Path(db).absolute())})
+        server = _Child({**settings, "db": str(Path(db).absolute()), "parent": os.getpid()})
         stack.callback(server.stop)
         announced = server.start()
         threading.Thread(target=server.keep_alive, name="asktell server", daemon=True).start()
@@ -140,4 +140,7 @@ class _Child:
 def child_environment(threads: int) -> dict[str, str]:
     """For a process of ours. Numerical libraries would otherwise each start a thread per core."""
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads))
+    limits["GRPC_ENABLE_FORK_SUPPORT"] = (
+        "0"  # an objective may fork, and its children do not use our channels
+    )
     return {**limits, **{name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}}

@@ -23,6 +23,7 @@ Address = str | os.PathLike[str] | None
 PATIENCE_SECONDS = 3600.0
 _CONNECT_SECONDS = 3.0
 _QUEUE_SECONDS = 600.0
+_HEALTHY_SECONDS = 1.0
 
 _ERRORS: dict[grpc.StatusCode, type[AsktellError]] = {
     grpc.StatusCode.INVALID_ARGUMENT: InvalidRequest,
@@ -156,7 +157,8 @@ class Outage:
         self._timeout = None if patience is None else max(patience, 1.0)
         self._patience = endpoint.patience if patience is None else patience
         self._since: float | None = None
-        self._delay = 0.02
+        self._tried_at = 0.0
+        self._delay = 0.0
         self._has_warned = False
 
     @property
@@ -177,7 +179,9 @@ class Outage:
             raise _ERRORS.get(code, AsktellError)(details) from None
         self._endpoint.follow_file()
         now = time.monotonic()
-        self._since = now if self._since is None else self._since
+        was_connected = now - self._tried_at > _HEALTHY_SECONDS and "failed to connect" not in details
+        if self._since is None or was_connected:  # an ask may wait for days, through several outages
+            self._since, self._delay, self._has_warned = now, 0.02, False
         waited = now - self._since
         if waited >= self._patience or code == grpc.StatusCode.DEADLINE_EXCEEDED:
             raise Unreachable(self._explain(details)) from None
@@ -185,6 +189,7 @@ class Outage:
             self._has_warned = True
             log.warning("%s Trying again for up to %.0f s.", self._explain(details), self._patience)
         self._delay = min(self._delay * 1.5, 1.0)
+        self._tried_at = now + self._delay
         return min(self._delay * random.SystemRandom().uniform(0.5, 1.0), self._patience - waited)
 
     def _explain(self, details: str) -> str:

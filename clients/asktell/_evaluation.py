@@ -12,6 +12,7 @@ from asktell._errors import InvalidRequest
 from asktell._operations import Steps, StudyOperations
 from asktell._records import Batch
 from asktell._results import Result, describe_exception
+from asktell._signals import raise_if_terminated
 from asktell_proto.v1 import asktell_pb2 as pb
 
 Objective = Callable[[Any], Any]
@@ -75,7 +76,7 @@ class Shift:
         """Tell what is done, and hand back the rest."""
         self.operations.holdings.ids.clear()
         yield from self.operations.send(self.report)
-        yield from self.operations.release(crashed=isinstance(cause, SystemExit) and bool(cause.code))
+        yield from self.operations.release(crashed=isinstance(cause, SystemExit))
 
     def calls(self, batch: Batch) -> Iterator[tuple[Any, Any]]:
         """For each call of the objective: what to pass to `record`, and its argument."""
@@ -116,8 +117,10 @@ class Shift:
             try:
                 result = f(argument)
             except Exception as error:
+                raise_if_terminated()
                 self.record_exception(trials, error)
             else:
+                raise_if_terminated()
                 self.record(trials, result)
 
     def _named_columns(self, batch: Batch) -> dict[str, Any]:

@@ -1,8 +1,10 @@
 """Renewing leases in the background, for as long as their candidates are being worked on."""
 
 import contextlib
+import os
 import threading
 import time
+import weakref
 from dataclasses import dataclass, field
 
 import grpc
@@ -24,14 +26,19 @@ class Holdings:
     worker: str
     ids: set[int] = field(default_factory=set)
     lease_seconds: float = 0.0
+    threads: set[int] = field(default_factory=set)  # those that have asked
 
 
 class Keeper:
     """A thread with a connection of its own, so that a blocked event loop cannot stop it."""
 
-    def __init__(self, endpoint: Endpoint) -> None:
+    def __init__(self, endpoint: Endpoint, owner: object, is_blocking: bool = False) -> None:
+        """It closes when `owner` is collected or the interpreter exits, if nobody has closed it."""
+        weakref.finalize(owner, self.close)
+        self._pid = os.getpid()
         # The longest that this process has kept the thread from running: an objective may hold the GIL.
         self.stall_seconds = 0.0
+        self.is_blocking = is_blocking  # whether a thread that waits for an ask can do nothing else
         self._endpoint = endpoint
         self._holdings: set[Holdings] = set()
         self._changed = threading.Condition()
@@ -41,6 +48,7 @@ class Keeper:
     def hold(self, holdings: Holdings, ids: list[int], lease_seconds: float) -> None:
         with self._changed:
             holdings.ids.update(ids)
+            holdings.threads.add(threading.get_ident())
             if holdings not in self._holdings or lease_seconds != holdings.lease_seconds:
                 holdings.lease_seconds = lease_seconds
                 self._holdings.add(holdings)
@@ -51,10 +59,12 @@ class Keeper:
 
     def close(self) -> None:
         """Hands back whatever is still held."""
+        if os.getpid() != self._pid:  # a forked child holds nothing
+            return
         with self._changed:
             self._is_closed = True
             self._changed.notify()
-        if self._thread:
+        if self._thread and self._thread is not threading.current_thread():
             self._thread.join(_CALL_SECONDS)
 
     def _run(self) -> None:
@@ -73,11 +83,11 @@ class Keeper:
                 interval = min(holdings.lease_seconds for holdings in self._holdings) / 3
                 waited = time.monotonic() - started
                 if waited >= interval:
-                    if waited > 3 * interval:
-                        self.stall_seconds = max(self.stall_seconds, waited)
                     self._holdings = {holdings for holdings in self._holdings if holdings.ids}
                     return True
                 self._changed.wait(interval - waited)
+                if (overslept := time.monotonic() - started - interval) > 2 * interval:
+                    self.stall_seconds = max(self.stall_seconds, overslept + interval)
             return False
 
     def _send(self, stub: AskTellStub, holdings: Holdings, release: bool) -> None:

@@ -8,11 +8,10 @@ from dataclasses import dataclass, field
 from typing import Any, Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 from rich.console import Console
 
 from asktell._client import Study
-from asktell._definition import SearchSettings, Settings, define, whole
+from asktell._definition import Bounds, SearchSettings, Settings, define, whole
 from asktell._embedded import embedded, release_dead_workers
 from asktell._errors import AsktellError, InvalidRequest
 from asktell._evaluation import Objective
@@ -52,7 +51,7 @@ class Interrupted(KeyboardInterrupt):
 
 def minimize(
     f: Objective,
-    bounds: ArrayLike | None = None,
+    bounds: Bounds | None = None,
     *,
     workers: int = 1,
     executor: Any = None,

@@ -3,12 +3,15 @@
 An operation is a generator: it yields each call that it needs, is sent the response, and returns the result.
 """
 
+import contextlib
 import hashlib
 import itertools
+import logging
 import math
 import os
 import secrets
 import socket
+import threading
 from collections.abc import Generator, Iterable, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
@@ -43,6 +46,8 @@ GREETING = pb.ListStudiesRequest(after="\U0010ffff")
 
 _NUMBERS_PER_ADDITION = 200_000
 _ROWS_PER_ADDITION = 2_000
+_RESULTS_PER_CALL = 8_000
+_SUSPICIOUS_WAIT_SECONDS = 2.0
 _worker_numbers = itertools.count(1)
 
 
@@ -59,10 +64,10 @@ def create_study(name: str, update: bool, settings: Settings) -> Steps[pb.Study]
     return described
 
 
-def get_study(name: str, with_workers: bool = False) -> Steps[pb.Study]:
+def get_study(name: str, with_workers: bool = False, uid: str = "") -> Steps[pb.Study]:
     described: pb.Study = yield (
         "GetStudy",
-        pb.GetStudyRequest(study=clean_text(name), with_workers=with_workers),
+        pb.GetStudyRequest(study=clean_text(name), with_workers=with_workers, study_uid=uid),
     )
     return described
 
@@ -107,6 +112,12 @@ class StudyOperations:
             request.wait_seconds = real("wait", wait)
         if lease is not None:
             request.lease_seconds = positive("lease", lease)
+        if wait is None and self._may_wait_for_itself():
+            request.wait_seconds = _SUSPICIOUS_WAIT_SECONDS
+            with contextlib.suppress(TimeoutError):
+                return self.receive((yield "Ask", request), renew=lease is None)
+            self.warn_of_holdings()
+            request.ClearField("wait_seconds")
         return self.receive((yield "Ask", request), renew=lease is None)
 
     def tell(
@@ -122,17 +133,24 @@ class StudyOperations:
         The first result for a trial wins: a later one is a "duplicate".
         """
         report = self.report()
-        is_bare = isinstance(value, Result) or (constraints is None and not attributes)
-        report.add(_id(trial), value if is_bare else Result(value, constraints, attributes))  # type: ignore[arg-type]
+        if constraints is not None or attributes:
+            given = value if isinstance(value, Result) else Result(value)
+            constraints = given.constraints if constraints is None else constraints
+            value = Result(given.value, constraints, {**(given.attributes or {}), **(attributes or {})})
+        report.add(_id(trial), value)
         return (yield from self.send(report))[0]
 
     def tell_batch(
         self, ids: ArrayLike, values: Numbers, constraints: Numbers | None = None
     ) -> Steps[list[Outcome]]:
         """As `tell`, with a row per id. If some ids were never issued, it stores the rest and then raises."""
-        report = self.report()
-        report.add_columns(_ids(ids), values, constraints)
-        return (yield from self.send(report))
+        trials, outcomes = _ids(ids), []
+        values, constraints = self.report().columns(len(trials), values, constraints)
+        for start in range(0, len(trials), _RESULTS_PER_CALL):
+            report, some = self.report(), slice(start, start + _RESULTS_PER_CALL)
+            report.add_columns(trials[some], values[some], constraints[some])
+            outcomes += yield from self._tell(report)
+        return self._named(trials, outcomes)
 
     def fail(
         self,
@@ -174,7 +192,7 @@ class StudyOperations:
 
     def status(self, *, workers: bool = False) -> Steps[Status]:
         """Where the study stands; with `workers`, also who is working on it."""
-        return read_status((yield from get_study(self.name, workers)).status)
+        return read_status((yield from get_study(self.name, workers, self.described.uid)).status)
 
     def best(self) -> Steps[Best | None]:
         """The best feasible trial, or None while there is none."""
@@ -182,7 +200,7 @@ class StudyOperations:
             raise InvalidRequest(
                 f"study {self.name!r} has several objectives, so no one best trial; use pareto()"
             )
-        status = (yield from get_study(self.name)).status
+        status = (yield from get_study(self.name, uid=self.described.uid)).status
         return read_best(status.best, self.reader) if status.HasField("best") else None
 
     def pareto(self) -> Steps[list[Trial]]:
@@ -221,11 +239,30 @@ class StudyOperations:
 
     def delete(self) -> Steps[None]:
         """Remove the study and all its trials for good."""
-        yield "DeleteStudy", pb.DeleteStudyRequest(study=self.name)
+        yield "DeleteStudy", pb.DeleteStudyRequest(**self._identity)
 
     def page(self, after: int, pareto_only: bool = False) -> Steps[tuple[list[Trial], bool]]:
-        page = yield "ListTrials", pb.ListTrialsRequest(study=self.name, after=after, pareto_only=pareto_only)
+        page = yield "ListTrials", self.page_request(after, pareto_only)
         return list(read_trials(page, self.reader)), page.more
+
+    def page_request(self, after: int, pareto_only: bool = False) -> pb.ListTrialsRequest:
+        return pb.ListTrialsRequest(**self._identity, after=after, pareto_only=pareto_only)
+
+    def watch_request(self, interval: float) -> pb.WatchStudyRequest:
+        return pb.WatchStudyRequest(**self._identity, interval_seconds=real("interval", interval))
+
+    def warn_of_holdings(self) -> None:
+        """A notebook cell that raised between ask and tell leaves a candidate that nobody else can get."""
+        if self._may_wait_for_itself():
+            logging.getLogger("asktell").warning(
+                "study %r cannot end while this thread holds trial %s; tell it, or call study.release()",
+                self.name,
+                ", ".join(map(str, sorted(self.holdings.ids)[:10])),
+            )
+
+    def _may_wait_for_itself(self) -> bool:
+        is_ours = self.holdings.threads == {threading.get_ident()}
+        return self._keeper.is_blocking and is_ours and bool(self.holdings.ids)
 
     def for_worker(self, worker: str | None) -> Self:
         return type(self)(self.described, self._keeper, worker)
@@ -243,7 +280,7 @@ class StudyOperations:
             flexible=flexible,
         )
         if self._keeper.stall_seconds:
-            request.lease_seconds = max(3 * self._keeper.stall_seconds, self.holdings.lease_seconds)
+            request.lease_seconds = max(3 * self._keeper.stall_seconds, self.definition.lease_seconds)
         return request
 
     def receive(self, response: pb.AskResponse, renew: bool = True) -> Batch | None:
@@ -261,9 +298,15 @@ class StudyOperations:
         return Report(self.definition, pb.TellRequest(**self._identity, worker=self.holdings.worker))
 
     def send(self, report: Report) -> Steps[list[Outcome]]:
-        request = report.request()
-        outcomes = (yield "Tell", request).outcomes[:]
-        ids = self.settle(request)
+        outcomes = yield from self._tell(report)
+        return self._named(self.settle(report.request()), outcomes)
+
+    def _tell(self, report: Report) -> Steps[list[int]]:
+        response = yield "Tell", report.request()
+        self.settle(report.request())
+        return list(response.outcomes[:])
+
+    def _named(self, ids: list[int], outcomes: list[int]) -> list[Outcome]:
         if pb.OUTCOME_UNKNOWN_ID in outcomes:
             unknown = [
                 trial
@@ -283,7 +326,7 @@ class StudyOperations:
         return ids
 
     def _update(self, request: pb.UpdateStudyRequest) -> Steps[Status]:
-        request.study = self.name
+        request.study, request.study_uid = self.name, self.described.uid
         return read_status((yield "UpdateStudy", request).status)
 
     def _add(self, points: Sequence[Point], columns: tuple[Any, ...]) -> Steps[Added]:

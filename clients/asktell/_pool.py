@@ -44,6 +44,7 @@ def work_in_processes(study: Study, load: Callable[[], Objective], count: int, *
     """Run `study.work(load(), **work_options)` in each of `count` processes, until the study ends."""
     count = whole("workers", count, low=1)
     job = {
+        "parent": os.getpid(),
         "path": [path or os.getcwd() for path in sys.path],  # noqa: PTH109
         "endpoint": study._connection.endpoint,
         "study": study._operations.described.SerializeToString(),

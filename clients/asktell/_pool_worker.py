@@ -15,9 +15,10 @@ from asktell._operations import StudyOperations
 from asktell_proto.v1 import asktell_pb2 as pb
 
 
-def _leave_with_parent(pipe: Pipe) -> None:
+def _leave_with_parent(parent: int, pipe: Pipe) -> None:
     with contextlib.suppress(EOFError, OSError):
-        pipe.recv()
+        while os.getppid() == parent and not pipe.poll(0.5):
+            pass
     os.killpg(0, signal.SIGTERM)  # this process leads its own group
 
 
@@ -25,7 +26,7 @@ def main() -> None:
     pipe = Pipe(int(sys.argv.pop()))
     os.set_inheritable(pipe.fileno(), False)
     job = pipe.recv()
-    threading.Thread(target=_leave_with_parent, args=[pipe], daemon=True).start()
+    threading.Thread(target=_leave_with_parent, args=[job["parent"], pipe], daemon=True).start()
     sys.path[:] = job["path"]
     try:
         try:

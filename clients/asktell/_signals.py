@@ -1,9 +1,12 @@
 """Treating SIGTERM like Ctrl-C, so that a worker that is told to leave hands its candidates back."""
 
 import contextlib
+import os
 import signal
 import threading
 from collections.abc import Iterator
+
+_arrived = threading.Event()
 
 
 class Terminated(KeyboardInterrupt):
@@ -20,18 +23,30 @@ def unwinding_on_sigterm() -> Iterator[None]:
     if not is_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
         yield
         return
-    has_arrived = False
-
-    def interrupt(*_: object) -> None:
-        nonlocal has_arrived
-        if not has_arrived:  # a second one must not cut the clean-up short
-            has_arrived = True
-            raise Terminated
-
-    signal.signal(signal.SIGTERM, interrupt)
+    signal.signal(signal.SIGTERM, _interrupt)
     try:
         yield
     finally:
         signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        if has_arrived:
+        if _arrived.is_set():
             signal.raise_signal(signal.SIGTERM)
+
+
+def raise_if_terminated() -> None:
+    """An objective with a bare `except:` swallows the interruption, and then returns a false result."""
+    if _arrived.is_set():
+        raise Terminated
+
+
+def _interrupt(*_: object) -> None:
+    if not _arrived.is_set():  # a second one must not cut the clean-up short
+        _arrived.set()
+        raise Terminated
+
+
+def _forget_in_child() -> None:
+    if signal.getsignal(signal.SIGTERM) is _interrupt:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+
+
+os.register_at_fork(after_in_child=_forget_in_child)

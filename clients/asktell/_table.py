@@ -61,7 +61,7 @@ class Table:
         self._attributes: list[str] = []
 
     def next_page(self) -> Steps[Columns]:
-        page = yield "ListTrials", pb.ListTrialsRequest(study=self._operations.name, after=self._after)
+        page = yield "ListTrials", self._operations.page_request(self._after)
         if not self.columns:
             self._lay_out(page)
         self.has_more = page.more

@@ -6,6 +6,7 @@ import functools
 import inspect
 import os
 from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
 import grpc
@@ -86,7 +87,7 @@ class Study:
         return await self._client._run(_table.dataframe(self._operations))
 
     async def watch(self, interval: float = 0.5) -> AsyncIterator[Status]:
-        request = pb.WatchStudyRequest(study=self.name, interval_seconds=interval)
+        request = self._operations.watch_request(interval)
         endpoint = self._client._endpoint
         outage = Outage(endpoint)
         while True:
@@ -114,10 +115,11 @@ class Study:
         Gather several calls for several workers. Cancelling one hands its candidates back.
         """
         shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time)
+        thread = ThreadPoolExecutor(1)  # the loop's own has only a few
         with contextlib.closing(_ExchangeStream(self._client)) as stream:
             try:
                 while candidates := shift.receive(request := shift.request(), await stream.exchange(request)):
-                    await _evaluate(shift, f, candidates)
+                    await _evaluate(shift, f, candidates, thread)
                     if surplus := shift.surplus():
                         await self._client._run(shift.operations.release(*surplus))
             except BaseException as error:
@@ -125,6 +127,8 @@ class Study:
                 with contextlib.suppress(AsktellError):
                     await self._client._run(shift.part(error), PARTING_SECONDS)
                 raise
+            finally:
+                thread.shutdown(wait=False)
         return shift.evaluated
 
 
@@ -134,7 +138,7 @@ class Client:
     def __init__(self, endpoint: Endpoint, timeout: float | None) -> None:
         self._endpoint = endpoint
         self._timeout = endpoint.first_patience(timeout)
-        self._keeper = Keeper(endpoint)
+        self._keeper = Keeper(endpoint, self)
         self._link = Link(endpoint, grpc.aio)
 
     @property
@@ -225,11 +229,17 @@ class _ExchangeStream:
             self._call = None
 
 
-async def _evaluate(shift: Shift, f: Objective, batch: Batch) -> None:
+async def _evaluate(shift: Shift, f: Objective, batch: Batch, thread: ThreadPoolExecutor) -> None:
+    def call(argument: Any) -> Any:
+        try:
+            return f(argument)
+        except StopIteration as error:  # a future cannot carry it
+            raise RuntimeError("the objective raised StopIteration") from error
+
     is_coroutine = inspect.iscoroutinefunction(f)
     for trials, argument in shift.calls(batch):
         try:
-            result = f(argument) if is_coroutine else await asyncio.to_thread(f, argument)
+            result = f(argument) if is_coroutine else await asyncio.wrap_future(thread.submit(call, argument))
             result = await result if inspect.isawaitable(result) else result
         except Exception as error:
             shift.record_exception(trials, error)

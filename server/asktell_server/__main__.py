@@ -1,6 +1,6 @@
 """The server as the child process of `asktell.embedded`.
 
-It reads its settings as one line of JSON, answers with one, and serves until its standard input closes.
+It reads its settings as one line of JSON, answers with one, and serves until its parent leaves.
 """
 
 import json
@@ -23,7 +23,7 @@ def main() -> None:
 
     try:
         settings = Settings(Path(given["db"]), given["listen"], Access(given["token"]), given.get("http"))
-        run(settings, announce, until_input_ends=True)
+        run(settings, announce, given["parent"])
     except CannotStart as error:
         print(json.dumps({"error": str(error)}), flush=True)
         sys.exit(1)

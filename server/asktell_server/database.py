@@ -5,6 +5,7 @@ import fcntl
 import os
 import socket
 import sqlite3
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -55,6 +56,7 @@ _NETWORK_FILE_SYSTEMS = (
 )
 # Checking every page of a larger file would slow each restart. Damage in it shows when a page is read.
 _CHECKED_BYTES = 256 << 20
+_LOCK_SECONDS = 2.0
 
 
 def key_range(study: int) -> tuple[int, int]:
@@ -91,10 +93,12 @@ def claimed(path: Path, address: str) -> Iterator[None]:
 
 def served_at(path: Path) -> str | None:
     """The address of the server on this machine that is using the file, if there is one."""
-    with contextlib.suppress(OSError, ValueError):
-        address, _, machine, pid = _lock_path(path).read_text().split()
-        if machine == socket.gethostname() and psutil.pid_exists(int(pid)):
-            return address
+    with contextlib.suppress(OSError, ValueError), _lock_path(path).open() as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            address, _, machine = file.read().split()
+            return address if machine == socket.gethostname() else None
     return None
 
 
@@ -166,20 +170,24 @@ def _lock_path(path: Path) -> Path:
 
 
 def _lock(path: Path, address: str) -> int:
+    deadline = time.monotonic() + _LOCK_SECONDS
     while True:
         descriptor = os.open(_lock_path(path), os.O_RDWR | os.O_CREAT, 0o644)
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            holder = " ".join(os.read(descriptor, 1024).decode(errors="replace").split()[:3])
+            holder = os.read(descriptor, 1024).decode(errors="replace")
             os.close(descriptor)
+            if time.monotonic() < deadline:  # the last run's server may be on its way out
+                time.sleep(0.05)
+                continue
             raise CannotStart(
                 f"{path} is in use by another asktell server ({holder}); use it, or another file"
             ) from None
         if os.fstat(descriptor).st_nlink:  # else its last holder removed it just now
             os.ftruncate(descriptor, 0)
             with contextlib.suppress(OSError):  # a full disk must not keep the server from starting
-                os.write(descriptor, f"{address} on {socket.gethostname()} {os.getpid()}".encode())
+                os.write(descriptor, f"{address} on {socket.gethostname()}".encode())
             return descriptor
         os.close(descriptor)
 

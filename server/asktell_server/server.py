@@ -6,6 +6,7 @@ import gc
 import logging
 import os
 import resource
+import select
 import signal
 import sqlite3
 import sys
@@ -101,8 +102,8 @@ async def serving(settings: Settings) -> AsyncIterator[Running]:
     log.info("stopped")
 
 
-def run(settings: Settings, on_ready: Callable[[Running], None], until_input_ends: bool = False) -> None:
-    """Serve in this process until SIGINT or SIGTERM, or until the parent closes standard input."""
+def run(settings: Settings, on_ready: Callable[[Running], None], parent: int | None = None) -> None:
+    """Serve in this process until SIGINT or SIGTERM, or until `parent` ends or closes standard input."""
     threadpoolctl.threadpool_limits(1)  # BLAS threads would compete with workers, and vary replays
     with contextlib.suppress(ValueError, OSError):  # a descriptor per worker
         _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
@@ -112,8 +113,8 @@ def run(settings: Settings, on_ready: Callable[[Running], None], until_input_end
         loop, stop = asyncio.get_running_loop(), asyncio.Event()
         for number in (signal.SIGINT, signal.SIGTERM):
             loop.add_signal_handler(number, stop.set)
-        if until_input_ends:
-            threading.Thread(target=_at_end_of_input, args=(loop, stop), daemon=True).start()
+        if parent:
+            threading.Thread(target=_when_parent_leaves, args=(parent, loop, stop), daemon=True).start()
         async with serving(settings) as running:
             gc.freeze()  # numba's modules would make every full collection a visible pause
             on_ready(running)
@@ -122,8 +123,9 @@ def run(settings: Settings, on_ready: Callable[[Running], None], until_input_end
     asyncio.run(main())
 
 
-def _at_end_of_input(loop: asyncio.AbstractEventLoop, stop: asyncio.Event) -> None:
-    while os.read(sys.stdin.fileno(), 1024):
+def _when_parent_leaves(parent: int, loop: asyncio.AbstractEventLoop, stop: asyncio.Event) -> None:
+    # A process that the parent forked may keep the pipe open, so look for the parent too.
+    while os.getppid() == parent and not select.select([sys.stdin], [], [], 0.5)[0]:
         pass
     with contextlib.suppress(RuntimeError):  # the loop has ended already
         loop.call_soon_threadsafe(stop.set)

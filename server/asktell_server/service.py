@@ -94,7 +94,7 @@ class Service:
         return await self._describe(host)
 
     async def get_study(self, request: pb.GetStudyRequest) -> pb.Study:
-        return await self._describe(self.host(request.study), request.with_workers)
+        return await self._describe(self.host(request.study, request.study_uid), request.with_workers)
 
     async def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         names = sorted(name for name in self.hosts if name > request.after)
@@ -105,20 +105,20 @@ class Service:
         return response
 
     async def update_study(self, request: pb.UpdateStudyRequest) -> pb.Study:
-        host = self.host(request.study)
+        host = self.host(request.study, request.study_uid)
         await self._change(host, Study.update, request)
         return await self._describe(host)
 
     async def delete_study(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
         self.journal.require_writable()
-        await asyncio.shield(self._remove(self.host(request.study)))
+        await asyncio.shield(self._remove(self.host(request.study, request.study_uid)))
         await self.journal.flush()
         return pb.DeleteStudyResponse()
 
     async def watch_study(self, request: pb.WatchStudyRequest) -> AsyncIterator[pb.Status]:
         if not 0 <= request.interval_seconds < math.inf:
             raise invalid(f"interval_seconds must be a positive number, not {request.interval_seconds}")
-        host = self.host(request.study)
+        host = self.host(request.study, request.study_uid)
         while True:
             status = await self._status(host)
             yield status
@@ -127,7 +127,7 @@ class Service:
             await host.state_change(max(request.interval_seconds or 0.5, 0.05), status.state)
 
     async def list_trials(self, request: pb.ListTrialsRequest) -> pb.ListTrialsResponse:
-        host = self.host(request.study)
+        host = self.host(request.study, request.study_uid)
         ids = await host.call(listing.remaining_ids, request)
         await self.journal.flush()
         try:
@@ -207,15 +207,14 @@ def _reconcile(study: Study, wanted: pb.Definition, update: bool) -> None:
             f"study {study.name!r} exists with a different definition ({', '.join(fixed)}); "
             "choose another name, or delete the study first",
         )
-    if not differences(study.original, wanted):  # the program that made it still runs after a change by hand
-        return
+    if not update and not differences(study.original, wanted):
+        return  # the program that made it still runs after a change by hand
     if differing and not update:
         raise Refusal(
             StatusCode.ALREADY_EXISTS,
             f"study {study.name!r} exists with a different {' and '.join(differing)}; "
             "change that with `asktell resume` or `study.update()`, or choose another name",
         )
+    budget = wanted.budget and max(wanted.budget, study.ledger.issued)
     target = wanted.target if wanted.HasField("target") else math.nan
-    study.update(
-        pb.UpdateStudyRequest(budget=wanted.budget, target=target, lease_seconds=wanted.lease_seconds)
-    )
+    study.update(pb.UpdateStudyRequest(budget=budget, target=target, lease_seconds=wanted.lease_seconds))

@@ -62,12 +62,14 @@ def test_named_parameters_and_a_point_that_kills_its_workers():
     def f(params):
         if params == {"n": 2, "alloy": "al", "fixed": 0.5}:
             os.kill(os.getpid(), signal.SIGKILL)
+        if params["n"] == 0 and params["alloy"] == "ti":
+            sys.exit()
         return params["n"] + (params["alloy"] == "ti")
 
     parameters = {"n": Int(0, 3), "alloy": Choice(["al", "ti"]), "fixed": Float(0.5, 0.5)}
     result = asktell.minimize(f, parameters=parameters, workers=2, direction="maximize", lease=3600, batch=1)
     assert (result.params, result.fun) == ({"n": 3, "alloy": "ti", "fixed": 0.5}, 4)
-    assert (result.nfev, result.status.lost, result.message) == (8, 1, "finished, every point evaluated")
+    assert (result.nfev, result.status.lost, result.message) == (8, 2, "finished, every point evaluated")
 
 
 def test_the_embedded_server_is_started_again_if_it_dies():

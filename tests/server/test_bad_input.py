@@ -63,6 +63,7 @@ def test_the_same_name_needs_the_same_definition(client, name):
         client.create_study(name, **BOX, budget=20)
     assert client.create_study(name, **BOX, budget=20, update=True).status().budget == 20
     assert client.create_study(name, **BOX, budget=10).status().budget == 20
+    assert client.create_study(name, **BOX, budget=10, update=True).status().budget == 10
     with pytest.raises(asktell.NoSuchStudy, match=f"did you mean '{name}'"):
         client.study(name + "x")
 

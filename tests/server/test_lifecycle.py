@@ -203,8 +203,9 @@ def test_a_result_cannot_reach_a_later_study_of_the_same_name(client, name):
     old.delete()
     new = client.create_study(name, **BOX)
     assert new.ask().id == trial.id
-    with pytest.raises(asktell.NoSuchStudy, match="another study now has its name"):
-        old.tell(trial, 0.0)
+    for stale in (lambda: old.tell(trial, 0.0), old.delete, old.stop, old.best, lambda: list(old.trials())):
+        with pytest.raises(asktell.NoSuchStudy, match="another study now has its name"):
+            stale()
     assert new.status().completed == 0
 
 

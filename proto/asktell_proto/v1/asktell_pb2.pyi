@@ -890,19 +890,23 @@ class GetStudyRequest(_message.Message):
 
     STUDY_FIELD_NUMBER: _builtins.int
     WITH_WORKERS_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     with_workers: _builtins.bool
     """Fill in Status.workers."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
     def __init__(
         self,
         *,
         study: _builtins.str = ...,
         with_workers: _builtins.bool = ...,
+        study_uid: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study", "with_workers", b"with_workers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study", "study_uid", b"study_uid", "with_workers", b"with_workers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -969,6 +973,7 @@ class UpdateStudyRequest(_message.Message):
     BUDGET_FIELD_NUMBER: _builtins.int
     TARGET_FIELD_NUMBER: _builtins.int
     LEASE_SECONDS_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     state: Global___StudyState.ValueType
@@ -979,6 +984,8 @@ class UpdateStudyRequest(_message.Message):
     """NaN removes the target."""
     lease_seconds: _builtins.float
     """For leases from now on."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
     def __init__(
         self,
         *,
@@ -987,10 +994,11 @@ class UpdateStudyRequest(_message.Message):
         budget: _builtins.int | None = ...,
         target: _builtins.float | None = ...,
         lease_seconds: _builtins.float | None = ...,
+        study_uid: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_lease_seconds", b"_lease_seconds", "_target", b"_target", "budget", b"budget", "lease_seconds", b"lease_seconds", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_lease_seconds", b"_lease_seconds", "_target", b"_target", "budget", b"budget", "lease_seconds", b"lease_seconds", "state", b"state", "study", b"study", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_lease_seconds", b"_lease_seconds", "_target", b"_target", "budget", b"budget", "lease_seconds", b"lease_seconds", "state", b"state", "study", b"study", "study_uid", b"study_uid", "target", b"target"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
@@ -1014,16 +1022,20 @@ class DeleteStudyRequest(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     STUDY_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
     def __init__(
         self,
         *,
         study: _builtins.str = ...,
+        study_uid: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study", "study_uid", b"study_uid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1054,19 +1066,23 @@ class WatchStudyRequest(_message.Message):
 
     STUDY_FIELD_NUMBER: _builtins.int
     INTERVAL_SECONDS_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     interval_seconds: _builtins.float
     """The time between two messages. 0 means 0.5. A change of state is sent at once."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
     def __init__(
         self,
         *,
         study: _builtins.str = ...,
         interval_seconds: _builtins.float = ...,
+        study_uid: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["interval_seconds", b"interval_seconds", "study", b"study"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["interval_seconds", b"interval_seconds", "study", b"study", "study_uid", b"study_uid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1689,6 +1705,7 @@ class ListTrialsRequest(_message.Message):
     LIMIT_FIELD_NUMBER: _builtins.int
     PARETO_ONLY_FIELD_NUMBER: _builtins.int
     WITH_PARAMS_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     after: _builtins.int
@@ -1699,6 +1716,8 @@ class ListTrialsRequest(_message.Message):
     """Only the feasible trials that no other dominates. With a single objective, the best one."""
     with_params: _builtins.bool
     """Fill in ListTrialsResponse.params."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
     def __init__(
         self,
         *,
@@ -1707,10 +1726,11 @@ class ListTrialsRequest(_message.Message):
         limit: _builtins.int = ...,
         pareto_only: _builtins.bool = ...,
         with_params: _builtins.bool = ...,
+        study_uid: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "limit", b"limit", "pareto_only", b"pareto_only", "study", b"study", "with_params", b"with_params"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "limit", b"limit", "pareto_only", b"pareto_only", "study", b"study", "study_uid", b"study_uid", "with_params", b"with_params"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -3,7 +3,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 STUBS ?= proto
 
-.PHONY: demo install test test-slow lint stubs check-stubs
+.PHONY: demo install test test-slow lint stubs check-stubs check-protocol
 
 demo: $(VENV)/installed
 	$(BIN)/asktell demo
@@ -13,7 +13,7 @@ install: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
-test-slow: $(VENV)/installed-dev
+test-slow: $(VENV)/installed-slow
 	$(BIN)/pytest -q -rs -m slow
 
 lint: $(VENV)/installed-dev
@@ -32,6 +32,11 @@ check-stubs: $(VENV)/installed-dev
 		diff -u "proto/asktell_proto/v1/$${stub##*/}" "$$stub" || { echo "Stale stubs: run make stubs"; exit 1; }; \
 	done
 
+# When a release adds to the protocol: $(BIN)/buf build proto --exclude-source-info -o $(RELEASED)
+RELEASED := tests/surface/released.binpb
+check-protocol: $(VENV)/installed-dev
+	$(BIN)/buf breaking proto --against $(RELEASED)
+
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "asktell needs Python 3.11 or newer: make PYTHON=python3.11")'
 	$(PYTHON) -m venv $(VENV)
@@ -43,3 +48,7 @@ $(VENV)/installed: pyproject.toml | $(BIN)/pip
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"
 	@touch $@ $(VENV)/installed
+
+$(VENV)/installed-slow: $(VENV)/installed-dev
+	$(BIN)/pip install -q -e ".[dev,slow-tests]"
+	@touch $@

@@ -1,0 +1,84 @@
+"""Released programs must keep working, so a change to the public surface must be made on purpose.
+
+After adding to it, run this file to write surface.txt anew. No line may be removed or narrowed.
+"""
+
+import dataclasses
+import inspect
+import re
+from pathlib import Path
+
+import typer.main
+
+import asktell
+import asktell_bench
+import optim_core
+from asktell._definition import Settings
+from asktell._records import Added, Worker
+from asktell.cli import app
+from asktell_proto.v1 import asktell_pb2 as pb
+from optim_core.options import describe_options
+from optim_core.registry import algorithm_type
+
+LISTING = Path(__file__).with_name("surface.txt")
+
+
+def signature(function):
+    found = inspect.signature(function)
+    bare = [parameter.replace(annotation=parameter.empty) for parameter in found.parameters.values()]
+    return str(found.replace(parameters=bare, return_annotation=found.empty))
+
+
+def python_lines(name, thing):
+    if inspect.ismodule(thing):
+        for member in thing.__all__:
+            yield from python_lines(f"{name}.{member}", getattr(thing, member))
+    elif inspect.isclass(thing):
+        yield f"{name}: {', '.join(base.__name__ for base in thing.__bases__)}"
+        if dataclasses.is_dataclass(thing):
+            fields = [field.name for field in dataclasses.fields(thing) if not field.name.startswith("_")]
+            yield from (f"{name}.{field}" for field in fields)
+        for member, value in sorted(vars(thing).items()):
+            if not member.startswith("_") and (inspect.isfunction(value) or inspect.isdatadescriptor(value)):
+                yield from python_lines(f"{name}.{member}", value)
+    else:
+        yield name + (signature(thing) if callable(thing) else "")
+
+
+def command_lines(name, command):
+    yield name
+    for parameter in command.params:
+        yield f"{name} {' '.join([*parameter.opts, *parameter.secondary_opts])}"
+    for word, subcommand in sorted(getattr(command, "commands", {}).items()):
+        yield from command_lines(f"{name} {word}", subcommand)
+
+
+def surface():
+    for module in (asktell, optim_core, asktell_bench):
+        yield from python_lines(module.__name__, module)
+    for returned in (Added, Worker):
+        yield from python_lines(returned.__name__, returned)
+    yield from (f"setting {name}" for name in Settings.__annotations__)
+    for name in optim_core.ALGORITHMS:
+        kind = algorithm_type(name)
+        yield f"algorithm {name}"
+        yield from (f"algorithm {name} {option['name']}" for option in describe_options(kind.options_type))
+        yield from (f"algorithm {name} preset={preset}" for preset in kind.presets)
+    yield from command_lines("$ asktell", typer.main.get_command(app))
+
+
+def test_the_public_surface_is_the_listed_one():
+    assert list(surface()) == LISTING.read_text().splitlines()
+
+
+def test_everything_in_the_protocol_has_a_comment():
+    lines = [line.strip() for line in Path(pb.__file__).with_name("asktell.proto").read_text().splitlines()]
+    declared = [
+        n for n, line in enumerate(lines) if re.match(r"(?!//)(rpc|message|enum|oneof|.* = \d+;)", line)
+    ]
+    assert len(declared) > 200
+    assert [lines[n] for n in declared if not lines[n - 1].startswith("//")] == []
+
+
+if __name__ == "__main__":
+    LISTING.write_text("".join(f"{line}\n" for line in surface()))

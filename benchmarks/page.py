@@ -14,6 +14,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import psutil
@@ -28,8 +29,8 @@ study = asktell.connect(sys.argv[1]).study("big")
 study.work(lambda x: (x * x).sum(axis=1), vectorized=True, batch=int(sys.argv[2]))
 """
 # The seconds until the figures are on screen, and until the sample's dots are, which come last.
-WATCH = """window.drawn = Promise.all([".figure", ".chart .point"].map((selector) => new Promise((resolve) => {
-    const look = () => requestAnimationFrame(document.querySelector(selector) ? done : look);
+WATCH = """window.drawn = Promise.all([".figure", ".chart .point"].map((part) => new Promise((resolve) => {
+    const look = () => requestAnimationFrame(document.querySelector(part) ? done : look);
     const done = () => resolve(performance.now() / 1000);
     look();
 })))"""
@@ -121,13 +122,10 @@ def trickling(study: asktell.Study) -> Iterator[None]:
         while not done.wait(0.2) and (trial := study.ask()):
             study.tell(trial, trial.x @ trial.x)
 
-    thread = threading.Thread(target=work)
-    thread.start()
-    try:
+    with ThreadPoolExecutor() as pool, contextlib.ExitStack() as stack:
+        stack.callback(pool.submit(work).result)
+        stack.callback(done.set)
         yield
-    finally:
-        done.set()
-        thread.join()
 
 
 def main() -> None:

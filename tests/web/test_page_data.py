@@ -10,9 +10,13 @@ from asktell_server.web.sample import spread_ids
 from web.site import spheres, trade_off
 
 
+def unpack(packed):
+    return np.frombuffer(base64.b64decode(packed))
+
+
 def sample_of(site, study):
     sample = site.get("/page/sample", study=study.name)
-    return sample, np.frombuffer(base64.b64decode(sample["table"])).reshape(sample["count"], -1)
+    return sample, unpack(sample["table"]).reshape(sample["count"], -1)
 
 
 @pytest.mark.parametrize("newest", [0, 1, 999, 1000, 1001, 4097, 10**6, 10**12])
@@ -41,7 +45,7 @@ def test_a_sample_holds_true_trials_and_none_beats_the_best_so_far(site, client,
     assert study.best().id in ids
     assert 500 <= len(ids) <= 1003
     assert values == pytest.approx(spheres(x))
-    milestones = np.array(site.get("/page/overview", study=name)["milestones"])
+    milestones = unpack(site.get("/page/overview", study=name)["milestones"]).reshape(-1, 3)
     assert (values >= milestones[np.searchsorted(milestones[:, 0], evaluations, "right") - 1, 2]).all()
 
 

@@ -7,7 +7,7 @@ from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import from_value
 from asktell_server.status import Pace, full_status
 from asktell_server.study import Study
-from asktell_server.web.plain import Json, plain_status
+from asktell_server.web.plain import Json, packed, plain_status
 
 _WORKERS_SHOWN = 256
 _LEASES_SEARCHED = 2_048
@@ -45,7 +45,7 @@ def overview(study: Study, pace: Pace, trail: Trail) -> Json:
         "status": status,
         "finished": ledger.finished,
         "target": study.definition.target if study.definition.HasField("target") else None,
-        "milestones": ledger.standings.milestones[:],
+        "milestones": packed(ledger.standings.milestones),
         "trail": trail.points[:],
         "workers": _workers(study),
     }

@@ -1,8 +1,12 @@
 """The protocol's messages as plain JSON: numbers are numbers, states are words, parameters are objects."""
 
+import base64
 import json
 import math
 from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
 
 from asktell_proto.columns import read_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
@@ -19,6 +23,11 @@ def encode(data: Any) -> str:
         return json.dumps(data, allow_nan=False, separators=(",", ":"))
     except ValueError:
         return encode(json.loads(json.dumps(data), parse_constant=lambda _: None))
+
+
+def packed(table: ArrayLike) -> str:
+    """For the page: rows of doubles in base64, which costs a fraction of what their digits would."""
+    return base64.b64encode(np.asarray(table, "<f8").tobytes()).decode()
 
 
 def word(enum: Any, number: int) -> str | None:

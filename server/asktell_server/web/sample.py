@@ -1,6 +1,5 @@
 """The trials that the charts draw: all of a small study, and an even sample of a large one."""
 
-import base64
 import sqlite3
 from dataclasses import dataclass
 
@@ -13,7 +12,7 @@ from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.history import read_trials
 from asktell_server.status import best_trial
 from asktell_server.study import Study
-from asktell_server.web.plain import Json
+from asktell_server.web.plain import Json, packed
 
 Ints = NDArray[np.int64]
 
@@ -109,8 +108,7 @@ def _plain_sample(table: Floats, signs: Floats, selection: Selection) -> Json:
         "started": table[:, _ASKED_AT].min() if len(table) else None,
         "ended": table[:, _FINISHED_AT].max() if len(table) else None,
         "leaders": selection.leaders,
-        # Doubles, as a row each of id, evaluations, time, infeasible, values and x. Text would cost far more.
-        "table": base64.b64encode(np.column_stack(columns).astype("<f8").tobytes()).decode(),
+        "table": packed(np.column_stack(columns)),  # id, evaluations, time, infeasible, values, x
         "volumes": _volumes(table, evaluations, signs, selection.reference),
     }
 

@@ -8,6 +8,7 @@ import { frontView } from "./front.js";
 import { insidesView } from "./insides.js";
 import { parametersView } from "./parameters.js";
 import { progressView } from "./progress.js";
+import { unpack } from "./trials.js";
 import { failuresView, workersView } from "./workers.js";
 
 export function studyView(name, definition, { isLive, tools }) {
@@ -34,8 +35,9 @@ export function studyView(name, definition, { isLive, tools }) {
   const above = [figures, ...first, workers, failures].map((view) => view.element);
   const element = h("div", top, warnings, h("div.cards", above, parameters.elements, insides.element));
 
-  function update(overview, sample, drawsCharts = true) {
-    latest = [overview, sample];
+  function update(received, sample, drawsCharts = true) {
+    latest = [received, sample];
+    const overview = { ...received, milestones: unpack(received.milestones, 3) }; // trials finished, time, value
     const { status } = overview;
     fill(
       state,

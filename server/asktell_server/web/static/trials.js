@@ -6,16 +6,21 @@ import { LOG_AXIS, literal } from "./plot.js";
 const LEADING_COLUMNS = 4;
 export const SCALES = ["Automatic scale", "Linear scale", "Log scale", "Log of the gap"];
 
-export function readSample(sample, definition) {
-  const text = atob(sample.table);
+// Rows of doubles, from base64.
+export function unpack(packed, width) {
+  const text = atob(packed);
   const bytes = new Uint8Array(text.length);
   for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
   const numbers = new Float64Array(bytes.buffer);
+  const row = (_, index) => numbers.subarray(index * width, (index + 1) * width);
+  return Array.from({ length: numbers.length / width }, row);
+}
+
+export function readSample(sample, definition) {
   const firstX = LEADING_COLUMNS + definition.objectives.length;
   const width = firstX + definition.parameters.length;
   const leaders = new Set(sample.leaders);
-  const trials = Array.from({ length: sample.count }, (_, index) => {
-    const row = numbers.subarray(index * width, (index + 1) * width);
+  const trials = unpack(sample.table, width).map((row) => {
     const [id, evaluations, time, infeasible] = row;
     const values = row.subarray(LEADING_COLUMNS, firstX);
     const kind = Number.isNaN(values[0]) ? "failed" : infeasible ? "infeasible" : "feasible";

@@ -30,6 +30,7 @@ def test_the_starter_file_runs_resumes_and_goes_on(tmp_path):
     assert "different definition (parameters)" in cli("run", path, "--no-http", status=1).stderr
 
 
+@pytest.mark.slow
 def test_a_run_that_never_had_a_result_may_be_edited_freely(tmp_path):
     top = 'budget = 3\nalgorithm = "random"'
     path = study_file(tmp_path, 'command = ["sh", "-c", "echo bad {x} >&2; exit 2"]', top)
@@ -129,3 +130,17 @@ def test_tell_takes_several_values_constraints_and_failures(client, name, at_ser
     first, second, third = study.trials()
     assert first.values + first.constraints == second.values + second.constraints == (-1, -0.2, -3, -0.5)
     assert (second.attributes, third.message, third.timed_out) == ({"n": 4}, "node down", True)
+
+
+@pytest.mark.slow
+def test_tell_waits_for_a_server_that_is_down(own_server, spawn):
+    with asktell.connect(own_server.address) as client:
+        study = client.create_study("wing", bounds=[(0, 1)], algorithm="random")
+        study.ask(lease=600)
+        own_server.kill()
+        command = [*ASKTELL, "tell", "wing", 1, 2.5, "--wait", "5min", "--server", own_server.address]
+        telling = spawn(command, stderr=subprocess.PIPE)
+        assert "Trying again" in telling.stderr.readline()
+        own_server.start()
+        assert telling.wait() == 0
+        assert study.best().value == 2.5

@@ -1,6 +1,7 @@
 import os
 import signal
 import subprocess
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,6 +9,7 @@ import psutil
 import pytest
 
 from asktell._simulator import crew
+from asktell._simulator.folders import Folders
 from asktell._simulator.launch import CannotEvaluate
 from asktell._simulator.settings import evaluator_of
 from asktell._study_file.study import read_study_file
@@ -160,3 +162,18 @@ def test_2000_launches_from_8_workers(prepare, tmp_path):
     work(8)
     assert [trial.value for trial in study.trials()] == [trial.x[0] for trial in study.trials()]
     assert (study.status().completed, len(kept(tmp_path))) == (2000, 1)
+
+
+def test_workers_that_fail_at_once_keep_exactly_the_limit(tmp_path):
+    def fail(folders, trial, together):
+        folder = folders.new(trial)
+        for number in range(5):
+            (folder / str(number)).touch()
+        together.wait()
+        folders.shelve_failed(folder, trial)
+
+    with ThreadPoolExecutor(16) as pool:
+        for attempt in range(20):
+            folders, together = Folders(tmp_path / str(attempt), keep_failed=3), threading.Barrier(16)
+            list(pool.map(fail, [folders] * 16, range(16), [together] * 16))
+            assert [len(list(path.iterdir())) for path in folders.root.iterdir()] == [5, 5, 5]

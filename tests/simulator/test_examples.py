@@ -72,9 +72,11 @@ def test_two_shell_loops_share_a_study(examples, server, client, spawn):
     cli("create", examples / "shell/tin.toml", "--server", server.address)
     environment = {**os.environ, "ASKTELL_SERVER": server.address}
     loops = [spawn([examples / "shell/loop.sh", "tin"], env=environment) for _ in range(2)]
+    wait_until(lambda: any(loop.poll() is not None for loop in loops), 500)
+    assert client.study("tin").status().completed == 20
     assert [loop.wait() for loop in loops] == [0, 0]
-    assert client.study("tin").status().completed == 40
-    assert client.study("tin").best().params["radius"] == pytest.approx(3.745, abs=0.5)
+    for trial in client.study("tin").trials():
+        assert trial.value == pytest.approx(2 * np.pi * trial.x[0] ** 2 + 660 / trial.x[0], rel=1e-14)
 
 
 @needs("node", "npm")

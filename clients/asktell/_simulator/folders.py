@@ -25,7 +25,7 @@ class Folders:
 
     def new(self, trial: int) -> Path:
         """Unique, since a trial whose lease ran out may be running twice."""
-        folder = self.root / f"running-{trial}-{_host()}-{os.getpid()}-{secrets.token_hex(3)}"
+        folder = self._unique(trial)
         folder.mkdir(parents=True)
         return folder
 
@@ -33,8 +33,8 @@ class Folders:
         kept = self.root / name
         remove(kept)
         try:
+            os.utime(folder)
             folder.rename(kept)
-            kept.touch()
         except OSError:  # another worker has taken the name, or the simulator has removed its own folder
             remove(folder)
             return None
@@ -48,7 +48,9 @@ class Folders:
         kept = self.rename(folder, f"failed-{trial}")
         if self.keep != "all":
             for old in sorted(self.kept("failed").values(), key=_age)[: -self.keep_failed]:
-                remove(old)
+                # Emptying it in place would make it look the newest to other workers.
+                with contextlib.suppress(OSError):
+                    remove(old.rename(self._unique(trial)))
         return kept
 
     def kept(self, kind: str) -> dict[int, Path]:
@@ -61,6 +63,9 @@ class Folders:
             owner = re.fullmatch(rf"running-[0-9]+-{_host()}-([0-9]+)-[0-9a-f]{{6}}", path.name)
             if owner and not psutil.pid_exists(int(owner[1])):
                 remove(path)
+
+    def _unique(self, trial: int) -> Path:
+        return self.root / f"running-{trial}-{_host()}-{os.getpid()}-{secrets.token_hex(3)}"
 
 
 def root_for(study: str, parent: Path) -> Path:
@@ -83,8 +88,8 @@ def _host() -> str:
     return re.sub(r"\W", "_", socket.gethostname())[:64]
 
 
-def _age(path: Path) -> int:
+def _age(path: Path) -> tuple[int, str]:
     try:
-        return path.stat().st_mtime_ns
+        return path.stat().st_mtime_ns, path.name
     except OSError:
-        return 0
+        return 0, path.name

@@ -26,8 +26,6 @@ _SHELL_VARIABLES = re.compile(
     r"|IFS|ENV|HOME|USER|LANG|SHELL(OPTS)?|(OLD)?PWD|TMPDIR|TMOUT|TERM|TZ|OPT(IND|ARG)|GLOBIGNORE|ZDOTDIR"
     r"|E?UID|PPID|GROUPS|S?RANDOM|SECONDS|LINENO|MAIL(CHECK)?|status|argv|_"
 )
-# A result may have taken days, so it outwaits a server's restart.
-_TELL_PATIENCE_SECONDS = 600.0
 
 
 @app.command()
@@ -102,13 +100,18 @@ def tell(
     release: Annotated[
         bool, typer.Option("--release", help="Hand it back untried, for the next asker.")
     ] = False,
+    wait: Annotated[
+        str, typer.Option(metavar="TIME", help="How long to wait for a server that is down.")
+    ] = "20s",
     worker: Worker = None,
     server: Server = None,
     as_json: AsJson = False,
 ) -> None:
     """Store a candidate's result. It is on disk once this exits with 0, and telling it twice is harmless."""
+    from asktell._client import connect
     from asktell._simulator.numerals import is_numeral
     from asktell._simulator.reader import typed
+    from asktell._study_file.table import read_seconds
 
     words = values or []
     for word in words:
@@ -121,7 +124,8 @@ def tell(
         if "=" not in pair:
             raise ValueError(f"--attribute needs NAME=VALUE, not {pair!r}")
     attributes = {key: typed(text) for key, _, text in (pair.partition("=") for pair in attribute or ())}
-    with client_at(server, _TELL_PATIENCE_SECONDS) as client:
+    patience = read_seconds("--wait", wait)  # a result may have taken days, so it outwaits a restart
+    with connect(server, timeout=patience, patience=patience) as client:
         study = client.study(name, worker=_worker_name(worker))
         outcome: str
         if release:

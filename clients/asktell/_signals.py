@@ -1,11 +1,14 @@
 """Treating SIGTERM like Ctrl-C, so that a worker that is told to leave hands its candidates back."""
 
+import _thread
 import contextlib
 import os
 import signal
 import threading
+import time
 from collections.abc import Iterator
 
+_CLEAN_UP_SECONDS = 30.0
 _arrived = threading.Event()
 
 
@@ -41,7 +44,16 @@ def raise_if_terminated() -> None:
 def _interrupt(*_: object) -> None:
     if not _arrived.is_set():  # a second one must not cut the clean-up short
         _arrived.set()
+        _thread.start_new_thread(
+            _end_anyway, ()
+        )  # `threading` takes locks that the interrupted code may hold
         raise Terminated
+
+
+def _end_anyway() -> None:
+    """In case a library or a finalizer swallowed the interruption, or the clean-up hangs."""
+    time.sleep(_CLEAN_UP_SECONDS)
+    os._exit(128 + signal.SIGTERM)
 
 
 def _forget_in_child() -> None:

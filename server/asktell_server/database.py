@@ -64,12 +64,20 @@ def key_range(study: int) -> tuple[int, int]:
 
 
 @contextlib.contextmanager
-def reading(path: Path) -> Iterator[sqlite3.Connection]:
-    """A read-only connection. Keep it briefly: a long reader stops checkpoints."""
-    with contextlib.closing(
-        sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro", uri=True, timeout=30)
-    ) as reader:
+def reading(path: Path, alone: bool = False) -> Iterator[sqlite3.Connection]:
+    """A read-only connection. Keep it briefly: a long reader stops checkpoints.
+
+    It leaves files beside the database, unless it is `alone`: nobody writes while it is open.
+    """
+    file = path.resolve()
+    is_whole = alone and not any(Path(f"{file}{end}").exists() for end in ("-wal", "-journal"))
+    uri = f"{file.as_uri()}?{'immutable=1' if is_whole else 'mode=ro'}"
+    with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=30)) as reader:
         yield reader
+
+
+def is_idle(path: Path) -> bool:
+    return not _lock_path(path).exists()
 
 
 @contextlib.contextmanager
@@ -83,7 +91,12 @@ def claimed(path: Path, address: str) -> Iterator[None]:
             stack.callback(lock_path.unlink, missing_ok=True)
             if _is_new(path):
                 _create(path)
-            check(path)
+            if Path(
+                f"{path.resolve()}-journal"
+            ).exists():  # without WAL, only a writer can undo a torn commit
+                with contextlib.closing(sqlite3.connect(path)) as writer:
+                    writer.execute("PRAGMA schema_version")
+            check(path, alone=True)
         except OSError as error:
             raise CannotStart(f"cannot use {path} as the database: {error.strerror}") from error
         except sqlite3.Error as error:
@@ -102,13 +115,13 @@ def served_at(path: Path) -> str | None:
     return None
 
 
-def check(path: Path) -> None:
+def check(path: Path, alone: bool = False) -> None:
     """Refuse a file that is not ours, is damaged, or has a newer format."""
     if _is_new(path):
         raise CannotStart(f"there is no database at {path}")
     _check_signature(path)
     try:
-        with reading(path) as reader:
+        with reading(path, alone) as reader:
             (version,) = reader.execute("PRAGMA user_version").fetchone()
             if version > FORMAT:
                 raise CannotStart(

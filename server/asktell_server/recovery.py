@@ -35,7 +35,7 @@ def snapshot(study: Study) -> bytes:
 def recover_all(reader: sqlite3.Connection) -> Iterator[tuple[Study, bool]]:
     """Each study, and whether it needs a new snapshot."""
     for number, uid, definition in reader.execute("SELECT number, uid, definition FROM studies").fetchall():
-        yield _recover(reader, number, uid, pb.Definition.FromString(definition))
+        yield recover(reader, number, uid, pb.Definition.FromString(definition))
 
 
 def rebuild(reader: sqlite3.Connection, number: int, uid: str, original: pb.Definition, cause: str) -> Study:
@@ -75,9 +75,7 @@ def rebuild(reader: sqlite3.Connection, number: int, uid: str, original: pb.Defi
     return study
 
 
-def _recover(
-    reader: sqlite3.Connection, number: int, uid: str, original: pb.Definition
-) -> tuple[Study, bool]:
+def recover(reader: sqlite3.Connection, number: int, uid: str, original: pb.Definition) -> tuple[Study, bool]:
     stored = reader.execute("SELECT arrays FROM snapshots WHERE study = ?", [number]).fetchall()
     for archive in [*(row[0] for row in stored), None]:
         try:

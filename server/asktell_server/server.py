@@ -66,7 +66,7 @@ async def serving(settings: Settings) -> AsyncIterator[Running]:
             rpc.try_port(settings.http)
         stack.enter_context(database.claimed(settings.db, address))
         try:
-            with database.reading(settings.db) as reader:
+            with database.reading(settings.db, alone=True) as reader:
                 recovered = list(recovery.recover_all(reader))
         except (sqlite3.Error, DecodeError, ValueError, KeyError) as error:
             raise database.damaged(settings.db, error) from error

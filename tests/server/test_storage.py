@@ -114,6 +114,7 @@ def test_an_unusable_file_is_refused_untouched(db, harm, message):
     with pytest.raises(ValueError, match=message), asktell.embedded(db):
         pass
     assert db.read_bytes() == before
+    assert list(db.parent.iterdir()) == [db]
 
 
 def test_backup_copies_a_live_database(server, client, name, tmp_path):

@@ -1,10 +1,8 @@
 """A report straight from a database file. It only reads, so a server may be using the file."""
 
-import contextlib
 import difflib
 import sqlite3
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 
 from google.protobuf.message import DecodeError
@@ -25,7 +23,9 @@ _EVENTS_FOR_WORKERS = 50_000
 
 def report_from_file(path: Path, name: str) -> bytes:
     """Raises ValueError, with a message for the user, if the file is unusable or lacks the study."""
-    with _opened(path) as reader:
+    is_idle = database.is_idle(path)
+    database.check(path, alone=is_idle)
+    with database.reading(path, alone=is_idle) as reader:
         try:
             query = "SELECT name, number, uid, definition FROM studies"
             studies = {row[0]: row[1:] for row in reader.execute(query).fetchall()}
@@ -37,29 +37,8 @@ def report_from_file(path: Path, name: str) -> bytes:
     raise ValueError(f"there is no study {name!r} in {path}; it has {nearest or 'none'}")
 
 
-@contextlib.contextmanager
-def _opened(path: Path) -> Iterator[sqlite3.Connection]:
-    """Even a read-only connection leaves files beside a database, unless it knows that nobody writes."""
-    file = path.resolve()
-    if file.is_file() and not any(Path(f"{file}{end}").exists() for end in ("-wal", "-journal", ".lock")):
-        with contextlib.closing(sqlite3.connect(f"{file.as_uri()}?immutable=1", uri=True)) as reader:
-            if _is_ours(reader):
-                yield reader
-                return
-    database.check(path)
-    with database.reading(path) as reader:
-        yield reader
-
-
-def _is_ours(reader: sqlite3.Connection) -> bool:
-    with contextlib.suppress(sqlite3.Error):
-        marks = reader.execute("SELECT * FROM pragma_application_id, pragma_user_version").fetchone()
-        return bool(marks == (database.APPLICATION_ID, database.FORMAT))
-    return False
-
-
 def _report(reader: sqlite3.Connection, number: int, uid: str, definition: bytes) -> bytes:
-    study, _ = recovery._recover(reader, number, uid, pb.Definition.FromString(definition))
+    study, _ = recovery.recover(reader, number, uid, pb.Definition.FromString(definition))
     _recall_workers(reader, study)
     data = {
         "sample": Sample().read(reader, study, select(study)),

@@ -12,7 +12,8 @@ from asktell._definition import Settings
 from asktell._endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
 from asktell._errors import AsktellError
 from asktell._evaluation import Objective, Shift
-from asktell._operations import Steps, StudyOperations
+from asktell._handle import Steps
+from asktell._operations import StudyOperations
 from asktell._records import Added, Status, Trial, read_status
 from asktell._signals import unwinding_on_sigterm
 from asktell._warm_start import warm_start

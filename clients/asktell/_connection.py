@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import grpc
 
 from asktell._endpoint import Endpoint, Link, Outage
+from asktell._handle import Steps
 from asktell._keeper import Keeper
-from asktell._operations import Steps
 from asktell_proto.v1 import asktell_pb2 as pb
 
 T = TypeVar("T")

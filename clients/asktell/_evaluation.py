@@ -9,7 +9,8 @@ import numpy as np
 from asktell._deadline import Deadline
 from asktell._definition import whole
 from asktell._errors import InvalidRequest
-from asktell._operations import Steps, StudyOperations
+from asktell._handle import Steps
+from asktell._operations import StudyOperations
 from asktell._records import Batch
 from asktell._results import Result, describe_exception
 from asktell._signals import raise_if_terminated

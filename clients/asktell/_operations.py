@@ -5,22 +5,16 @@ An operation is a generator: it yields each call that it needs, is sent the resp
 
 import contextlib
 import hashlib
-import itertools
-import logging
 import math
-import os
-import secrets
-import socket
-import threading
-from collections.abc import Generator, Iterable, Mapping, Sequence
-from typing import Any, Self, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from asktell._definition import Point, Settings, define, positive, real, to_row, whole
 from asktell._errors import InvalidRequest
-from asktell._keeper import Holdings, Keeper
+from asktell._handle import Handle, Steps
 from asktell._records import (
     Added,
     Batch,
@@ -33,13 +27,10 @@ from asktell._records import (
     read_status,
     read_trials,
 )
-from asktell._results import Numbers, Report, Result
-from asktell_proto.columns import read_doubles, write_doubles
+from asktell._results import Numbers, Result
+from asktell_proto.columns import write_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import ParamsReader, Scalar, clean_text
-
-T = TypeVar("T")
-Steps = Generator[tuple[str, Any], Any, T]
+from asktell_proto.values import Scalar, clean_text
 
 # Asks for nothing, and so tests only the address and the token.
 GREETING = pb.ListStudiesRequest(after="\U0010ffff")
@@ -48,12 +39,6 @@ _NUMBERS_PER_ADDITION = 200_000
 _ROWS_PER_ADDITION = 2_000
 _RESULTS_PER_CALL = 8_000
 _SUSPICIOUS_WAIT_SECONDS = 2.0
-_worker_numbers = itertools.count(1)
-
-
-def new_worker_name(pid: int | None = None) -> str:
-    """HOST:PID:N, from which a later run on this machine can tell that the worker is dead."""
-    return f"{socket.gethostname()[:100]}:{pid or os.getpid()}:{next(_worker_numbers)}"
 
 
 def create_study(name: str, update: bool, settings: Settings) -> Steps[pb.Study]:
@@ -81,18 +66,7 @@ def list_studies() -> Steps[list[Status]]:
             return studies
 
 
-class StudyOperations:
-    def __init__(self, described: pb.Study, keeper: Keeper, worker: str | None) -> None:
-        self.described = described
-        self.definition = described.definition
-        self.name = described.definition.name
-        self.reader = ParamsReader(described.definition.parameters)
-        self.holdings = Holdings(self.name, described.uid, clean_text(worker or new_worker_name()))
-        self._keeper = keeper
-        self._is_named = worker is not None
-        self._identity: dict[str, Any] = {"study": self.name, "study_uid": described.uid}
-        self._request_ids = map(f"{secrets.token_hex(8)}-{{}}".format, itertools.count())
-
+class StudyOperations(Handle):
     def ask(self, *, wait: float | None = None, lease: float | None = None) -> Steps[Candidate | None]:
         """The next candidate, or None once the study is finished or stopped.
 
@@ -244,86 +218,6 @@ class StudyOperations:
     def page(self, after: int, pareto_only: bool = False) -> Steps[tuple[list[Trial], bool]]:
         page = yield "ListTrials", self.page_request(after, pareto_only)
         return list(read_trials(page, self.reader)), page.more
-
-    def page_request(self, after: int, pareto_only: bool = False) -> pb.ListTrialsRequest:
-        return pb.ListTrialsRequest(**self._identity, after=after, pareto_only=pareto_only)
-
-    def watch_request(self, interval: float) -> pb.WatchStudyRequest:
-        return pb.WatchStudyRequest(**self._identity, interval_seconds=real("interval", interval))
-
-    def warn_of_holdings(self) -> None:
-        """A notebook cell that raised between ask and tell leaves a candidate that nobody else can get."""
-        if self._may_wait_for_itself():
-            logging.getLogger("asktell").warning(
-                "study %r cannot end while this thread holds trial %s; tell it, or call study.release()",
-                self.name,
-                ", ".join(map(str, sorted(self.holdings.ids)[:10])),
-            )
-
-    def _may_wait_for_itself(self) -> bool:
-        is_ours = self.holdings.threads == {threading.get_ident()}
-        return self._keeper.is_blocking and is_ours and bool(self.holdings.ids)
-
-    def for_worker(self, worker: str | None) -> Self:
-        return type(self)(self.described, self._keeper, worker)
-
-    def for_shift(self) -> Self:
-        """Each call of `work` is a worker of its own, unless the user has named one."""
-        return self.for_worker(self.holdings.worker if self._is_named else None)
-
-    def ask_request(self, count: int, flexible: bool = False) -> pb.AskRequest:
-        request = pb.AskRequest(
-            **self._identity,
-            count=count,
-            request_id=next(self._request_ids),
-            worker=self.holdings.worker,
-            flexible=flexible,
-        )
-        if self._keeper.stall_seconds:
-            request.lease_seconds = max(3 * self._keeper.stall_seconds, self.definition.lease_seconds)
-        return request
-
-    def receive(self, response: pb.AskResponse, renew: bool = True) -> Batch | None:
-        ids = response.ids[:]
-        if not ids:
-            if response.state in (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED):
-                return None
-            reason = "is paused" if response.state == pb.STUDY_STATE_PAUSED else "has all its candidates out"
-            raise TimeoutError(f"study {self.name!r} {reason}")
-        if renew:
-            self._keeper.hold(self.holdings, ids, response.lease_seconds)
-        return Batch(np.array(ids, np.int64), read_doubles(response.x).reshape(len(ids), -1), self.reader)
-
-    def report(self) -> Report:
-        return Report(self.definition, pb.TellRequest(**self._identity, worker=self.holdings.worker))
-
-    def send(self, report: Report) -> Steps[list[Outcome]]:
-        outcomes = yield from self._tell(report)
-        return self._named(self.settle(report.request()), outcomes)
-
-    def _tell(self, report: Report) -> Steps[list[int]]:
-        response = yield "Tell", report.request()
-        self.settle(report.request())
-        return list(response.outcomes[:])
-
-    def _named(self, ids: list[int], outcomes: list[int]) -> list[Outcome]:
-        if pb.OUTCOME_UNKNOWN_ID in outcomes:
-            unknown = [
-                trial
-                for trial, outcome in zip(ids, outcomes, strict=True)
-                if outcome == pb.OUTCOME_UNKNOWN_ID
-            ]
-            others = "; the other results are stored" if len(unknown) < len(ids) else ""
-            shown = ", ".join(map(str, unknown[:10]))
-            raise InvalidRequest(
-                f"study {self.name!r} never issued id {shown}; tell the ids that ask gave{others}"
-            )
-        return ["accepted" if outcome == pb.OUTCOME_ACCEPTED else "duplicate" for outcome in outcomes]
-
-    def settle(self, told: pb.TellRequest) -> list[int]:
-        ids = told.ids[:] + [failure.id for failure in told.failures]
-        self.holdings.ids.difference_update(ids)
-        return ids
 
     def _update(self, request: pb.UpdateStudyRequest) -> Steps[Status]:
         request.study, request.study_uid = self.name, self.described.uid

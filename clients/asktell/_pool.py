@@ -19,7 +19,7 @@ from asktell._definition import whole
 from asktell._embedded import child_environment
 from asktell._errors import AsktellError, InvalidRequest
 from asktell._evaluation import Objective
-from asktell._operations import new_worker_name
+from asktell._handle import new_worker_name
 from asktell._signals import unwinding_on_sigterm
 
 log = logging.getLogger("asktell")

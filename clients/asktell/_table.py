@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 from typing import Any, Literal
 
 from asktell._extras import require
-from asktell._operations import Steps, StudyOperations
+from asktell._handle import Steps
+from asktell._operations import StudyOperations
 from asktell._records import enum_name
 from asktell_proto.columns import read_doubles
 from asktell_proto.v1 import asktell_pb2 as pb

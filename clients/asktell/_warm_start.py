@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from asktell._errors import InvalidRequest
-from asktell._operations import Steps, StudyOperations
+from asktell._handle import Steps
+from asktell._operations import StudyOperations
 from asktell._records import Added, Trial
 from asktell._sheet import NumberReader, Sheet, folded, read_sheet
 from asktell._table import Headings, spreadsheet_safe

@@ -17,8 +17,9 @@ from asktell._definition import Settings
 from asktell._endpoint import PATIENCE_SECONDS, Address, Endpoint, Link, Outage, Tls
 from asktell._errors import AsktellError
 from asktell._evaluation import Objective, Shift
+from asktell._handle import Steps
 from asktell._keeper import Keeper
-from asktell._operations import Steps, StudyOperations
+from asktell._operations import StudyOperations
 from asktell._records import Added, Batch, Status, Trial, read_status
 from asktell._warm_start import warm_start
 from asktell_proto.v1 import asktell_pb2 as pb

@@ -4,6 +4,7 @@ import math
 from bisect import bisect_left
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -115,7 +116,7 @@ class Leases:
         self.expiries = dict(fields["expiries"])
 
     def _detach(self, ids: list[int]) -> None:
-        leases = [self.by_id.pop(trial, None) for trial in ids]
+        leases = list(map(self.by_id.pop, ids, repeat(None)))
         if leases and leases.count(leases[0]) == len(leases):  # nearly always: a batch comes back whole
             self._shrink(leases[0], len(leases))
         else:

@@ -1,5 +1,6 @@
 """The `asktell` command. Its modules import what is heavy inside their commands, so that help is quick."""
 
+import io
 import logging
 import os
 import sys
@@ -42,6 +43,8 @@ def _options(
 
 def main() -> None:
     logging.basicConfig(level=logging.WARNING, format="asktell: %(message)s")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may be ASCII
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="asktell")
     except BrokenPipeError:  # such as `| head`; the final flush must not fail again

@@ -1,21 +1,27 @@
 """A Dask cluster. Its scheduler moves a lost worker's tasks itself, up to its `allowed-failures`."""
 
 import asyncio
+import contextlib
 import functools
 import itertools
 import pickle
-from concurrent.futures import CancelledError
+import zlib
+from concurrent.futures import Future
 from typing import Any
 
 import cloudpickle
-from distributed import KilledWorker
+import distributed
 
 from asktell._errors import InvalidRequest
 from asktell._executors.engine import Engine, Load, Lost, Started
-from asktell._executors.parcel import Pickled
+from asktell._executors.parcel import Pickled, portable
+
+_LARGEST_EVENT_BYTES = 10_000
 
 
 class Dask(Engine):
+    """Fetching a result takes Dask two more round trips, so small ones come ahead as events."""
+
     is_cluster = True
 
     def __init__(self, client: Any, call: Any, load: Load) -> None:
@@ -23,7 +29,16 @@ class Dask(Engine):
             raise InvalidRequest("the Dask client must be a blocking one, made without asynchronous=True")
         super().__init__(call, load, [cloudpickle.dumps], cloudpickle.dumps)
         self._client = client
+        self._run = Pickled(cloudpickle.dumps(portable(_run_and_announce)))
+        self._topic = f"asktell-{self._parcel.key}"
         self._numbers = itertools.count()
+        self._awaited: dict[str, Future[Any]] = {}
+        self.room()  # a closed client shows here
+        client.subscribe_topic(self._topic, lambda event: self._settle(*event[1]))
+
+    def close(self) -> None:
+        with contextlib.suppress(Exception):  # the client may be closed
+            self._client.unsubscribe_topic(self._topic)
 
     def _count_slots(self) -> int:
         if self._client.status in ("closing", "closed"):
@@ -33,25 +48,60 @@ class Dask(Engine):
         return int(sum(self._client.nthreads().values()))
 
     def _start(self, *arguments: Any) -> Started:
-        # Bound, or Dask would search the arguments for its own keys and collections.
-        bound = Pickled(pickle.dumps(functools.partial(self._entry, *arguments)))
-        key = f"asktell-{self._parcel.key}{next(self._numbers):016x}"
-        task = self._client.submit(bound, key=key)
-        # Awaited on the client's loop, where results that arrive together are fetched together.
-        fetch = asyncio.run_coroutine_threadsafe(_fetch(task), self._client.loop.asyncio_loop)
-        return fetch, fetch.cancel
+        key = f"{self._topic}{next(self._numbers):016x}"
+        # Dask pickles a task a second time if it finds "__main__" in it.
+        packed = zlib.compress(pickle.dumps(functools.partial(self._entry, *arguments)), 1)
+        future = self._awaited[key] = Future()
+        task = self._client.submit(
+            pickle.loads, pickle.dumps(_Call(self._run, self._topic, key, packed)), key=key
+        )
+
+        def fetch_unless_settled(_: object) -> None:
+            if key in self._awaited:
+                asyncio.run_coroutine_threadsafe(self._fetch(task), self._client.loop.asyncio_loop)
+
+        def withdraw() -> None:
+            self._awaited.pop(key, None)
+            task.release()
+
+        task.add_done_callback(fetch_unless_settled)
+        future.add_done_callback(lambda _: task.release())
+        return future, withdraw
+
+    async def _fetch(self, task: Any) -> None:
+        try:
+            self._settle(task.key, await task)
+        except Exception as error:
+            if future := self._awaited.pop(task.key, None):
+                future.set_exception(error)
+
+    def _settle(self, key: str, pickled: bytes) -> None:
+        if future := self._awaited.pop(key, None):
+            try:
+                future.set_result(pickle.loads(pickled))  # from the cluster, which Dask trusts likewise
+            except Exception as error:
+                future.set_exception(error)
 
     def _loss(self, error: BaseException) -> Lost | None:
-        if isinstance(error, KilledWorker):
+        if isinstance(error, distributed.KilledWorker):
             deaths = error.allowed_failures + 1
             return Lost(f"{deaths} Dask worker(s) died under one task", deaths)
         return None
 
 
-async def _fetch(task: Any) -> Any:
-    try:
-        return await task
-    except CancelledError as error:
-        return "error", error
-    finally:
-        task.release()
+class _Call:
+    """Unpickling it makes the call. The scheduler thus passes on bytes, and has no function to pickle."""
+
+    def __init__(self, function: Any, *arguments: Any) -> None:
+        self._call = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._call
+
+
+def _run_and_announce(topic: str, key: str, packed: bytes) -> bytes:
+    """Runs on the node."""
+    pickled: bytes = cloudpickle.dumps(pickle.loads(zlib.decompress(packed))())
+    if len(pickled) <= _LARGEST_EVENT_BYTES:
+        distributed.get_worker().log_event(topic, [key, pickled])
+    return pickled

@@ -1,9 +1,11 @@
 """A Ray cluster."""
 
 import functools
+import sys
 from collections.abc import Mapping
 from typing import Any
 
+import cloudpickle
 import ray
 from ray import exceptions
 
@@ -24,6 +26,8 @@ class Ray(Engine):
 
     def __init__(self, call: Any, load: Load, options: Mapping[str, Any]) -> None:
         """`options` are those of `ray.remote`."""
+        for module in cloudpickle.list_registry_pickle_by_value():  # Ray's copy has a registry of its own
+            ray.cloudpickle.register_pickle_by_value(sys.modules[module])
         super().__init__(call, load, [ray.cloudpickle.dumps], ray.cloudpickle.dumps)
         if not ray.is_initialized():
             ray.init()

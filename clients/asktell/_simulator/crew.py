@@ -1,6 +1,5 @@
 """Threads that each keep one simulator busy with a study's candidates."""
 
-import collections
 import contextlib
 import functools
 import logging
@@ -8,9 +7,14 @@ import math
 import shlex
 import threading
 import time
+from typing import Any
 
 from asktell._client import PARTING_SECONDS, Study
+from asktell._deadline import Deadline
 from asktell._errors import AsktellError
+from asktell._executors.commands import RemoteSimulator, on_cluster
+from asktell._executors.engine import Lost
+from asktell._executors.losses import Losses
 from asktell._progress import printable
 from asktell._records import Candidate
 from asktell._signals import unwinding_on_sigterm
@@ -26,44 +30,81 @@ log = logging.getLogger("asktell")
 _ASK_SECONDS = 1.0
 # How long to wait for other workers to show that the study is sound. They may be waiting for us in turn.
 _STANDOFF_SECONDS = 20.0
-_DURATIONS_REMEMBERED = 200
-_LIKELY = 0.9
 
 
 def work_with_simulators(
-    study: Study, evaluator: Evaluator, workers: int, deadline: float = math.inf
+    study: Study, evaluator: Evaluator, workers: int, deadline: float = math.inf, executor: Any = None
 ) -> None:
-    """Until the study ends, or a new evaluation is unlikely to end by `deadline` on the monotonic clock."""
-    with unwinding_on_sigterm():
-        _Crew(study, evaluator, workers, deadline).run()
+    """Until the study ends, or a new evaluation is unlikely to end by `deadline` on the monotonic clock.
+
+    With `executor`, the simulators run there, and its size takes the place of `workers`.
+    """
+    cluster = contextlib.nullcontext() if executor is None else on_cluster(executor, evaluator.simulator)
+    with unwinding_on_sigterm(), cluster as remote:
+        _Crew(study, evaluator, workers, deadline, remote).run()
+
+
+def seconds_until(deadline: float) -> float | None:
+    """As a `max_time`, which must be above 0."""
+    return None if deadline == math.inf else max(deadline - time.monotonic(), math.ulp(0))
+
+
+class _Probation(Probation):
+    """An evaluation whose node is lost says nothing of the set-up, so the next takes over its turn."""
+
+    def __init__(self, limit: int, workers: int) -> None:
+        super().__init__(limit, workers)
+        self._vacant: list[int] = []
+
+    def start(self) -> int:
+        with self._lock:
+            if self._vacant:
+                self._running += 1
+                return self._vacant.pop()
+        return super().start()
+
+    def vacate(self, turn: int) -> None:
+        with self._lock:
+            self._running -= 1
+            self._vacant.append(turn)
 
 
 class _Crew:
-    def __init__(self, study: Study, evaluator: Evaluator, workers: int, deadline: float) -> None:
+    def __init__(
+        self,
+        study: Study,
+        evaluator: Evaluator,
+        workers: int,
+        deadline: float,
+        remote: RemoteSimulator | None,
+    ) -> None:
         self._study = study
-        self._simulator = evaluator.simulator
+        self._simulator = remote or evaluator.simulator
+        self._count_seats = (
+            functools.partial(remote.room, deadline == math.inf) if remote else lambda: workers
+        )
+        self._seats = self._count_seats()
         self._folders = evaluator.simulator.folders
-        self._workers = [study.as_worker() for _ in range(workers)]
-        self._deadline = deadline
+        self._workers: list[Study] = []
+        self._deadline = Deadline(seconds_until(deadline))
+        self._losses = Losses()
         self._archive = Archive(study, self._folders)
-        self._probation = Probation(evaluator.give_up_after, workers)
-        self._durations: collections.deque[float] = collections.deque(maxlen=_DURATIONS_REMEMBERED)
+        self._probation = _Probation(evaluator.give_up_after, self._seats)
         self._last_ending = time.monotonic()
         self._said: set[str] = set()
         self._errors: list[BaseException] = []
         self._leave = threading.Event()  # take no more candidates
         self._cancel = threading.Event()  # and end those that are running
+        self._ended = threading.Event()  # a thread has left, so none is added or kept waiting for a seat
         self._gone = threading.Condition()
-        self._present = workers
+        self._present = 0
 
     def run(self) -> None:
         self._folders.sweep()
         try:
-            for worker in self._workers:
-                # A daemon, so that one that is waiting for a dead server cannot keep the process alive.
-                threading.Thread(target=self._serve, args=(worker,), daemon=True).start()
+            self._fill_seats()
             while not self._wait_for_threads(0.1) and not self._cancel.is_set():
-                pass
+                self._fill_seats()
             if not self._errors and self._probation.held:
                 self._settle_held()
         finally:
@@ -73,6 +114,16 @@ class _Crew:
             self._hand_back()
         if self._errors:
             raise self._errors[0]
+
+    def _fill_seats(self) -> None:
+        """A cluster grows and shrinks. A thread whose seat has gone waits for it to return."""
+        self._seats = self._count_seats()
+        for seat in range(len(self._workers), 0 if self._ended.is_set() else self._seats):
+            self._workers.append(self._study.as_worker())
+            with self._gone:
+                self._present += 1
+            # A daemon, so that one that is waiting for a dead server cannot keep the process alive.
+            threading.Thread(target=self._serve, args=(self._workers[seat], seat), daemon=True).start()
 
     def _wait_for_threads(self, seconds: float) -> bool:
         with self._gone:
@@ -84,9 +135,12 @@ class _Crew:
                 if worker._operations.holdings.ids:
                     worker._connection.run(worker._operations.release(), PARTING_SECONDS)
 
-    def _serve(self, worker: Study) -> None:
+    def _serve(self, worker: Study, seat: int) -> None:
         try:
-            while candidate := self._next(worker):
+            while candidate := self._next(worker, seat):
+                if self._losses.has_untold_death(candidate.id):
+                    worker.release(candidate, crashed=True)
+                    continue
                 turn = self._probation.start()
                 try:
                     evaluation = self._simulator(candidate.id, candidate.params, self._cancel)
@@ -96,7 +150,12 @@ class _Crew:
                     self._errors.append(error)
                     self._leave.set()
                     worker.release(candidate)
+                except Lost as loss:
+                    self._probation.vacate(turn)
+                    self._losses.note(loss, [candidate.id], self._seats)
+                    worker.release(candidate, crashed=loss.deaths > 0)
                 else:
+                    self._losses.clear()
                     self._report(worker, candidate, evaluation, turn)
         except Cancelled:
             pass
@@ -105,12 +164,17 @@ class _Crew:
             self._leave.set()
             self._cancel.set()
         finally:
+            self._ended.set()
             with self._gone:
                 self._present -= 1
                 self._gone.notify()
 
-    def _next(self, worker: Study) -> Candidate | None:
-        while not self._leave.is_set() and self._has_time():
+    def _next(self, worker: Study, seat: int) -> Candidate | None:
+        while not self._leave.is_set() and self._deadline.slack() > 0:
+            if seat >= self._seats:
+                if self._ended.wait(_ASK_SECONDS):
+                    break
+                continue
             if self._probation.is_full:
                 self._leave.wait(_ASK_SECONDS)
                 continue
@@ -121,16 +185,10 @@ class _Crew:
                     self._break_standoff()
         return None
 
-    def _has_time(self) -> bool:
-        if self._deadline == math.inf:
-            return True
-        durations = sorted(self._durations.copy()) or [0.0]
-        return time.monotonic() + durations[int(_LIKELY * len(durations))] < self._deadline
-
     def _report(self, worker: Study, candidate: Candidate, evaluation: Evaluation, turn: int) -> None:
         outcome, self._last_ending = evaluation.outcome, time.monotonic()
         if not isinstance(outcome, Failure) or outcome.timed_out:  # a crash says little about the time needed
-            self._durations.append(evaluation.seconds)
+            self._deadline.observe(evaluation.seconds)
         if isinstance(outcome, Failure):
             self._report_failure(worker, evaluation, outcome, turn)
             return

@@ -1,16 +1,19 @@
-"""`asktell work`: workers on this machine, for a study on any server."""
+"""`asktell work`: workers on this machine or on a cluster, for a study on any server."""
 
+import contextlib
 import functools
+import math
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from asktell.cli.common import Server, console, study_at
+from asktell.cli.common import Server, client_at, console
 from asktell.cli.run import MaxTime, Workers, deadline_after
 
 if TYPE_CHECKING:
-    from asktell import Study
+    from asktell import Client, Study
 
 app = typer.Typer()
 
@@ -45,6 +48,12 @@ def work(
     vectorized: Annotated[
         bool, typer.Option("--vectorized", help="The Python function takes a whole batch.")
     ] = False,
+    dask: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Evaluate on the Dask cluster of this scheduler.")
+    ] = None,
+    ray: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Evaluate on this Ray cluster, such as auto.")
+    ] = None,
     server: Server = None,
 ) -> None:
     """Evaluate a study's candidates until it ends.
@@ -67,15 +76,19 @@ def work(
         raise ValueError(f"--{key} is for -- COMMAND. A study file has `{key}` under [evaluator]")
     if (command or file) and (batch or vectorized):
         raise ValueError("--batch and --vectorized are for --function and --python")
-    if max_time and not (command or file):
-        raise ValueError("--max-time is for --file and -- COMMAND")
+    if sum(way is not None for way in (workers, dask, ray)) > 1:
+        raise ValueError("give one of --workers, --dask and --ray; a cluster's size is its own")
+    if "" in (dask, ray):
+        raise ValueError("--dask and --ray need the cluster's address")
     if python is not None and not all(python.rpartition(":")):
         raise ValueError(f"--python needs MODULE:NAME or FILE.py:NAME, such as model:cost, not {python!r}")
     described = read_study_file(file) if file else None
     if not (name := name or (described.name if described else None)):
         raise ValueError("name the study, as in `asktell work wing ...`. `asktell list` shows them")
 
-    with study_at(server, name, PATIENCE_SECONDS) as study:
+    with client_at(server, PATIENCE_SECONDS) as client, contextlib.ExitStack() as stack:
+        study = _awaited(client, name)
+        executor = stack.enter_context(_cluster(dask, ray))
         if command or described:
             from asktell._simulator.crew import work_with_simulators
             from asktell._simulator.settings import evaluator_of, read_evaluator
@@ -84,22 +97,76 @@ def work(
                 evaluator = evaluator_of(described, study.definition)
             else:
                 evaluator = read_evaluator(table, Path.cwd(), study.definition, where="")
-            work_with_simulators(study, evaluator, workers or evaluator.workers, deadline)
+            work_with_simulators(study, evaluator, workers or evaluator.workers, deadline, executor)
         else:
             options = {"batch": batch, "vectorized": vectorized or bool(function)}
-            _work_in_python(study, function, str(python), workers or 1, options)
+            _work_in_python(study, function, str(python), workers or 1, executor, deadline, options)
         console().print(line(study.status()))
 
 
+def _awaited(client: "Client", name: str) -> "Study":
+    """Jobs that share a connection file start in any order, so the study may be yet to come."""
+    from asktell import NoSuchStudy
+
+    endpoint, has_said = client._connection.endpoint, False
+    end = time.monotonic() + (endpoint.first_patience(None) if endpoint.file else 0)
+    while True:
+        try:
+            return client.study(name)
+        except NoSuchStudy:
+            if time.monotonic() >= end:
+                raise
+        if not has_said:
+            has_said = True
+            console(stderr=True).print(f"there is no study {name!r} yet; waiting for it")
+        time.sleep(1)
+
+
+def _cluster(dask: str | None, ray: str | None) -> contextlib.AbstractContextManager[Any]:
+    from asktell._executors.addresses import dask_at, ray_at
+
+    return dask_at(dask) if dask else ray_at(ray) if ray else contextlib.nullcontext()
+
+
+class _TimeLeft:
+    """Becomes a `max_time` in the process that unpickles it, so that one started late ends on time too."""
+
+    def __init__(self, deadline: float) -> None:
+        self._deadline = deadline
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from asktell._simulator.crew import seconds_until
+
+        return seconds_until, (self._deadline,)
+
+
 def _work_in_python(
-    study: "Study", function: str | None, python: str, workers: int, options: dict[str, Any]
+    study: "Study",
+    function: str | None,
+    python: str,
+    workers: int,
+    executor: Any,
+    deadline: float,
+    options: dict[str, Any],
 ) -> None:
+    from asktell._executors.addresses import from_this_folder
+    from asktell._executors.driver import load_and_work_on
     from asktell._pool import work_in_processes
+    from asktell._simulator.crew import seconds_until
     from asktell.cli.objectives import bundled_function, python_function
 
     if function:
-        load = functools.partial(bundled_function, function, len(study.definition.parameters))
+        load: Any = functools.partial(bundled_function, function, len(study.definition.parameters))
         load()  # a wrong name shows here, and the workers find it compiled
     else:
-        load = functools.partial(python_function, python)
-    work_in_processes(study, load, workers, **options)
+        load = (
+            from_this_folder(python_function, python)
+            if executor
+            else functools.partial(python_function, python)
+        )
+    if executor:
+        load_and_work_on(executor, study, load, max_time=seconds_until(deadline), **options)
+    else:
+        work_in_processes(
+            study, load, workers, max_time=None if deadline == math.inf else _TimeLeft(deadline), **options
+        )

@@ -16,7 +16,8 @@ test: $(VENV)/installed-dev
 test-slow: $(VENV)/installed-slow
 	$(BIN)/pytest -q -rs -m slow
 
-lint: $(VENV)/installed-dev
+# mypy reads the types of the optional libraries.
+lint: $(VENV)/installed-slow
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy

@@ -2,6 +2,7 @@
 
 An evaluation sleeps for a log-normal time that its point decides. The busy share is the sum of those times
 over 32 times the span from the first start to the last end, so it counts the idle slots of the last moments.
+Workers have started and imported NumPy before that span, as SciPy's forked ones have.
 """
 
 import contextlib
@@ -42,15 +43,29 @@ def evaluate(log, x):
     return float(np.sum(x**2 + 10 - 10 * np.cos(2 * np.pi * x)))
 
 
-def process_id():
+def warm_up():
+    """NumPy is imported on arrival."""
     time.sleep(0.5)
-    return os.getpid()
+    return os.getpid(), np.__name__
+
+
+def started_pool():
+    pool = ProcessPoolExecutor(SLOTS)
+    pool.submit(warm_up)
+    return pool
+
+
+@contextlib.contextmanager
+def started_dask():
+    with local_dask(2, SLOTS // 2) as client:
+        client.run(warm_up)
+        yield client
 
 
 @contextlib.contextmanager
 def started_ray():
     with local_ray(SLOTS, log_to_driver=False) as ray:
-        task = ray.remote(process_id)
+        task = ray.remote(warm_up)
         while len(set(ray.get([task.remote() for _ in range(SLOTS)]))) < SLOTS:
             pass
         yield ray
@@ -77,8 +92,8 @@ def with_scipy(f):
 
 RUNS = {
     "asktell, `ThreadPoolExecutor`": functools.partial(with_asktell, lambda: ThreadPoolExecutor(SLOTS)),
-    "asktell, `ProcessPoolExecutor`": functools.partial(with_asktell, lambda: ProcessPoolExecutor(SLOTS)),
-    "asktell, Dask (2 workers of 16 threads)": functools.partial(with_asktell, lambda: local_dask(2, 16)),
+    "asktell, `ProcessPoolExecutor`": functools.partial(with_asktell, started_pool),
+    "asktell, Dask (2 workers of 16 threads)": functools.partial(with_asktell, started_dask),
     "asktell, Ray": functools.partial(with_asktell, started_ray),
     "SciPy, `differential_evolution(workers=32)`": with_scipy,
 }

@@ -216,7 +216,7 @@ def _excess(constraints: Any, catol: float) -> Mapper | None:
         for function, low, high in rules:
             values = np.ravel(function(x))
             parts.append(np.maximum(low - values, values - high) - catol * (low == high))
-        return np.maximum(np.concatenate(parts), 0)
+        return np.concatenate(parts).clip(min=0)
 
     return excess if rules else None
 

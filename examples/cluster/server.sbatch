@@ -12,3 +12,4 @@ trap 'kill $! && wait $!' EXIT
 asktell create valley.toml
 asktell watch valley
 asktell best valley
+sleep 5    # for the workers to see the end

@@ -300,3 +300,21 @@ def test_a_ray_remote_function_brings_its_resources(ray_module, make):
     study = make(10)
     study.work(f, executor=ray_module)
     assert [trial.value for trial in study.trials()] == [1.0] * 10
+
+
+@pytest.mark.slow
+def test_a_cluster_without_room_is_not_waited_for_past_a_stop_or_max_time(ray_module, make):
+    study, f = make(10), ray_module.remote(resources={"absent": 1})(lambda x: 1.0)
+    assert study.work(f, executor=ray_module, max_time=1) == 0
+    working = in_background(study.work, f, executor=ray_module)
+    wait_until(lambda: study.status().busy_workers)
+    study.stop()
+    assert (working.result(), study.status().busy_workers) == (0, 0)
+
+
+@pytest.mark.slow
+def test_dask_fetches_a_result_too_large_for_an_event(dask_client, make):
+    study = make(6)
+    attributes = {f"note{n}": str(n) * 400 for n in range(10, 50)}
+    study.work(lambda x: asktell.Result(1.0, attributes=attributes), executor=dask_client)
+    assert [trial.attributes for trial in study.trials()] == [attributes] * 6

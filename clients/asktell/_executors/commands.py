@@ -24,12 +24,11 @@ class RemoteSimulator:
     """Called like a `Simulator`. It also raises `Lost`."""
 
     def __init__(self, engine: Engine, beacon: Path) -> None:
-        self.room = engine.room
-        self._engine = engine
+        self.engine = engine
         self._beacon = beacon
 
     def __call__(self, trial: int, params: Mapping[str, Scalar], cancel: threading.Event) -> Evaluation:
-        future = self._engine.submit(self._beacon, trial, params)
+        future = self.engine.submit(self._beacon, trial, params)
         while not concurrent.futures.wait([future], _GLANCE_SECONDS).done:
             if cancel.is_set() and future.cancel():
                 raise Cancelled

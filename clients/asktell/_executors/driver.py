@@ -3,6 +3,7 @@
 import collections
 import contextlib
 import functools
+import math
 import operator
 import pickle
 import queue
@@ -59,6 +60,10 @@ def load_and_work_on(
     return _drive(study, shift, engine_for(executor, _evaluator(), load), max_time)
 
 
+def has_ended(study: Study) -> bool:
+    return study.status().state in ("finished", "stopped")
+
+
 def _drive(study: Study, shift: "_Shift", engine: Engine, max_time: float | None) -> int:
     with unwinding_on_sigterm(), contextlib.closing(engine):
         _Driver(study, shift, engine, may_queue=max_time is None).run()
@@ -88,6 +93,8 @@ def _evaluate(f: Objective, arguments: Any, is_remote: bool) -> tuple[list[tuple
 
 class _Shift(Shift):
     """A shift whose calls are made elsewhere, many tasks at a time."""
+
+    task_seconds = math.inf  # a moving mean
 
     def slack(self) -> float:
         return self._deadline.slack()
@@ -121,6 +128,8 @@ class _Shift(Shift):
                 self._fail(trials, content)
         done = len(batch) if self._vectorized else len(outcomes)
         self._deadline.observe(seconds)
+        earlier = seconds if self.task_seconds == math.inf else self.task_seconds
+        self.task_seconds = 0.95 * earlier + 0.05 * seconds
         if self._is_flexible:
             worthwhile = _WORTHWHILE_SECONDS * done / max(seconds, 1e-9)
             self._size = int(np.clip(worthwhile, 1, min(4 * done, _LARGEST_TASK)))
@@ -130,6 +139,7 @@ class _Shift(Shift):
 
 class _Driver:
     def __init__(self, study: Study, shift: _Shift, engine: Engine, may_queue: bool) -> None:
+        self._study = study
         self._connection = study._connection
         self._stream = ExchangeStream(study._connection)
         self._shift = shift
@@ -154,7 +164,10 @@ class _Driver:
     def _refill(self) -> bool:
         """Tells what is done and fills the free slots, in one exchange. False once nothing more will come."""
         shift, slack = self._shift, self._shift.slack()
-        room = self._engine.room(self._may_queue)
+        room = self._engine.room(self._may_queue, shift.task_seconds)
+        if self._engine.is_empty and (slack <= 0 or has_ended(self._study)):
+            self._is_over = True
+            self._waiting += [self._out.pop(future) for future in list(self._out) if future.cancel()]
         is_taking = slack > 0 and not self._is_over
         if not is_taking and self._waiting:
             self._release([trial for batch in self._waiting for trial in batch.ids.tolist()])
@@ -192,7 +205,8 @@ class _Driver:
                 self._take(self._ended.get_nowait())
 
     def _take(self, future: Future[Any]) -> None:
-        batch = self._out[future]
+        if (batch := self._out.get(future)) is None:  # withdrawn
+            return
         try:
             self._waiting += self._shift.take(batch, *future.result())
             self._losses.clear()

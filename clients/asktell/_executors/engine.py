@@ -33,8 +33,8 @@ class Lost(Exception):
 class Engine(ABC):
     """Runs `call(load(), *arguments)` elsewhere, loading once in each process. Threads may share it."""
 
-    # A cluster scales up only while tasks wait, and a waiting task hides the time that a refill takes.
     is_cluster = False
+    refill_seconds = 0.02  # about how long it takes from the end of a task to the start of its successor
     is_remote = True
 
     def __init__(self, call: Any, load: Load, picklers: Sequence[Dumps], dumps: Dumps) -> None:
@@ -45,8 +45,13 @@ class Engine(ABC):
         self._counted_at = -math.inf
         self._warn_at = time.monotonic() + _EMPTY_SECONDS
 
-    def room(self, may_queue: bool = True) -> int:
-        """How many tasks to have out now."""
+    @property
+    def is_empty(self) -> bool:
+        """As of the last call of `room`. Tasks then wait for a node that may never come."""
+        return not self._slots
+
+    def room(self, may_queue: bool, task_seconds: float = math.inf) -> int:
+        """How many tasks to have out now, some of which wait for a slot."""
         if time.monotonic() - self._counted_at > RECOUNT_SECONDS:
             try:
                 self._slots, self._counted_at = self._count_slots(), time.monotonic()
@@ -57,8 +62,11 @@ class Engine(ABC):
             elif self._counted_at > self._warn_at:
                 self._warn_at = math.inf
                 log.warning("the cluster has no worker that can evaluate; waiting for one")
-        waiting = math.ceil(self._slots / 8) if self.is_cluster and may_queue else 0
-        return max(1, self._slots + waiting)
+        # A slot that falls free takes a waiting task, rather than stand idle until its refill.
+        waiting = int(self._slots * min(self.refill_seconds / max(task_seconds, 1e-9), 0.5))
+        if self.is_cluster:  # it scales up only while tasks wait
+            waiting = max(waiting, math.ceil(self._slots / 8))
+        return max(1, self._slots + waiting * may_queue)
 
     def submit(self, *arguments: Any) -> Future[Any]:
         """The future raises `Lost` or an AsktellError. Cancelling it tries to withdraw the task."""

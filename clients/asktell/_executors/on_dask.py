@@ -23,6 +23,7 @@ class Dask(Engine):
     """Fetching a result takes Dask two more round trips, so small ones come ahead as events."""
 
     is_cluster = True
+    refill_seconds = 0.08
 
     def __init__(self, client: Any, call: Any, load: Load) -> None:
         if client.asynchronous:
@@ -33,7 +34,7 @@ class Dask(Engine):
         self._topic = f"asktell-{self._parcel.key}"
         self._numbers = itertools.count()
         self._awaited: dict[str, Future[Any]] = {}
-        self.room()  # a closed client shows here
+        self.room(may_queue=False)  # a closed client shows here
         client.subscribe_topic(self._topic, lambda event: self._settle(*event[1]))
 
     def close(self) -> None:

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 import cloudpickle
-import ray
-from ray import exceptions
 
 from asktell._executors.engine import Engine, Load, Lost, Started
 from asktell._executors.parcel import open_and_call, portable
+from asktell._extras import require
+
+ray = require("ray", "ray")
+exceptions = ray.exceptions
 
 _LOSSES = (
     exceptions.WorkerCrashedError,
@@ -23,6 +25,7 @@ _LOSSES = (
 
 class Ray(Engine):
     is_cluster = True
+    refill_seconds = 0.05
 
     def __init__(self, call: Any, load: Load, options: Mapping[str, Any]) -> None:
         """`options` are those of `ray.remote`."""
@@ -42,11 +45,12 @@ class Ray(Engine):
         self._needs = {name: amount for name, amount in needs.items() if amount} or {"CPU": 1}
 
     def _count_slots(self) -> int:
-        return sum(
+        per_node = (
             min(int(node["Resources"].get(name, 0) / amount + 1e-9) for name, amount in self._needs.items())
             for node in ray.nodes()
             if node["Alive"]
         )
+        return sum(per_node)
 
     def _start(self, *arguments: Any) -> Started:
         if not ray.is_initialized():  # or the call would start a new cluster

@@ -82,6 +82,7 @@ class Processes(Pool):
                     return self._executor.submit(self._entry, *arguments), lambda: None
                 except BrokenProcessPool:
                     self._is_broken = True
+                    self.refill_seconds = 0  # stand-ins have no queue
             while True:
                 pool = self._idle.pop() if self._idle else self._new_stand_in()
                 try:

@@ -13,6 +13,7 @@ from asktell._client import PARTING_SECONDS, Study
 from asktell._deadline import Deadline
 from asktell._errors import AsktellError
 from asktell._executors.commands import RemoteSimulator, on_cluster
+from asktell._executors.driver import has_ended
 from asktell._executors.engine import Lost
 from asktell._executors.losses import Losses
 from asktell._progress import printable
@@ -80,10 +81,9 @@ class _Crew:
     ) -> None:
         self._study = study
         self._simulator = remote or evaluator.simulator
-        self._count_seats = (
-            functools.partial(remote.room, deadline == math.inf) if remote else lambda: workers
-        )
-        self._seats = self._count_seats()
+        self._cluster = remote.engine if remote else None
+        self._may_queue = deadline == math.inf
+        self._seats = self._cluster.room(self._may_queue) if self._cluster else workers
         self._folders = evaluator.simulator.folders
         self._workers: list[Study] = []
         self._deadline = Deadline(seconds_until(deadline))
@@ -117,7 +117,10 @@ class _Crew:
 
     def _fill_seats(self) -> None:
         """A cluster grows and shrinks. A thread whose seat has gone waits for it to return."""
-        self._seats = self._count_seats()
+        if self._cluster:
+            self._seats = self._cluster.room(self._may_queue)
+            if self._cluster.is_empty and (self._deadline.slack() <= 0 or has_ended(self._study)):
+                self._cancel.set()
         for seat in range(len(self._workers), 0 if self._ended.is_set() else self._seats):
             self._workers.append(self._study.as_worker())
             with self._gone:

@@ -15,7 +15,7 @@ from asktell.integrations._search import Search
 
 require("gest_api", "gest")
 
-from gest_api import Generator  # noqa: E402
+from gest_api import Generator  # type: ignore[import-untyped, unused-ignore]  # noqa: E402
 from gest_api import vocs as standard  # noqa: E402
 
 __all__ = ["AsktellGenerator"]

@@ -32,6 +32,8 @@ class AsktellSampler(BaseSampler):
     or on a private one. Optuna's storage stays the record: a new sampler starts from the trials in it.
     """
 
+    _mirror: "_Mirror | None"
+
     def __init__(
         self,
         algorithm: str = "auto",
@@ -99,7 +101,7 @@ class AsktellSampler(BaseSampler):
         self._lock = threading.Lock()
         self._study: tuple[object, int] | None = None
         self._shared = IntersectionSearchSpace()
-        self._mirror: _Mirror | None = None
+        self._mirror = None
 
     def _attend(self, study: Study) -> None:
         if self._study != (identity := (study._storage, study._study_id)):

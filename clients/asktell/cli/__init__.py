@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for module in (demo, run, serve, work, scripting, studies, export, race, report, algorithms):
+for module in (demo, run, serve, work, scripting, studies, export, report, algorithms):
     app.add_typer(module.app)
 bench.app.command()(race.race)
 app.add_typer(bench.app, name="bench")

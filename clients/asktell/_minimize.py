@@ -83,6 +83,10 @@ def minimize(
     is_repeatable = workers == 1 and executor is None and settings.get("seed") is not None
     if batch is None and is_repeatable and not vectorized:
         batch = 1  # sizes that follow the clock would make each run different
+    if executor is not None:
+        from asktell._executors import start_early
+
+        start_early(executor)
     console = Console(stderr=True)
     progress = console.is_terminal or console.is_jupyter if progress is None else progress
     with unwinding_on_sigterm(), embedded(db) as client:

@@ -1,12 +1,14 @@
 """A study's status for human eyes, once or live. Users' text goes through `plain`, and so is never markup."""
 
 import contextlib
+import importlib
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from rich.console import Console, Group, RenderableType
 from rich.live import Live
+from rich.padding import Padding
 from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
@@ -93,15 +95,27 @@ def panel(status: Status) -> RenderableType:
     return Group(top, plain(facts(status)), *notes, *(plain(warning, "red") for warning in status.warnings))
 
 
+@contextlib.contextmanager
+def _screen(console: Console) -> Iterator[Callable[[RenderableType], object] | None]:
+    """A way to draw in one place again and again, if the output has one."""
+    if console.is_jupyter:  # rich's Live would need ipywidgets
+        handle = importlib.import_module("IPython.display").display(Padding("", 0), display_id=True)
+        yield lambda view: handle.update(Padding(view, 0))
+    elif console.is_terminal:
+        with Live(console=console, auto_refresh=False) as live:
+            yield lambda view: live.update(view, refresh=True)
+    else:
+        yield None
+
+
 def follow(study: Study, console: Console, until: threading.Event | None = None) -> None:
     """Show progress until the study ends. Where output is a file, it gets a line at widening intervals."""
-    is_live = console.is_terminal or console.is_jupyter
     gap, printed_at, printed = _REFRESH_SECONDS, 0.0, -1
-    with Live(console=console, auto_refresh=False) if is_live else contextlib.nullcontext() as live:
+    with _screen(console) as redraw:
         for status in study.watch(_REFRESH_SECONDS):
             is_last = status.state in ("finished", "stopped") or bool(until and until.is_set())
-            if live:
-                live.update(panel(status), refresh=True)
+            if redraw:
+                redraw(panel(status))
             elif is_last or (status.finished != printed and time.monotonic() - printed_at >= gap):
                 console.print(line(status), soft_wrap=True)
                 gap, printed_at = min(1.5 * gap, _LONGEST_GAP_SECONDS), time.monotonic()

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import pickle
-import signal
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
@@ -11,7 +10,6 @@ from typing import Any
 
 import cloudpickle
 
-from asktell import _signals
 from asktell._executors.engine import Engine, Load, Lost, Started
 
 
@@ -123,12 +121,3 @@ def start_early(executor: object) -> None:
     if isinstance(executor, ProcessPoolExecutor):
         with contextlib.suppress(RuntimeError):  # closed or broken, which the driver deals with
             executor.submit(int)
-
-
-def _restore_sigterm() -> None:
-    """A pool ends its processes with SIGTERM and waits for them, so a fork must not keep our handler."""
-    if getattr(signal.getsignal(signal.SIGTERM), "__module__", None) == _signals.__name__:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-os.register_at_fork(after_in_child=_restore_sigterm)

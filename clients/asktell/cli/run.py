@@ -21,7 +21,7 @@ MaxTime = Annotated[
     str | None,
     typer.Option(
         metavar="TIME",
-        help="Start no simulation that is unlikely to end within this time, such as 90min or 2h.",
+        help="Start no evaluation that is unlikely to end within this time, such as 90min or 2h.",
     ),
 ]
 

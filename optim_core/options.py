@@ -76,7 +76,8 @@ def _checked(name: str, value: Any, kind: Any, limits: Mapping[str, Any]) -> obj
         if not isinstance(value, bool):
             raise ValueError(f"option {name} must be true or false, not {value!r}")
         return value
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not abs(value) < 1e308:
+    is_number: bool = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not is_number or not abs(value) < 1e308:
         raise ValueError(f"option {name} must be a finite number, not {value!r}")
     if kind is int and value != math.floor(value):
         raise ValueError(f"option {name} must be a whole number, not {value!r}")

@@ -1,6 +1,6 @@
 """`auto` on CEC 2005 at 10-D, beside two entries to that contest and its winner.
 
-python benchmarks/race_cec.py --runs 11
+python benchmarks/race_cec.py --runs 5 --batch 32
 """
 
 import argparse
@@ -54,7 +54,7 @@ def main():
         speed = f"{measures.mean_of_successes(traces, accuracy) / rate:,.0f}" if rate else ""
         errors = (f"{table[number]:g}" for table in (medians, *papers))
         winner = f"{WINNER[number]:,}" if number in WINNER else ""
-        print("", number, *errors, round(rate * given.runs), speed, winner, "", sep=" | ", flush=True)
+        print(f"| {number}", *errors, round(rate * given.runs), speed, f"{winner} |", sep=" | ", flush=True)
     for name, table in zip(("DE", "EDA"), papers, strict=True):
         better, worse = (sum(a[n] < b[n] for n in table) for a, b in ((medians, table), (table, medians)))
         print(f"Against {name}: better on {better}, level on {25 - better - worse}, worse on {worse}")

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import gc
 import itertools
 import secrets
 import subprocess
@@ -50,9 +51,9 @@ def drive(address: str, study: str, streams: int, batch: int, seconds: float, pa
     """Each stream has a connection of its own, and spends `pause` seconds on an evaluation."""
     measured, request_ids = Measured(), map(f"{secrets.token_hex(8)}-{{}}".format, itertools.count())
 
-    async def worker(number: int, start: float) -> None:
-        async with grpc.aio.insecure_channel(address, CHANNEL_OPTIONS) as channel:
-            await asyncio.sleep(number / streams * 2 * pause)
+    async def worker(number: int, channel: grpc.aio.Channel, start: float) -> None:
+        async with channel:
+            await asyncio.sleep(number / streams * pause)  # independent workers do not finish in step
             call, name = AskTellStub(channel).Exchange(), f"worker {number}"
             tell = pb.TellRequest(study=study, worker=name)
             while (sent := time.perf_counter()) < start + seconds:
@@ -74,8 +75,11 @@ def drive(address: str, study: str, streams: int, batch: int, seconds: float, pa
             call.cancel()
 
     async def main() -> None:
-        start = time.perf_counter() + 0.25 + 3 * pause  # connections and first asks are not measured
-        await asyncio.gather(*(worker(number, start) for number in range(streams)))
+        channels = [grpc.aio.insecure_channel(address, CHANNEL_OPTIONS) for _ in range(streams)]
+        await asyncio.gather(*(channel.channel_ready() for channel in channels))
+        gc.freeze()  # the load's own collections would count as the server's delays
+        start = time.perf_counter() + 0.25 + 2 * pause  # connections and first asks are not measured
+        await asyncio.gather(*(worker(number, channel, start) for number, channel in enumerate(channels)))
 
     asyncio.run(main())
     return measured

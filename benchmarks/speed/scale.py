@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import psutil
-from load import BOUNDS, Rows, drive, objective
+from load import BOUNDS, Rows, drive, helper_server, objective
 
 import asktell
 
@@ -55,13 +55,15 @@ def crowd() -> Rows:
         "99th percentile ms",
         "server's memory",
     ]
-    for algorithm in ("de", "auto"):
-        with asktell.embedded() as client:
-            client.create_study("crowd", bounds=BOUNDS, algorithm=algorithm, seed=1)
-            measured = drive(client.address, "crowd", streams=2000, batch=1, seconds=20, pause=2.0)
+    for name in ("limit", "de", "auto"):
+        with helper_server("limit.py") if name == "limit" else asktell.embedded() as server:
+            if not isinstance(server, str):
+                server.create_study("crowd", bounds=BOUNDS, algorithm=name, seed=1)
+            address = server if isinstance(server, str) else server.address
+            measured = drive(address, "crowd", streams=2000, batch=1, seconds=12, pause=2.0)
             busy = 2.0 / (2.0 + statistics.mean(measured.latencies))
-            memory = f"{_server_at(client.address).memory_info().rss / 1e6:.0f} MB"
-            yield [algorithm, f"{busy:.2%}", measured.milliseconds(50), measured.milliseconds(99), memory]
+            memory = f"{_server_at(address).memory_info().rss / 1e6:.0f} MB"
+            yield [name, f"{busy:.2%}", measured.milliseconds(50), measured.milliseconds(99), memory]
 
 
 def growth() -> Rows:

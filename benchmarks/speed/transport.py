@@ -9,7 +9,7 @@ import asktell
 
 SHAPES = [(1, 1), (64, 1), (4, 256)]  # streams, candidates a message
 ALGORITHMS = ["de", "alps", "eda", "auto"]
-ROUNDS, SECONDS = 3, 1.5
+ROUNDS, SECONDS = 7, 0.75
 
 
 def run() -> Rows:

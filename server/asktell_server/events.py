@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from asktell_proto.columns import Floats
 
@@ -28,6 +29,7 @@ class Kind(enum.IntEnum):
 WITH_POINTS = (Kind.ASKED, Kind.IMPORTED)
 WITH_RESULTS = (Kind.TOLD, Kind.LOST, Kind.IMPORTED)
 NOTHING: Floats = np.empty((0, 0))
+_ID = struct.Struct("<q")
 
 COLUMNS = "kind, time, worker, request, seconds, ids, x, results, constraints, details"
 
@@ -44,6 +46,13 @@ class Event:
     values: Floats = field(default_factory=lambda: NOTHING)
     constraints: Floats = field(default_factory=lambda: NOTHING)
     details: dict[str, Any] = field(default_factory=dict)
+    consecutive: bool = False  # the ids are known to count up by one, which spares several passes over them
+
+    def id_array(self) -> NDArray[np.int64]:
+        return np.arange(self.ids[0], self.ids[-1] + 1) if self.consecutive else np.array(self.ids, np.int64)
+
+    def id_range(self) -> tuple[int, int]:
+        return (self.ids[0], self.ids[-1]) if self.consecutive else (min(self.ids), max(self.ids))
 
     def to_columns(self) -> tuple[Any, ...]:
         return (
@@ -52,7 +61,9 @@ class Event:
             self.worker,
             self.request,
             self.seconds,
-            struct.pack(f"<{len(self.ids)}q", *self.ids),
+            self.id_array().astype("<i8", copy=False).tobytes()
+            if len(self.ids) != 1
+            else _ID.pack(self.ids[0]),
             _blob(self.x),
             _blob(self.values),
             _blob(self.constraints),

@@ -41,7 +41,7 @@ class Journal:
     def append(self, study: int, number: int, event: Event) -> None:
         where: tuple[int | None, ...] = None, None, None
         if event.kind in WITH_POINTS or event.kind in WITH_RESULTS:
-            low, high = min(event.ids), max(event.ids)
+            low, high = event.id_range()
             where = ((high - low).bit_length() + 3) // 4, low, high
         self._queue(_APPEND, (study << database.EVENT_BITS | number, study, *where, *event.to_columns()))
 

@@ -2,9 +2,9 @@
 
 import math
 from bisect import bisect_left
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -55,6 +55,11 @@ class Leases:
 
     def held(self, lease: Lease) -> list[int]:
         return [trial for trial in lease.ids if self.by_id.get(trial) is lease]
+
+    def whole_lease(self, ids: list[int]) -> Lease | None:
+        """The lease that holds exactly these, in this order. Nearly every batch comes back so."""
+        lease = self.by_id.get(ids[0]) if ids else None
+        return lease if lease and lease.remaining == len(ids) and lease.ids == ids else None
 
     def grant(self, ids: list[int], x: Floats, worker: str, request: str, seconds: float) -> None:
         lease = Lease(ids, x, worker, request, seconds, len(ids))
@@ -116,12 +121,13 @@ class Leases:
         self.expiries = dict(fields["expiries"])
 
     def _detach(self, ids: list[int]) -> None:
-        leases = list(map(self.by_id.pop, ids, repeat(None)))
-        if leases and leases.count(leases[0]) == len(leases):  # nearly always: a batch comes back whole
-            self._shrink(leases[0], len(leases))
+        if lease := self.whole_lease(ids):
+            for trial in ids:
+                del self.by_id[trial]
+            self._shrink(lease, len(ids))
         else:
-            for lease in leases:
-                self._shrink(lease, 1)
+            for lease, count in Counter(self.by_id.pop(trial, None) for trial in ids).items():
+                self._shrink(lease, count)
 
     def _shrink(self, lease: Lease | None, count: int) -> None:
         if lease is None:

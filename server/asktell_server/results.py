@@ -1,5 +1,6 @@
 """From the results in a request to an event: shapes checked, failures marked, text cut to size."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -70,7 +71,9 @@ def fail_non_finite(event: Event) -> None:
 def _non_finite(event: Event) -> dict[int, tuple[str, bool]]:
     reasons = {}
     for what, numbers in (("a constraint", event.constraints), ("the value", event.values)):
-        if numbers.size and not np.isfinite(numbers).all():
+        if numbers.size and not (
+            math.isfinite(numbers.item()) if numbers.size == 1 else np.isfinite(numbers).all()
+        ):
             for row, column in np.argwhere(~np.isfinite(numbers)).tolist():
                 reasons[row] = f"{what} is {numbers[row, column]}", False
     return reasons

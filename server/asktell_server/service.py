@@ -63,6 +63,14 @@ class Service:
     async def exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
         self.journal.require_writable()
         told = asked = None
+        tell, ask = request.tell, request.ask
+        if tell.study and (tell.study, tell.study_uid) == (ask.study, ask.study_uid):  # the usual turn
+            host = self.host(ask.study, ask.study_uid)
+            response = await host.call(Study.exchange, request)
+            if not response.ask.ids:
+                response.ask.CopyFrom(await host.ask(ask))
+            await self.journal.flush()
+            return response
         if request.HasField("tell"):
             told = await self.host(request.tell.study, request.tell.study_uid).call(Study.tell, request.tell)
         if request.HasField("ask"):

@@ -92,7 +92,7 @@ class Study:
             self._record(Event(Kind.LEASED, time.time(), ids, worker, request_id, seconds))
         elif count := min(self._batch_size(request), self.unissued()):
             ids, x = self._propose(count)
-            self._book(Event(Kind.ASKED, time.time(), ids, worker, request_id, seconds, x))
+            self._book(Event(Kind.ASKED, time.time(), ids, worker, request_id, seconds, x, consecutive=True))
         else:
             return response
         response.lease_seconds = seconds
@@ -109,13 +109,18 @@ class Study:
         values, constraints = read_columns(request, len(ids), self.definition)
         if request.failures:
             ids += [failure.id for failure in request.failures]
-        outcomes, rows = self._judge(ids)
+        is_whole = self.ledger.leases.whole_lease(ids) is not None
+        outcomes, rows = ([pb.OUTCOME_ACCEPTED] * len(ids), None) if is_whole else self._judge(ids)
         if ids and rows != []:
             event = Event(Kind.TOLD, time.time(), ids, request.worker, values=values, constraints=constraints)
+            event.consecutive = is_whole and ids[-1] - ids[0] == len(ids) - 1
             fill_results(event, request, rows)
             self.ledger.leases.roster.saw(request.worker, self.clock()).told += len(event.ids)
             self._record(event)
         return pb.TellResponse(outcomes=outcomes, state=self.state())
+
+    def exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
+        return pb.ExchangeResponse(tell=self.tell(request.tell), ask=self.ask(request.ask))
 
     def renew(self, request: pb.RenewRequest) -> pb.RenewResponse:
         limits.check_labels(request.worker)
@@ -215,7 +220,7 @@ class Study:
             raise Refusal(StatusCode.RESOURCE_EXHAUSTED, message)
         try:
             ids, x = self.optimizer.ask(min(count, room))
-            if not len(ids) or not np.isfinite(x).all():
+            if not len(ids) or not math.isfinite(x.sum()):
                 raise ArithmeticError("it proposed no finite point")
         except Exception as error:
             self._blame_optimizer(error)

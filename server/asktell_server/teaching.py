@@ -14,7 +14,7 @@ class Diverged(Exception):
 def teach(optimizer: Optimizer, ledger: Ledger, event: Event) -> None:
     """Call this before the event enters the ledger."""
     match event.kind:
-        case Kind.TOLD if not ledger.lost.keys().isdisjoint(event.ids):
+        case Kind.TOLD if ledger.lost and not ledger.lost.keys().isdisjoint(event.ids):
             # A lost trial was told as failed, so its late result counts as an outside point.
             is_late = np.array([trial in ledger.lost for trial in event.ids])
             ids, losses, violations = np.array(event.ids), event.values * ledger.signs, event.violations()
@@ -23,7 +23,7 @@ def teach(optimizer: Optimizer, ledger: Ledger, event: Event) -> None:
             x = [ledger.lost[trial] for trial in ids[is_late].tolist()]
             optimizer.inject(x, losses[is_late], violations[is_late], ids[is_late])
         case Kind.TOLD | Kind.LOST:
-            optimizer.tell(event.ids, event.values * ledger.signs, event.violations())
+            optimizer.tell(event.id_array(), event.values * ledger.signs, event.violations())
         case Kind.ASKED:
             ids, proposed = optimizer.ask(len(event.ids))
             if ids.tolist() != event.ids or not np.array_equal(proposed, event.x):

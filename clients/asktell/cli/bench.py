@@ -83,7 +83,7 @@ def bench(
     if as_json:
         print_json({table.name: table.records() for table in tables})
     else:
-        _print(tables)
+        print_tables(tables)
     for remark in write_reports(cells, tables, folder, plots):
         typer.echo(remark, err=True)
 
@@ -108,7 +108,7 @@ def _complete(plan: "Plan", folder: Path, jobs: int, server: str | None) -> "lis
         return complete(plan.runs, store, jobs, server, lambda done: progress.update(bar, completed=done))
 
 
-def _print(tables: "Sequence[Table]") -> None:
+def print_tables(tables: "Sequence[Table]") -> None:
     from rich import box
     from rich.table import Table as Grid
 

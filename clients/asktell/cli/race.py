@@ -32,7 +32,7 @@ def race(
     """
     from rich.progress import track
 
-    from asktell.cli.bench import _print
+    from asktell.cli.bench import print_tables
     from asktell_bench.catalog import problem
     from asktell_bench.plans import parse_algorithm, parse_functions
     from asktell_bench.race import entrant_of, report, run_race
@@ -57,7 +57,7 @@ def race(
     if as_json:
         print_json({table.name: table.records()})
     else:
-        _print([table])
+        print_tables([table])
     if out:
         report.write_plots(results, out)
         typer.echo(f"The results and the plots are in {out}", err=True)

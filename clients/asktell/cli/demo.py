@@ -16,7 +16,7 @@ _EVALUATIONS_PER_DIMENSION = 10_000
 
 @app.command()
 def demo(
-    function: Annotated[str, typer.Option(help="A bundled test function.")] = "cec2005/f6",
+    function: Annotated[str, typer.Option(help="A bundled test function.")] = "cec2005/f5",
     dim: Annotated[int, typer.Option(help="Its dimension.")] = 10,
     algorithm: Annotated[str, typer.Option(help="One of `asktell algorithms`.")] = "auto",
     workers: Annotated[int, typer.Option(min=1, help="Worker processes.")] = 3,

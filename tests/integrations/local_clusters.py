@@ -1,6 +1,7 @@
 """Real Dask and Ray clusters that listen on loopback and talk to nothing else."""
 
 import contextlib
+import functools
 import os
 import signal
 import tempfile
@@ -30,34 +31,40 @@ def local_dask(workers, threads=1):
         yield client
 
 
+@functools.cache
+def _ray_home():
+    """One for the whole process: Ray writes its token there only once, and later clusters need it."""
+    return tempfile.TemporaryDirectory(prefix="ray")
+
+
 @contextlib.contextmanager
 def local_ray(cpus, **options):
     """Gives the module, which must not have been imported before."""
-    with tempfile.TemporaryDirectory(prefix="ray") as home:
-        # Without this file, Ray asks the clouds' metadata servers where it is, even with statistics off.
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        settings = {
-            "HOME": home,
-            "RAY_USAGE_STATS_ENABLED": "0",
-            # On Linux too, this keeps Ray from looking for an outside address and listening on it.
-            "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
-        }
-        with mock.patch.dict(os.environ, settings):
-            import ray
+    home = _ray_home().name
+    # Without this file, Ray asks the clouds' metadata servers where it is, even with statistics off.
+    Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+    settings = {
+        "HOME": home,
+        "RAY_USAGE_STATS_ENABLED": "0",
+        # On Linux too, this keeps Ray from looking for an outside address and listening on it.
+        "RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0",
+    }
+    with mock.patch.dict(os.environ, settings):
+        import ray
 
-            assert not ray._private.ray_constants.ENABLE_RAY_CLUSTER, "Ray was imported too early"
-            handler = signal.getsignal(signal.SIGTERM)
-            try:
-                ray.init(
-                    "local",
-                    num_cpus=cpus,
-                    include_dashboard=False,
-                    object_store_memory=80 * 2**20,
-                    _node_ip_address="127.0.0.1",
-                    _temp_dir=home,
-                    **options,
-                )
-                yield ray
-            finally:
-                ray.shutdown()
-                signal.signal(signal.SIGTERM, handler)
+        assert not ray._private.ray_constants.ENABLE_RAY_CLUSTER, "Ray was imported too early"
+        handler = signal.getsignal(signal.SIGTERM)
+        try:
+            ray.init(
+                "local",
+                num_cpus=cpus,
+                include_dashboard=False,
+                object_store_memory=80 * 2**20,
+                _node_ip_address="127.0.0.1",
+                _temp_dir=home,
+                **options,
+            )
+            yield ray
+        finally:
+            ray.shutdown()
+            signal.signal(signal.SIGTERM, handler)

@@ -88,8 +88,9 @@ def define(name: str, settings: Settings) -> pb.Definition:
     parameters = given["parameters"] if "parameters" in given else _from_bounds(given["bounds"])
     if not isinstance(parameters, Mapping):
         raise InvalidRequest("parameters must map names to Float, Int, Choice or a fixed value")
-    if isinstance(given.get("constraints"), str) or not isinstance(given.get("constraints", ()), Iterable):
-        raise InvalidRequest("constraints must be a list of names")
+    for key, items in (("constraints", "names"), ("reference_point", "numbers")):
+        if isinstance(given.get(key), str) or not isinstance(given.get(key, ()), Iterable):
+            raise InvalidRequest(f"{key} must be a list of {items}")
     definition = pb.Definition(
         name=_text("name", name),
         parameters=[_parameter(_text("a parameter's name", key), spec) for key, spec in parameters.items()],
@@ -108,14 +109,14 @@ def define(name: str, settings: Settings) -> pb.Definition:
         definition.options.update(
             {key: np.asarray(v).tolist() for key, v in given.get("options", {}).items()}
         )
-    except (AttributeError, TypeError, ValueError):
+    except (AttributeError, TypeError, ValueError, OverflowError):
         raise InvalidRequest(
             "options must map names to numbers, strings, bools or lists of numbers"
         ) from None
     if "x0" in given:
         try:
             definition.x0.extend(to_row(definition, given["x0"]))
-        except ValueError as error:
+        except (ValueError, TypeError, OverflowError) as error:
             raise InvalidRequest(f"x0: {error}") from None
     return definition
 
@@ -137,7 +138,10 @@ def to_row(definition: pb.Definition, point: Point) -> list[float]:
 def real(what: str, number: object) -> float:
     if isinstance(number, bool) or not isinstance(number, numbers.Real):
         raise InvalidRequest(f"{what} must be a number, not {number!r}")
-    return float(number)
+    try:
+        return float(number)
+    except OverflowError:
+        raise InvalidRequest(f"{what} is too large for a number") from None
 
 
 def positive(what: str, number: object) -> float:

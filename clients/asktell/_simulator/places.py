@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 
-from asktell._study_file.table import Table
+from asktell._study_file.table import Table, expanded
 
 
 def place_of(source: str) -> str:
@@ -23,7 +23,7 @@ def inside(table: Table, what: str, name: str) -> str:
 
 def support_files(table: Table, key: str, home: Path, runs: Path, taken: Collection[str]) -> dict[str, Path]:
     found = {}
-    for wanted in (str(Path(text).expanduser()) for text in table.texts(key)):
+    for wanted in (str(expanded(text)) for text in table.texts(key)):
         names = [wanted] if (home / wanted).exists() else sorted(glob.glob(wanted, root_dir=home))  # noqa: PTH207
         if not names:
             raise table.error(f"{key}: there is no {home / wanted}")

@@ -25,7 +25,7 @@ from asktell._simulator.places import inside, is_placed, place_of, support_files
 from asktell._simulator.reader_settings import SOURCE_KEYS, reader_of
 from asktell._simulator.simulator import Simulator, built_in_values
 from asktell._study_file.study import AT_THE_TOP, TOP_KEYS, StudyFile, blaming
-from asktell._study_file.table import Table
+from asktell._study_file.table import Table, expanded
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, from_value
 
@@ -63,7 +63,7 @@ def read_evaluator(given: object, home: Path, definition: pb.Definition, where: 
     samples = _samples(definition, home)
     dialect = _dakota_dialect(table, definition)
     reader = reader_of(table, definition, dialect is not None)
-    parent = home / Path(os.path.expandvars(table.text("folder") or ".")).expanduser()
+    parent = home / expanded(os.path.expandvars(table.text("folder") or "."))
     folders = Folders(
         root_for(definition.name, parent),
         table.keyword("keep", KEEP) or "best",
@@ -155,7 +155,7 @@ def _program(table: Table, text: Text, home: Path, placed: Collection[str]) -> T
     if is_placed(name, placed):
         return Text((f"./{os.path.normpath(name)}",))
     on_path = "/" not in name and shutil.which(name)
-    path = Path(on_path).absolute() if on_path else home / Path(name).expanduser()
+    path = Path(on_path).absolute() if on_path else home / expanded(name)
     if not path.is_file():
         hint = " Give each argument as an item of its own." if " " in name.strip() else ""
         looked = f"there is no file {path}" if "/" in name else f"it is neither on PATH nor in {home}"

@@ -24,7 +24,21 @@ _HINTS = {
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    text = _decoded(path)
+    document = _parsed(_decoded(path))
+    if _holds_nul(document):
+        raise InvalidRequest("it holds a NUL character, which no path or command can; remove it")
+    return document
+
+
+def _holds_nul(value: object) -> bool:
+    if isinstance(value, dict):
+        return _holds_nul([*value, *value.values()])
+    return (
+        any(map(_holds_nul, value)) if isinstance(value, list) else isinstance(value, str) and "\0" in value
+    )
+
+
+def _parsed(text: str) -> dict[str, Any]:
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError:

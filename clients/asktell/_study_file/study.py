@@ -13,7 +13,7 @@ from asktell._errors import InvalidRequest
 from asktell._progress import printable
 from asktell._records import Added
 from asktell._study_file.document import read_document
-from asktell._study_file.table import Table, composed, named, nearest
+from asktell._study_file.table import Table, composed, expanded, named, nearest
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar
 
@@ -68,7 +68,7 @@ def read_study_file(path: Path) -> StudyFile:
         settings = _settings(top)
         definition = define(name, settings)
         _check_strays(top, definition)
-        warm_start = [path.absolute().parent / Path(file).expanduser() for file in top.texts("warm_start")]
+        warm_start = [path.absolute().parent / expanded(file) for file in top.texts("warm_start")]
         return StudyFile(
             path, name, settings, definition, _enqueued(top, definition), warm_start, top.get("evaluator")
         )

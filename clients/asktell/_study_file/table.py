@@ -2,9 +2,11 @@
 
 import difflib
 import math
+import os
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from asktell._definition import positive, real, whole
@@ -64,6 +66,11 @@ def named(what: str, given: object) -> dict[str, Any]:
     if len(names) < len(given):
         raise InvalidRequest(f"{what} has an accented name twice; remove one")
     return names
+
+
+def expanded(text: str) -> Path:
+    """With `~` as the home folder. A name such as `~old.csv` stays as it is."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111
 
 
 class Table:

@@ -185,12 +185,19 @@ class _Driver:
             if response.ask.ids and (batch := shift.operations.receive(response.ask)):
                 self._waiting += shift.share_out(self._without_killers(batch), free)
             self._is_over |= response.ask.state in (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED)
-        while self._waiting and len(self._out) < room and not self._is_over:
-            batch = self._waiting.popleft()
+        for batch in list(self._waiting):
+            if len(self._out) >= room or self._is_over:
+                break
+            if self._is_suspect(batch) and any(map(self._is_suspect, self._out.values())):
+                continue
+            self._waiting.remove(batch)
             future = self._engine.submit(shift.arguments(batch), self._engine.is_remote)
             self._out[future] = batch
             future.add_done_callback(self._ended.put)
         return bool(self._out or self._waiting) or (is_taking and not self._is_over)
+
+    def _is_suspect(self, batch: Batch) -> bool:
+        return not self._losses.suspects.isdisjoint(batch.ids.tolist())
 
     def _without_killers(self, batch: Batch) -> Batch:
         is_killer = np.array(list(map(self._losses.has_untold_death, batch.ids.tolist())))
@@ -214,6 +221,10 @@ class _Driver:
             self._losses.note(loss, batch.ids.tolist(), len(self._out))
             if len(batch) > 1:  # one by one, so that only the point at fault is blamed
                 self._waiting += [self._shift.part_of(batch, row, row + 1) for row in range(len(batch))]
+            elif loss.deaths > 1 and not self._is_suspect(batch):
+                # Dask blames every task of a dead worker. Suspects run again, never two at once.
+                self._losses.suspects.update(batch.ids.tolist())
+                self._waiting.append(batch)
             else:
                 self._release(batch.ids.tolist(), crashed=loss.deaths > 0)
         del self._out[future]

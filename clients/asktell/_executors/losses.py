@@ -17,6 +17,7 @@ class Losses:
         self._in_a_row = 0
         self._most_out = 0
         self._untold: Counter[int] = Counter()
+        self.suspects: set[int] = set()
 
     def note(self, loss: Lost, trials: Collection[int], room: int) -> None:
         """All that is out may be lost at one stroke, twice over, without this giving up."""
@@ -26,7 +27,7 @@ class Losses:
             raise AsktellError(
                 f"{self._in_a_row} tasks in a row were lost without a result; the last: {loss}"
             )
-        if len(trials) == 1 and loss.deaths > 1:
+        if len(trials) == 1 and loss.deaths > 1 and self.suspects.issuperset(trials):
             self._untold[next(iter(trials))] = loss.deaths - 1
         which = f"trial {next(iter(trials))} goes" if len(trials) == 1 else f"{len(trials)} trials go"
         log.warning("%s; %s back", loss, which)

@@ -28,6 +28,7 @@ def bind(address: str, access: Access) -> tuple[grpc.aio.Server, str]:
     """A server that is not started yet, and its address with the port that it got."""
     host, port = split_address(address)
     try_port(address)
+    logging.getLogger("grpc._cython.cygrpc").addFilter(_is_our_fault)
     server = grpc.aio.server(options=SERVER_OPTIONS, interceptors=[_Guard(access)] if access.token else [])
     credentials = access.grpc_credentials()
     try:
@@ -70,17 +71,21 @@ def try_port(address: str) -> None:
     """gRPC does not say why it cannot bind, and is content with one of a name's several addresses."""
     host, port = split_address(address)
     try:
-        for family, kind, _, _, where in socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)[
-            :1
-        ]:
-            with socket.socket(family, kind) as probe:
-                probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-                probe.bind(where)
+        family, kind, _, _, where = socket.getaddrinfo(host.strip("[]"), port, type=socket.SOCK_STREAM)[0]
+        with socket.socket(family, kind) as probe:
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind(where)
     except OSError as error:
         message = (
             f"cannot listen on {host}:{port}: {error.strerror}. If another server is there, use another port"
         )
         raise CannotStart(message) from error
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """gRPC logs a traceback if a client leaves, or dies, just as a reply is being written."""
+    error = record.exc_info[1] if record.exc_info else None
+    return type(error).__name__ != "ExecuteBatchError"
 
 
 def _parser(message_type: Any) -> Callable[[bytes], Any]:

@@ -152,3 +152,15 @@ def test_limits_refuse_before_memory_runs_out(own_server):
         assert study.status().pending == 3_200
         assert study.tell(1, 0.0) == "accepted"
         assert study.ask().id == 3_201
+
+
+def test_a_client_that_leaves_in_mid_reply_is_no_error(own_server):
+    with asktell.connect(own_server.address, timeout=60) as client:
+        study = client.create_study("plain", bounds=[(0, 1)], algorithm="random")
+        request = pb.GetReportRequest(study="plain").SerializeToString()
+        for _ in range(80):  # about one in twenty leaves at the telling moment
+            with grpc.insecure_channel(own_server.address) as channel:
+                send(channel, "GetReport", request)
+        assert study.ask().id == 1
+    own_server.stop()
+    assert "ERROR" not in own_server.log

@@ -16,7 +16,9 @@ from threadpoolctl import threadpool_limits
 
 from asktell_bench import design
 from asktell_bench.problems import Floats
-from optim_core import Parameter, Space, create_in
+from optim_core.factory import create_in
+from optim_core.parameter import Parameter
+from optim_core.space import Space
 
 ALGORITHMS = ("auto", "de", "lshade")
 BUDGET = 20_000

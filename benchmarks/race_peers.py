@@ -1,9 +1,9 @@
 """Other optimizers on the yardstick of `asktell bench race`.
 
     pip install cma nevergrad optuna cmaes
-    python benchmarks/race_peers.py pycma --workers 32 --budget 1000 --out race-results
+    python benchmarks/race_peers.py pycma --workers 32 --budget 1000 --output race-results
 
-`asktell bench race --out race-results` shows the saved results beside its own. Each peer starts as `auto`
+`asktell bench race --output race-results` shows the saved results beside its own. Each peer starts as `auto`
 does, at the centre with a spread of a fifth of the range, and is told the pool's size.
 """
 
@@ -115,13 +115,13 @@ def main(entrants, description, slowdowns=()):
     parser.add_argument("--budget", type=int, default=1000, help="evaluations per dimension")
     parser.add_argument("--instances", type=parse_instances, default="101-105")
     parser.add_argument("--functions", type=partial(parse_functions, "bbob"), default="1-24")
-    parser.add_argument("--out", type=Path, help="a folder to save the results in")
+    parser.add_argument("--output", type=Path, help="a folder to save the results in")
     given = parser.parse_args()
     for workers, name in itertools.product(given.workers, given.names):
         race = given.dim, workers, given.budget, given.instances, given.functions
         result = run_race(name, entrants[name], *race, dict(slowdowns).get(name, lambda: None))
-        if given.out:
-            save(result, given.out)
+        if given.output:
+            save(result, given.output)
         scores = ", ".join(f"{result.score(b):.3f} at {b:,} D" for b in result.checkpoints())
         print(f"{name}, {workers} workers: {scores}; {result.microseconds:.0f} µs each", flush=True)
 

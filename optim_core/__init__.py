@@ -1,19 +1,11 @@
-"""Steady-state search algorithms behind one ask-and-tell contract. No I/O, no clock, no gRPC."""
+"""Steady-state search algorithms behind one ask-and-tell contract. No I/O, no clock, no gRPC.
 
-from optim_core.algorithm import Algorithm, Task
-from optim_core.factory import create, create_in
-from optim_core.optimizer import Optimizer, Recommendation
+Only the names below are public. The submodules serve the server and the algorithms, and may change.
+"""
+
+from optim_core.factory import create
+from optim_core.noise import Recommendation
+from optim_core.optimizer import Optimizer
 from optim_core.registry import ALGORITHMS
-from optim_core.space import Parameter, Space
 
-__all__ = [
-    "ALGORITHMS",
-    "Algorithm",
-    "Optimizer",
-    "Parameter",
-    "Recommendation",
-    "Space",
-    "Task",
-    "create",
-    "create_in",
-]
+__all__ = ["ALGORITHMS", "Optimizer", "Recommendation", "create"]

@@ -10,7 +10,7 @@ from optim_core.options import NoOptions
 from optim_core.state import Stateful
 
 Options = TypeVar("Options")
-Insight = dict[str, float | list[float]]
+Insights = dict[str, float | list[float]]
 Preset = Callable[[int], Mapping[str, Any]]
 
 MAX_POPULATION = 100_000
@@ -75,7 +75,7 @@ class Algorithm(Stateful, ABC, Generic[Options]):
     def set_budget(self, budget: int) -> None:
         self.budget = budget
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         """What the algorithm has adapted, for a study's status. Must not change the state."""
         return {}
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from optim_core.algorithm import Algorithm, Insight
+from optim_core.algorithm import Algorithm, Insights
 from optim_core.arrays import Bools, Floats, Ints
 from optim_core.inputs import INT64, as_ids, as_points, as_values, as_violations, whole_number
 from optim_core.kernels.draws import spawn
@@ -15,8 +15,6 @@ from optim_core.seen import Seen
 from optim_core.space import Space
 from optim_core.state import Stateful
 from optim_core.stirring import Stirring
-
-__all__ = ["Optimizer", "Recommendation"]
 
 _RECALLS = 3  # how often in one ask a repeated proposal is answered from memory, before it is moved instead
 
@@ -155,8 +153,8 @@ class Optimizer(Stateful):
         """None unless the search is noisy and has a result. It is cheap, and changes nothing."""
         return None if self._race is None else self._race.recommendation()
 
-    def insight(self) -> Insight:
-        return self.algorithm.insight()
+    def insights(self) -> Insights:
+        return self.algorithm.insights()
 
     def _propose(self, count: int) -> tuple[Ints, Floats]:
         """Hand out the algorithm's own candidates."""

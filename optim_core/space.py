@@ -30,8 +30,6 @@ from optim_core.kernels.levels import (
 )
 from optim_core.parameter import MAX_MAGNITUDE, Parameter
 
-__all__ = ["MAX_COORDINATES", "MAX_MAGNITUDE", "Parameter", "Space"]
-
 MAX_COORDINATES = 10_000
 
 

@@ -16,15 +16,18 @@ if TYPE_CHECKING:
     from asktell._errors import AsktellError as AsktellError
     from asktell._errors import InvalidRequest as InvalidRequest
     from asktell._errors import NoSuchStudy as NoSuchStudy
+    from asktell._errors import StudyExists as StudyExists
     from asktell._errors import Unreachable as Unreachable
     from asktell._minimize import Interrupted as Interrupted
     from asktell._minimize import Solution as Solution
     from asktell._minimize import minimize as minimize
+    from asktell._records import Added as Added
     from asktell._records import Batch as Batch
     from asktell._records import Best as Best
     from asktell._records import Candidate as Candidate
     from asktell._records import Status as Status
     from asktell._records import Trial as Trial
+    from asktell._records import Worker as Worker
     from asktell._results import Result as Result
     from asktell._scipy import scipy_method as scipy_method
 
@@ -34,9 +37,9 @@ _HOMES = {
     "_definition": ("Choice", "Float", "Int"),
     "_embedded": ("embedded",),
     "_endpoint": ("Tls",),
-    "_errors": ("AsktellError", "InvalidRequest", "NoSuchStudy", "Unreachable"),
+    "_errors": ("AsktellError", "InvalidRequest", "NoSuchStudy", "StudyExists", "Unreachable"),
     "_minimize": ("Interrupted", "Solution", "minimize"),
-    "_records": ("Batch", "Best", "Candidate", "Status", "Trial"),
+    "_records": ("Added", "Batch", "Best", "Candidate", "Status", "Trial", "Worker"),
     "_results": ("Result",),
     "_scipy": ("scipy_method",),
 }

@@ -11,7 +11,7 @@ from typing import Any
 
 import grpc
 
-from asktell._errors import AsktellError, InvalidRequest, NoSuchStudy, Unreachable
+from asktell._errors import AsktellError, InvalidRequest, NoSuchStudy, StudyExists, Unreachable
 from asktell_proto import connection_file
 from asktell_proto.transport import ADDRESS_VARIABLE, CHANNEL_OPTIONS, DEFAULT_ADDRESS, TOKEN_VARIABLE
 from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
@@ -27,7 +27,7 @@ _HEALTHY_SECONDS = 1.0
 
 _ERRORS: dict[grpc.StatusCode, type[AsktellError]] = {
     grpc.StatusCode.INVALID_ARGUMENT: InvalidRequest,
-    grpc.StatusCode.ALREADY_EXISTS: InvalidRequest,
+    grpc.StatusCode.ALREADY_EXISTS: StudyExists,
     grpc.StatusCode.RESOURCE_EXHAUSTED: InvalidRequest,
     grpc.StatusCode.NOT_FOUND: NoSuchStudy,
 }
@@ -48,16 +48,15 @@ class Tls:
     certificate: str | os.PathLike[str] | None = None
     key: str | os.PathLike[str] | None = None
 
-    def credentials(self) -> grpc.ChannelCredentials:
-        if (self.certificate is None) != (self.key is None):
-            raise InvalidRequest("mutual TLS needs both a certificate and its key")
-        try:
-            files = [
-                Path(file).read_bytes() if file else None for file in (self.ca, self.key, self.certificate)
-            ]
-        except OSError as error:
-            raise InvalidRequest(f"cannot read {error.filename} for TLS: {error.strerror}") from None
-        return grpc.ssl_channel_credentials(*files)
+
+def _credentials(tls: Tls) -> grpc.ChannelCredentials:
+    if (tls.certificate is None) != (tls.key is None):
+        raise InvalidRequest("mutual TLS needs both a certificate and its key")
+    try:
+        files = [Path(file).read_bytes() if file else None for file in (tls.ca, tls.key, tls.certificate)]
+    except OSError as error:
+        raise InvalidRequest(f"cannot read {error.filename} for TLS: {error.strerror}") from None
+    return grpc.ssl_channel_credentials(*files)
 
 
 @dataclass
@@ -128,7 +127,7 @@ class Link:
             raise _NoAddressYet
         if address not in self._stubs:
             if tls:
-                self._channels.append(self._api.secure_channel(address, tls.credentials(), CHANNEL_OPTIONS))
+                self._channels.append(self._api.secure_channel(address, _credentials(tls), CHANNEL_OPTIONS))
             else:
                 self._channels.append(self._api.insecure_channel(address, CHANNEL_OPTIONS))
             self._stubs[address] = AskTellStub(self._channels[-1])

@@ -9,6 +9,10 @@ class InvalidRequest(AsktellError, ValueError):
     """Something given was wrong."""
 
 
+class StudyExists(InvalidRequest):
+    """The server has a study of this name with a different definition."""
+
+
 class NoSuchStudy(AsktellError, LookupError):
     """The server has no such study, or no longer."""
 

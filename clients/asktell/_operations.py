@@ -28,7 +28,7 @@ from asktell._records import (
     read_trials,
 )
 from asktell._results import Numbers, Result
-from asktell_proto.columns import write_doubles
+from asktell_proto.columns import Floats, write_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, clean_text
 
@@ -157,12 +157,13 @@ class StudyOperations(Handle):
         Injecting the same data again adds nothing, so a script that resumes a study may repeat the call.
         """
         points = list(points)
-        return (yield from self._add(points, self.report().columns(len(points), values, constraints)))
+        values, constraints = self.report().columns(len(points), values, constraints)
+        columns = {"values": values, "constraints": constraints}
+        return (yield from self._add("Inject", pb.InjectRequest, points, columns))
 
     def enqueue(self, points: Iterable[Point]) -> Steps[Added]:
         """Have these points evaluated next. Enqueueing the same list again adds nothing."""
-        points = list(points)
-        return (yield from self._add(points, (np.empty((len(points), 0)),) * 2))
+        return (yield from self._add("Enqueue", pb.EnqueueRequest, list(points), {}))
 
     def status(self, *, workers: bool = False) -> Steps[Status]:
         """Where the study stands; with `workers`, also who is working on it."""
@@ -223,7 +224,9 @@ class StudyOperations(Handle):
         request.study, request.study_uid = self.name, self.described.uid
         return read_status((yield "UpdateStudy", request).status)
 
-    def _add(self, points: Sequence[Point], columns: tuple[Any, ...]) -> Steps[Added]:
+    def _add(
+        self, method: str, message: Any, points: Sequence[Point], columns: Mapping[str, Floats]
+    ) -> Steps[Added]:
         rows, rejected = {}, {}
         for number, point in enumerate(points):
             try:
@@ -231,18 +234,18 @@ class StudyOperations(Handle):
             except (TypeError, ValueError) as error:
                 rejected[number] = str(error)
         usable, count = list(rows), 0
-        width = len(self.reader.names) + sum(column.shape[1] for column in columns)
+        width = len(self.reader.names) + sum(column.shape[1] for column in columns.values())
         size = max(1, min(_ROWS_PER_ADDITION, _NUMBERS_PER_ADDITION // width))
         for start in range(0, len(usable), size):
             some = usable[start : start + size]
-            request = pb.AddTrialsRequest(**self._identity, request_id=str(start))
+            request = message(**self._identity, request_id=str(start))
             write_doubles(request, "x", np.array([rows[number] for number in some], np.float64))
-            write_doubles(request, "values", columns[0][some])
-            write_doubles(request, "constraints", columns[1][some])
+            for name, column in columns.items():
+                write_doubles(request, name, column[some])
             request.request_id = hashlib.sha256(request.SerializeToString()).hexdigest()[:32]
-            response = yield "AddTrials", request
-            count += response.added
-            rejected.update({some[rejection.row]: rejection.reason for rejection in response.rejections})
+            response = yield method, request
+            count += response.count
+            rejected.update({some[row]: reason for row, reason in response.rejected.items()})
         return Added(count, dict(sorted(rejected.items())))
 
 

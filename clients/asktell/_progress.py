@@ -54,8 +54,8 @@ def state_text(status: Status) -> str:
 
 
 def best_text(status: Status) -> str:
-    if status.front_size is not None:
-        return f"front of {status.front_size:,}, hypervolume {status.hypervolume:.6g}"
+    if status.pareto_size is not None:
+        return f"front of {status.pareto_size:,}, hypervolume {status.hypervolume:.6g}"
     if status.best_value is not None:
         return f"best {status.best_value:.12g}"
     return "no feasible trial" if status.infeasible else "no result yet"

@@ -60,7 +60,7 @@ class Trial(Candidate):
     worker: str
     asked_at: float
     finished_at: float | None
-    imported: bool
+    injected: bool
 
     @property
     def feasible(self) -> bool:
@@ -100,10 +100,10 @@ class Status:
     failed: int
     lost: int
     pending: int
-    imported: int
+    injected: int
     infeasible: int
     best_value: float | None
-    front_size: int | None
+    pareto_size: int | None
     hypervolume: float | None
     reference_point: tuple[float, ...]
     rate: float
@@ -134,8 +134,8 @@ def enum_name(enum: Any, number: int) -> Any:
 
 
 def read_status(status: pb.Status) -> Status:
-    counts = ("completed", "failed", "lost", "pending", "imported", "infeasible", "busy_workers")
-    has_front = status.HasField("front")
+    counts = ("completed", "failed", "lost", "pending", "injected", "infeasible", "busy_workers")
+    has_front = status.HasField("pareto")
     return Status(
         name=status.name,
         state=enum_name(pb.StudyState, status.state),
@@ -143,9 +143,9 @@ def read_status(status: pb.Status) -> Status:
         algorithm=status.algorithm,
         budget=status.budget or None,
         best_value=status.best.value if status.HasField("best") else None,
-        front_size=status.front.size if has_front else None,
-        hypervolume=status.front.hypervolume if has_front else None,
-        reference_point=tuple(status.front.reference_point),
+        pareto_size=status.pareto.size if has_front else None,
+        hypervolume=status.pareto.hypervolume if has_front else None,
+        reference_point=tuple(status.pareto.reference_point),
         rate=status.rate,
         seconds_left=status.seconds_left if status.HasField("seconds_left") else None,
         workers=tuple(
@@ -197,5 +197,5 @@ def read_trials(page: pb.ListTrialsResponse, reader: ParamsReader) -> Iterator[T
             worker=page.workers[row],
             asked_at=page.asked_at[row],
             finished_at=None if state == "pending" else page.finished_at[row],
-            imported=page.imported[row],
+            injected=page.injected[row],
         )

@@ -22,7 +22,7 @@ _RECORD: dict[str, Kind] = {
     "worker": "text",
     "asked_at": "time",
     "finished_at": "time",
-    "imported": "flag",
+    "injected": "flag",
 }
 
 
@@ -114,7 +114,7 @@ class Table:
                 [None if math.isnan(time) else datetime.fromtimestamp(time, UTC) for time in times]
                 for times in (page.asked_at, page.finished_at)
             ),
-            page.imported[:],
+            page.injected[:],
         ]
 
 

@@ -11,7 +11,9 @@ import numpy as np
 import optim_core
 from asktell_bench.catalog import problem
 from asktell_bench.problems import Floats, Problem
+from optim_core.factory import create_in
 from optim_core.kernels import kernel
+from optim_core.space import Space
 
 # A trace is exact at this many errors, and at this many evaluation counts, in each power of ten.
 PER_DECADE = 10
@@ -40,8 +42,8 @@ class Run:
         return problem(self.function, self.dim, True, self.seed + (worker << 32), self.instance)
 
     def optimizer(self, function: Problem) -> optim_core.Optimizer:
-        space = optim_core.Space.box(function.lower, function.upper, self.bounded and function.bounded)
-        return optim_core.create_in(space, self.algorithm, self.options, seed=self.seed, budget=self.budget)
+        space = Space.box(function.lower, function.upper, self.bounded and function.bounded)
+        return create_in(space, self.algorithm, self.options, seed=self.seed, budget=self.budget)
 
     def target(self, function: Problem) -> float:
         """The largest value whose error is `stop` or less."""

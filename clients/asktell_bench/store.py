@@ -25,7 +25,7 @@ class Store:
                     file.write(b"\n")
         except OSError as error:
             raise ValueError(
-                f"cannot keep results in {folder}: {error.strerror}. Name another folder with --out"
+                f"cannot keep results in {folder}: {error.strerror}. Name another folder with --output"
             ) from error
 
     def _load(self, line: bytes) -> None:

@@ -9,7 +9,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from optim_core.algorithm import MAX_POPULATION, Algorithm, Insight, Task, require_memory
+from optim_core.algorithm import MAX_POPULATION, Algorithm, Insights, Task, require_memory
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels import kernel
 from optim_core.kernels.bounds import clipped
@@ -96,7 +96,7 @@ class Eda(Algorithm[EdaOptions]):
         else:
             self._fit()
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         """`spread` is the mean standard deviation, as a share of each range."""
         deviations = np.hypot.reduce(self.axes / self.unit, axis=0) if len(self.axes) else 12**-0.5
         return {

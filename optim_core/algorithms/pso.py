@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from optim_core.algorithm import MAX_POPULATION, Algorithm, Insight, Task, require_memory
+from optim_core.algorithm import MAX_POPULATION, Algorithm, Insights, Task, require_memory
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels import kernel
 from optim_core.kernels.bounds import clipped
@@ -89,7 +89,7 @@ class _Swarm(Algorithm[Options]):
         _launch(self.rng, self.max_speed, notes)
         self.accept(x, notes, scores)
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         return {"diversity": self.diversity()}
 
     def diversity(self) -> float:
@@ -127,8 +127,8 @@ class Arpso(_Swarm[ArpsoOptions]):
             self.pull = -1.0
         self.last_diversity = diversity
 
-    def insight(self) -> Insight:
-        return super().insight() | {"repelling": float(self.pull < 0)}
+    def insights(self) -> Insights:
+        return super().insights() | {"repelling": float(self.pull < 0)}
 
 
 @kernel

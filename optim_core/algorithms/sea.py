@@ -9,7 +9,7 @@ from types import MappingProxyType
 
 import numpy as np
 
-from optim_core.algorithm import MAX_POPULATION, Algorithm, Insight, Task, require_memory
+from optim_core.algorithm import MAX_POPULATION, Algorithm, Insights, Task, require_memory
 from optim_core.algorithms.pso import Pso
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels import kernel, subroutine
@@ -73,7 +73,7 @@ class Sea(Algorithm[SeaOptions]):
         else:
             self.accept(x, np.zeros((len(x), 1)), scores)
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         scale = self.options.mutation_scale / max(self.generation, 1.0)
         return {"generation": self.generation, "mutation_scale": scale}
 

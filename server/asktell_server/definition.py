@@ -8,11 +8,14 @@ from typing import Any
 
 from google.protobuf import json_format
 
-import optim_core
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import from_value
 from asktell_server import limits
 from asktell_server.errors import invalid
+from optim_core import Optimizer
+from optim_core.factory import create_in
+from optim_core.parameter import Parameter
+from optim_core.space import Space
 
 DEFAULT_LEASE_SECONDS = 60.0
 CHANGEABLE = ("budget", "target", "lease_seconds")
@@ -73,10 +76,10 @@ def differences(ours: pb.Definition, theirs: pb.Definition) -> list[str]:
     ]
 
 
-def make_optimizer(definition: pb.Definition) -> optim_core.Optimizer:
+def make_optimizer(definition: pb.Definition) -> Optimizer:
     """Raises ValueError, with a message for the user, if the definition does not suit the algorithm."""
-    return optim_core.create_in(
-        optim_core.Space([_parameter(parameter) for parameter in definition.parameters]),
+    return create_in(
+        Space([_parameter(parameter) for parameter in definition.parameters]),
         definition.algorithm,
         _options(definition),
         seed=definition.seed,
@@ -112,14 +115,14 @@ def _check_names(kind: str, names: Sequence[str]) -> None:
             raise invalid(f"{kind} name {name!r} is used {count} times; rename one")
 
 
-def _parameter(parameter: pb.Parameter) -> optim_core.Parameter:
+def _parameter(parameter: pb.Parameter) -> Parameter:
     name, real, integer = parameter.name, parameter.real, parameter.integer
     if parameter.HasField("real"):
-        return optim_core.Parameter(name, real.low, real.high, real.step, real.log, not real.unbounded)
+        return Parameter(name, real.low, real.high, real.step, real.log, not real.unbounded)
     if parameter.HasField("integer"):
         if max(abs(integer.low), abs(integer.high)) > 2**53:
             raise ValueError(f"parameter {name!r}: integers beyond 2^53 are not exact in `x`; rescale it")
-        return optim_core.Parameter(name, integer.low, integer.high, integer.step, integer.log)
+        return Parameter(name, integer.low, integer.high, integer.step, integer.log)
     values = parameter.choice.values
     if not values or not all(value.WhichOneof("kind") for value in values):
         raise ValueError(f"parameter {name!r} needs a range, or at least one choice with a value")
@@ -128,4 +131,4 @@ def _parameter(parameter: pb.Parameter) -> optim_core.Parameter:
             raise ValueError(
                 f"parameter {name!r}: choice {choice[:40]} is repeated or not a number; remove it"
             )
-    return optim_core.Parameter(name, choices=len(values))
+    return Parameter(name, choices=len(values))

@@ -21,13 +21,13 @@ class Kind(enum.IntEnum):
     RETURNED = 3  # ids wait for another worker; details: expired
     LEASED = 4  # returned ids are out again
     LOST = 5  # ids whose lease ran out for the last time; otherwise as TOLD
-    IMPORTED = 6  # earlier results: ids, x, values, constraints
-    QUEUED = 7  # x, to be handed out next
+    INJECTED = 6  # earlier results: ids, x, values, constraints
+    ENQUEUED = 7  # x, to be handed out next
     UPDATED = 8  # details: state, budget, target, lease_seconds
 
 
-WITH_POINTS = (Kind.ASKED, Kind.IMPORTED)
-WITH_RESULTS = (Kind.TOLD, Kind.LOST, Kind.IMPORTED)
+WITH_POINTS = (Kind.ASKED, Kind.INJECTED)
+WITH_RESULTS = (Kind.TOLD, Kind.LOST, Kind.INJECTED)
 NOTHING: Floats = np.empty((0, 0))
 _ID = struct.Struct("<q")
 

@@ -39,7 +39,7 @@ class Trials:
     asked_at: Floats
     finished_at: Floats
     workers: NDArray[np.object_]
-    imported: NDArray[np.bool_]
+    injected: NDArray[np.bool_]
     failures: dict[int, tuple[str, bool]] = field(default_factory=dict)  # message, timed out
     attributes: dict[int, dict[str, Any]] = field(default_factory=dict)
 
@@ -77,7 +77,7 @@ def read_trials(reader: sqlite3.Connection, study: int, ledger: Ledger, wanted: 
         asked_at=blank(),
         finished_at=blank(),
         workers=np.full(len(ids), "", object),
-        imported=np.zeros(len(ids), np.bool_),
+        injected=np.zeros(len(ids), np.bool_),
     )
     _fill_points(trials, [event for event in events if event[0] in WITH_POINTS])
     # A late result replaces the record of the loss.
@@ -112,7 +112,7 @@ def _fill_points(trials: Trials, events: list[Any]) -> None:
         targets, sources, owners = _match(trials, ids)
         trials.x[targets] = _stacked(x, trials.x.shape[1])[sources]
         trials.asked_at[targets] = np.array(times)[owners]
-        trials.imported[targets] = np.array(kinds)[owners] == Kind.IMPORTED
+        trials.injected[targets] = np.array(kinds)[owners] == Kind.INJECTED
 
 
 def _fill_results(trials: Trials, events: list[Any], state_without_value: int) -> None:

@@ -31,7 +31,7 @@ class Ledger:
         self.wanted_state = pb.STUDY_STATE_RUNNING
         self.leases = Leases(self.dim, clock)
         self.lost: dict[int, list[float]] = {}  # their points, in case a result still comes
-        self.additions: dict[str, None] = {}  # request ids of AddTrials
+        self.additions: dict[str, None] = {}  # request ids of Inject and Enqueue
         self.standings = Standings()
         reference = self.signs * original.reference_point if original.reference_point else None
         self.front = Front(len(self.signs), reference) if len(self.signs) > 1 else None
@@ -42,7 +42,7 @@ class Ledger:
 
     @property
     def issued(self) -> int:
-        return self.next_id - 1 - self.standings.imported
+        return self.next_id - 1 - self.standings.injected
 
     def point(self, trial: int) -> Floats:
         """Of a trial that can still take a result."""
@@ -65,11 +65,11 @@ class Ledger:
             case Kind.LOST:
                 self.lost.update(zip(event.ids, self.leases.points(event.ids).tolist(), strict=True))
                 self.leases.settle(event.ids)
-            case Kind.IMPORTED:
+            case Kind.INJECTED:
                 self.next_id = event.ids[-1] + 1
                 self._rank(event)
                 self._remember(event.request)
-            case Kind.QUEUED:
+            case Kind.ENQUEUED:
                 self._remember(event.request)
             case Kind.UPDATED:
                 self.wanted_state = event.details["state"]
@@ -126,7 +126,7 @@ class Ledger:
         row = leader if rows is None else rows[leader]
 
         def point() -> Floats:
-            return event.x[row] if event.kind is Kind.IMPORTED else self.point(event.ids[row])
+            return event.x[row] if event.kind is Kind.INJECTED else self.point(event.ids[row])
 
         self.standings.challenge(event, row, losses.item(leader), point, self.finished)
 

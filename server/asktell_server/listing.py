@@ -48,7 +48,7 @@ def read_page(
     count = len(page.ids)
     for column in ("x", "values", "constraints", "asked_at", "finished_at"):
         write_doubles(page, column, getattr(trials, column)[:count])
-    for column in ("states", "workers", "imported"):
+    for column in ("states", "workers", "injected"):
         getattr(page, column).extend(getattr(trials, column)[:count].tolist())
     for row in trials.x[:count].tolist() if request.with_params else ():
         page.params.add(values=to_values(study.params(row)))

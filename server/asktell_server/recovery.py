@@ -52,11 +52,11 @@ def rebuild(reader: sqlite3.Connection, number: int, uid: str, original: pb.Defi
         if event.kind in WITH_RESULTS:
             x = (
                 event.x
-                if event.kind is Kind.IMPORTED
+                if event.kind is Kind.INJECTED
                 else np.array([ledger.point(trial) for trial in event.ids])
             )
             optimizer.inject(x, event.values * ledger.signs, event.violations(), event.ids)
-        elif event.kind is Kind.QUEUED:
+        elif event.kind is Kind.ENQUEUED:
             unasked.update({point.tobytes(): point for point in event.x})
         elif event.kind is Kind.ASKED and unasked:
             for point in event.x:
@@ -89,9 +89,7 @@ def recover(reader: sqlite3.Connection, number: int, uid: str, original: pb.Defi
             return study, study.ledger.events > restored
         except sqlite3.Error:
             raise
-        except (
-            Exception
-        ) as error:  # a damaged snapshot, a newer algorithm or another BLAS can fail in any way
+        except Exception as error:  # damage, a newer algorithm or another BLAS can fail in any way
             cause = f"its state could not be replayed ({error})"
             if archive is not None:
                 log.warning(

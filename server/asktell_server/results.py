@@ -16,7 +16,7 @@ from asktell_server.events import NOTHING, Event
 
 
 def read_columns(
-    request: pb.TellRequest | pb.AddTrialsRequest, count: int, definition: pb.Definition
+    request: pb.TellRequest | pb.InjectRequest, count: int, definition: pb.Definition
 ) -> tuple[Floats, Floats]:
     """The values and the constraints, with a row for each of `count` trials."""
     objectives, declared, given = (

@@ -84,8 +84,11 @@ class Service:
     async def release(self, request: pb.ReleaseRequest) -> pb.ReleaseResponse:
         return await self._change(self.host(request.study, request.study_uid), Study.release, request)
 
-    async def add_trials(self, request: pb.AddTrialsRequest) -> pb.AddTrialsResponse:
-        return await self._change(self.host(request.study, request.study_uid), Study.add, request)
+    async def inject(self, request: pb.InjectRequest) -> pb.Added:
+        return await self._change(self.host(request.study, request.study_uid), Study.inject, request)
+
+    async def enqueue(self, request: pb.EnqueueRequest) -> pb.Added:
+        return await self._change(self.host(request.study, request.study_uid), Study.enqueue, request)
 
     async def create_study(self, request: pb.CreateStudyRequest) -> pb.Study:
         self.journal.require_writable()
@@ -161,9 +164,8 @@ class Service:
     async def _change(self, host: Host, action: Callable[..., T], *arguments: Any) -> T:
         self.journal.require_writable()
         result = await host.call(action, *arguments)
-        await (
-            self.journal.flush()
-        )  # even with no change: the first copy of a duplicate may still be on its way
+        # Even with no change: the first copy of a duplicate may still be on its way to the disk.
+        await self.journal.flush()
         return result
 
     async def _status(self, host: Host, with_workers: bool = False) -> pb.Status:

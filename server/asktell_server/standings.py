@@ -21,7 +21,7 @@ class Standings:
 
     completed: int = 0
     failed: int = 0
-    imported: int = 0
+    injected: int = 0
     infeasible: int = 0
     constraint_width: int = 0
     best_loss: float = np.inf
@@ -32,8 +32,8 @@ class Standings:
 
     def count(self, event: Event, feasible: int) -> None:
         self.constraint_width = max(self.constraint_width, event.constraints.shape[1])
-        if event.kind is Kind.IMPORTED:
-            self.imported += len(event.ids)
+        if event.kind is Kind.INJECTED:
+            self.injected += len(event.ids)
             return
         for _, attributes in event.details.get("attributes", ()):
             for name, value in attributes.items():

@@ -60,7 +60,7 @@ def summary(study: Study, pace: Pace) -> pb.Status:
         failed=standings.failed,
         lost=len(ledger.lost),
         pending=len(ledger.leases),
-        imported=standings.imported,
+        injected=standings.injected,
         infeasible=standings.infeasible,
         busy_workers=ledger.leases.roster.busy,
         warnings=[study.warning] if study.warning else [],
@@ -69,8 +69,8 @@ def summary(study: Study, pace: Pace) -> pb.Status:
         status.best.CopyFrom(pb.Best(id=best.id, value=best.value, evaluations=best.evaluations))
     if ledger.front:
         reference = ledger.front.reference()
-        status.front.size, status.front.hypervolume = len(ledger.front.ids()), ledger.front.hypervolume()
-        status.front.reference_point.extend((reference * ledger.signs).tolist() if len(reference) else [])
+        status.pareto.size, status.pareto.hypervolume = len(ledger.front.ids()), ledger.front.hypervolume()
+        status.pareto.reference_point.extend((reference * ledger.signs).tolist() if len(reference) else [])
     if status.state not in ENDED:
         status.rate = pace.rate(study.clock(), ledger.finished)
         if status.rate and status.budget and status.state == pb.STUDY_STATE_RUNNING:
@@ -83,7 +83,7 @@ def full_status(study: Study, pace: Pace, with_workers: bool = False) -> pb.Stat
     if best := best_trial(study):
         status.best.CopyFrom(pb.Best(params=to_values(study.params(best.x))))
         status.best.MergeFrom(best)
-    for name, numbers in study.optimizer.insight().items():
+    for name, numbers in study.optimizer.insights().items():
         sign = study.ledger.signs[0] if name.endswith("_value") else 1.0
         status.insights.add(name=name, values=(sign * np.atleast_1d(numbers)).tolist())
     for message, count in Counter(study.ledger.standings.failures).most_common(_FAILURES_SHOWN):

@@ -151,28 +151,22 @@ class Study:
     def expire(self) -> None:
         self._take_back(self.ledger.leases.overdue(), expired=True)
 
-    def add(self, request: pb.AddTrialsRequest) -> pb.AddTrialsResponse:
-        limits.check_labels("", request.request_id)
-        dim = self.ledger.dim
-        if len(request.x) % dim:
-            raise invalid(f"x has {len(request.x)} numbers, which do not make rows of {dim} parameters")
-        x = read_doubles(request.x).reshape(-1, dim)
-        limits.at_most(len(x), limits.BATCH, "trials in one call")
-        reasons = self.optimizer.space.rejections(x)
-        rows = [row for row in range(len(x)) if row not in reasons]
-        event = Event(Kind.QUEUED, time.time(), request=request.request_id, x=x[rows])
-        if request.values or request.constraints:
-            values, constraints = read_columns(request, len(x), self.definition)
-            event.kind, event.ids = (
-                Kind.IMPORTED,
-                list(range(self.ledger.next_id, self.ledger.next_id + len(rows))),
-            )
+    def inject(self, request: pb.InjectRequest) -> pb.Added:
+        x, rows, added = self._outside_points(request)
+        values, constraints = read_columns(request, len(x), self.definition)
+        if rows:
+            ids = list(range(self.ledger.next_id, self.ledger.next_id + len(rows)))
+            event = Event(Kind.INJECTED, time.time(), ids, request=request.request_id, x=x[rows])
             event.values, event.constraints = values[rows], constraints[rows] if constraints.size else NOTHING
             fail_non_finite(event)
-        if rows and request.request_id not in self.ledger.additions:
             self._record(event)
-        rejections = [pb.Rejection(row=row, reason=reasons[row]) for row in sorted(reasons)]
-        return pb.AddTrialsResponse(added=len(rows), rejections=rejections)
+        return added
+
+    def enqueue(self, request: pb.EnqueueRequest) -> pb.Added:
+        x, rows, added = self._outside_points(request)
+        if rows:
+            self._record(Event(Kind.ENQUEUED, time.time(), request=request.request_id, x=x[rows]))
+        return added
 
     def update(self, request: pb.UpdateStudyRequest) -> None:
         if request.state not in (0, pb.STUDY_STATE_RUNNING, pb.STUDY_STATE_PAUSED, pb.STUDY_STATE_STOPPED):
@@ -203,6 +197,21 @@ class Study:
     def _book(self, event: Event) -> None:
         self.ledger.apply(event)
         self.unwritten.append(event)
+
+    def _outside_points(
+        self, request: pb.InjectRequest | pb.EnqueueRequest
+    ) -> tuple[Floats, list[int], pb.Added]:
+        """The points, the rows to store (none, if the request is a repeat) and the answer."""
+        limits.check_labels("", request.request_id)
+        dim = self.ledger.dim
+        if len(request.x) % dim:
+            raise invalid(f"x has {len(request.x)} numbers, which do not make rows of {dim} parameters")
+        x = read_doubles(request.x).reshape(-1, dim)
+        limits.at_most(len(x), limits.BATCH, "points in one call")
+        rejected = self.optimizer.space.rejections(x)
+        rows = [row for row in range(len(x)) if row not in rejected]
+        added = pb.Added(count=len(rows), rejected=rejected)
+        return x, [] if request.request_id in self.ledger.additions else rows, added
 
     def _next_returned(self, count: int) -> list[int]:
         """A candidate on its last lease goes out alone, so that a deadly point takes no others with it."""

@@ -28,10 +28,10 @@ def teach(optimizer: Optimizer, ledger: Ledger, event: Event) -> None:
             ids, proposed = optimizer.ask(len(event.ids))
             if ids.tolist() != event.ids or not np.array_equal(proposed, event.x):
                 raise Diverged(f"it no longer proposes the stored point of trial {event.ids[0]}")
-        case Kind.IMPORTED:
+        case Kind.INJECTED:
             optimizer.inject(event.x, event.values * ledger.signs, event.violations(), event.ids)
             optimizer.next_id = event.ids[-1] + 1
-        case Kind.QUEUED:
+        case Kind.ENQUEUED:
             optimizer.enqueue(event.x)
         case Kind.UPDATED if (event.details["budget"] or 0) != ledger.definition.budget:
             optimizer.set_budget(event.details["budget"] or 0)

@@ -21,7 +21,7 @@ SMALL = "-a de -a random --functions 1,4 --runs 3 --budget 2000"
 
 
 def bench(arguments, out, plots=False):
-    words = [*arguments.split(), "--out", str(out), "--plots" if plots else "--no-plots"]
+    words = [*arguments.split(), "--output", str(out), "--plots" if plots else "--no-plots"]
     if not {"--jobs", "--workers", "--server"} & set(words):
         words += ["--jobs", "1"]
     return CliRunner().invoke(app, words, catch_exceptions=False)
@@ -118,7 +118,7 @@ def test_it_resumes_after_a_cut_and_makes_only_what_is_missing(tmp_path):
 
 
 def test_no_process_outlives_a_killed_benchmark(tmp_path):
-    words = f"-a random --functions 1 --runs 10000 --jobs 2 --out {tmp_path}".split()
+    words = f"-a random --functions 1 --runs 10000 --jobs 2 --output {tmp_path}".split()
     path = tmp_path / "cec2005" / "runs.jsonl"
     with subprocess.Popen([sys.executable, "-m", "asktell", "bench", *words]) as parent:
         while parent.poll() is None and not (path.exists() and path.stat().st_size):
@@ -168,5 +168,5 @@ def test_bad_input_is_refused_before_anything_is_written(arguments, message, tmp
 
 def test_a_folder_that_cannot_be_written_is_refused(tmp_path):
     (tmp_path / "file").touch()
-    with pytest.raises(ValueError, match="another folder with --out"):
+    with pytest.raises(ValueError, match="another folder with --output"):
         bench(SMALL, tmp_path / "file")

@@ -71,8 +71,8 @@ def test_auto_leads_cma_which_leads_random_search():
 
 
 def test_the_command_saves_results_and_shows_earlier_ones_beside_them(tmp_path):
-    command("-a", "cma:growth=3", "--workers", 4, "--out", tmp_path)
-    rows = json.loads(command("--workers", 4, "--out", tmp_path, "--json").stdout)["race"]
+    command("-a", "cma:growth=3", "--workers", 4, "--output", tmp_path)
+    rows = json.loads(command("--workers", 4, "--output", tmp_path, "--json").stdout)["race"]
     assert {row["algorithm"]: row["100 D"] for row in rows} == {
         result.name: round(result.score(100), 3) for result in load(tmp_path)
     }
@@ -99,4 +99,4 @@ def test_bad_input_is_named(arguments, message):
 def test_a_foreign_file_in_the_folder_is_named(tmp_path):
     (tmp_path / "race-notes.json").write_text("[]")
     with pytest.raises(ValueError, match="race-notes.json is not the result of a race"):
-        command("--out", tmp_path)
+        command("--output", tmp_path)

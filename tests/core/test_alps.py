@@ -48,13 +48,13 @@ def test_layers_keep_to_their_ages_and_never_lose_the_best(breeder):
     pool = Pool(make("alps", 4, breeder=breeder, population=48, age_limits=[3, 9, 27]), rastrigin, out=4)
     pool.run(100)
     for _ in range(50):
-        insight = pool.run(92).optimizer.insight()
-        limits = np.array([3, 9, 27, np.inf])[np.array(insight["layer_number"], int)]
-        assert np.all(insight["layer_age"] <= limits + 2)  # the over-age wait for the cursor to evict them
+        insights = pool.run(92).optimizer.insights()
+        limits = np.array([3, 9, 27, np.inf])[np.array(insights["layer_number"], int)]
+        assert np.all(insights["layer_age"] <= limits + 2)  # the over-age wait for the cursor to evict them
         if breeder != "cma":  # a model's last results may come after it was dropped
-            assert min(insight["layer_best_value"]) == pool.best
-    assert insight["layer_number"][-1] == 3
-    assert insight["layer_age"][-1] > 27
+            assert min(insights["layer_best_value"]) == pool.best
+    assert insights["layer_number"][-1] == 3
+    assert insights["layer_age"][-1] > 27
 
 
 @pytest.mark.parametrize("breeder", BREEDERS)
@@ -82,4 +82,4 @@ def test_a_late_child_does_not_evict_an_elite():
     optimizer.tell(optimizer.ask(5)[0], np.arange(5))
     ids, _ = optimizer.ask(8)  # two children for each slot but the elite's
     optimizer.tell(ids[[0, 4]], [-1, 9])
-    assert optimizer.insight()["layer_best_value"] == [-1]
+    assert optimizer.insights()["layer_best_value"] == [-1]

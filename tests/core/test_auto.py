@@ -4,8 +4,10 @@ import pytest
 import asktell_bench
 import optim_core
 from core.pool import Pool, make, optimum, rastrigin, rotated_ellipsoid, sphere
-from optim_core import Parameter, Space
 from optim_core.algorithms.auto.fold import Fold
+from optim_core.factory import create_in
+from optim_core.parameter import Parameter
+from optim_core.space import Space
 
 
 def rosenbrock(x):
@@ -14,7 +16,7 @@ def rosenbrock(x):
 
 
 def shares(optimizer):
-    return {name[:-6]: share for name, share in optimizer.insight().items() if name.endswith("_share")}
+    return {name[:-6]: share for name, share in optimizer.insights().items() if name.endswith("_share")}
 
 
 def leader(optimizer):
@@ -53,7 +55,7 @@ def test_it_searches_on_after_the_optimum_and_past_a_budget_that_is_raised():
     assert pool.best < 1e-20
     pool.optimizer.set_budget(3000)
     assert sphere(pool.run(1500).points[-500:]).max() > 100
-    assert pool.optimizer.insight()["restarts"] > 0
+    assert pool.optimizer.insights()["restarts"] > 0
 
 
 def test_a_guess_in_a_small_basin_is_refined():
@@ -85,9 +87,9 @@ def test_thousands_of_dimensions_take_little_memory():
 
 def test_insight_gives_shares_and_each_parts_best():
     pool = Pool(make("auto", 3), rosenbrock, out=8).run(300)
-    insight = pool.optimizer.insight()
+    insights = pool.optimizer.insights()
     assert sum(shares(pool.optimizer).values()) == pytest.approx(1)
-    assert min(value for name, value in insight.items() if name.endswith("_value")) == pool.best
+    assert min(value for name, value in insights.items() if name.endswith("_value")) == pool.best
 
 
 def test_the_fold_stays_in_the_box_and_has_an_inverse():
@@ -100,7 +102,7 @@ def test_the_fold_stays_in_the_box_and_has_an_inverse():
 
 def test_a_descent_is_not_misled_when_integers_are_stirred():
     parameters = [Parameter(f"x{i}", -100, 100) for i in range(6)] + [Parameter("ribs", 0, 20, step=1)]
-    optimizer = optim_core.create_in(Space(parameters), seed=1)
+    optimizer = create_in(Space(parameters), seed=1)
     pool = Pool(optimizer, lambda x: rosenbrock(x[:, :6]) * (1 + x[:, 6]), out=1).run(900, 1e-8)
     assert pool.best <= 1e-8
     assert leader(optimizer) == "descents"

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-import optim_core
 from core.pool import Pool, make, optimum, rotated_ellipsoid, sphere
-from optim_core import Parameter, Space
+from optim_core.factory import create_in
+from optim_core.parameter import Parameter
+from optim_core.space import Space
 
 
 def test_the_full_form_learns_a_rotation_that_the_diagonal_one_cannot():
@@ -39,25 +40,25 @@ def test_late_results_let_a_small_population_serve_a_large_pool():
 def test_the_population_follows_the_pool_both_ways():
     optimizer = make("cma", 30)
     pool = Pool(optimizer, sphere, out=512, batch=64).run(1000)
-    assert optimizer.insight()["population"] == 128
+    assert optimizer.insights()["population"] == 128
     optimizer.forget(pool.ids)
     Pool(optimizer, sphere, out=4, batch=4).run(2500)
-    assert optimizer.insight()["population"] < 20
+    assert optimizer.insights()["population"] < 20
 
 
 def test_a_population_that_is_given_stays():
     optimizer = make("cma", 30, population=24)
     Pool(optimizer, sphere, out=256, batch=64).run(500)
-    assert optimizer.insight()["population"] == 24
+    assert optimizer.insights()["population"] == 24
 
 
 def test_restarts_grow_the_population_unless_everything_failed():
     flat, failing = make("cma", 2, population=6, growth=3), make("cma", 2, population=6, growth=3)
     Pool(flat, lambda x: np.ones(len(x)), out=6).run(300)
     Pool(failing, lambda x: np.full(len(x), np.nan), out=6).run(300)
-    assert flat.insight()["population"] == 6 * 3 ** flat.insight()["restarts"] > 6
-    assert failing.insight()["restarts"] > 3
-    assert failing.insight()["population"] == 6
+    assert flat.insights()["population"] == 6 * 3 ** flat.insights()["restarts"] > 6
+    assert failing.insights()["restarts"] > 3
+    assert failing.insights()["population"] == 6
 
 
 def test_an_optimum_in_a_corner_is_hit_exactly():
@@ -66,7 +67,7 @@ def test_an_optimum_in_a_corner_is_hit_exactly():
 
 def test_integers_keep_moving_after_the_rest_has_converged():
     space = Space([Parameter("count", 0, 1000, step=1), Parameter("a", -100, 100), Parameter("b", -100, 100)])
-    pool = Pool(optim_core.create_in(space, "cma", seed=1), lambda x: ((x - 37) ** 2).sum(axis=1), out=8)
+    pool = Pool(create_in(space, "cma", seed=1), lambda x: ((x - 37) ** 2).sum(axis=1), out=8)
     assert pool.run(3000, 1e-16).best <= 1e-16
     assert set(pool.points[-400:, 0]) > {37}
 

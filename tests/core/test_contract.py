@@ -11,9 +11,12 @@ from hypothesis import strategies as st
 
 import optim_core
 from core.pool import Pool, make, optimum, rastrigin, sphere
-from optim_core import ALGORITHMS, Parameter, Space
+from optim_core import ALGORITHMS
+from optim_core.factory import create_in
 from optim_core.options import describe_options
+from optim_core.parameter import Parameter
 from optim_core.registry import algorithm_type
+from optim_core.space import Space
 
 # Options that bring in other code than the defaults do.
 VARIANTS = {
@@ -49,9 +52,9 @@ def assert_same_state(a, b):
 
 
 def assert_sound_insight(optimizer):
-    insight = optimizer.insight()
-    json.dumps(insight, allow_nan=False)
-    assert len({len(entry) for name, entry in insight.items() if name.startswith("layer_")}) <= 1
+    insights = optimizer.insights()
+    json.dumps(insights, allow_nan=False)
+    assert len({len(entry) for name, entry in insights.items() if name.startswith("layer_")}) <= 1
 
 
 def through_a_file(state):
@@ -184,7 +187,7 @@ def test_extreme_ranges_stay_in_bounds(case, size):
 def test_steps_and_choices_are_honoured(case):
     name, options = CASES[case]
     space = Space([Parameter("a", -100, 100), Parameter("b", -100, 100, step=5), Parameter("c", choices=3)])
-    points = Pool(optim_core.create_in(space, name, options, seed=1), sphere, out=40).run(600).points
+    points = Pool(create_in(space, name, options, seed=1), sphere, out=40).run(600).points
     assert_within(points, [-100, -100, 0], [100, 100, 2])
     assert not np.any(points[:, 1:] % [5, 1])
 

@@ -146,9 +146,9 @@ def test_the_variance_factor_has_the_thesis_values():
 )
 def test_vde_adapts_within_its_limits(name, separable, c_min, c_max, adapts):
     pool = Pool(make(name, 10, separable=separable, preset="vainioranta2013"), sphere, out=20, batch=20)
-    seen = [pool.run(20).optimizer.insight() for _ in range(300)]
+    seen = [pool.run(20).optimizer.insights() for _ in range(300)]
     assert seen[0]["cr"] == (0.1 if separable else 0.9)
-    assert all(c_min - 1e-9 <= insight["c"] <= c_max + 1e-9 for insight in seen)
+    assert all(c_min - 1e-9 <= insights["c"] <= c_max + 1e-9 for insights in seen)
     assert {key for key in ("f", "cr") if seen[0][f"{key}_average"] != seen[-1][f"{key}_average"]} == adapts
 
 
@@ -156,27 +156,27 @@ def test_vde_credits_the_f_that_a_late_winner_was_made_with():
     optimizer = make("vde1", 3, population=4)
     optimizer.tell(optimizer.ask(4)[0], np.zeros(4))
     late, _ = optimizer.ask(1)
-    while optimizer.insight()["f"] == 0.9:
+    while optimizer.insights()["f"] == 0.9:
         optimizer.tell(optimizer.ask(4)[0], np.ones(4))
     optimizer.tell(late, [-1])
-    assert optimizer.insight()["f_average"] == 0.9
+    assert optimizer.insights()["f_average"] == 0.9
 
 
 @pytest.mark.parametrize("name", ["jde", "jade", "lshade"])
 def test_cr_falls_on_a_separable_problem_and_rises_on_a_rotated_one(name):
     def final_cr(objective):
         optimizer = make(name, 10, population=50, cr=0.5, budget=40_000)
-        return Pool(optimizer, objective, out=50, batch=50).run(8000).optimizer.insight()["cr_average"]
+        return Pool(optimizer, objective, out=50, batch=50).run(8000).optimizer.insights()["cr_average"]
 
     assert final_cr(rastrigin) < 0.45 < 0.6 < final_cr(rotated_ellipsoid)
 
 
 def test_lshade_shrinks_over_the_budget_and_regrows_when_it_is_raised():
     pool = Pool(make("lshade", 5, budget=2000, population=44), rastrigin, out=8)
-    assert pool.run(1000).optimizer.insight()["population"] == pytest.approx(24, abs=1)
-    assert pool.run(1000).optimizer.insight()["population"] == 4
+    assert pool.run(1000).optimizer.insights()["population"] == pytest.approx(24, abs=1)
+    assert pool.run(1000).optimizer.insights()["population"] == 4
     pool.optimizer.set_budget(20_000)
-    assert pool.run(100).optimizer.insight()["population"] == 40
+    assert pool.run(100).optimizer.insights()["population"] == 40
     assert pool.run(17_000, 1e-8).best <= 1e-8
 
 
@@ -185,7 +185,7 @@ def test_lshade_keeps_what_it_learnt_when_the_budget_creeps_up():
     sizes = []
     for extra in range(100):
         pool.optimizer.set_budget(2000 + 20 * extra)
-        sizes.append(pool.run(8 if extra else 1000).optimizer.insight()["population"])
+        sizes.append(pool.run(8 if extra else 1000).optimizer.insights()["population"])
     assert max(sizes) <= 25
 
 

@@ -3,8 +3,12 @@ import math
 import numpy as np
 import pytest
 
-from optim_core import Algorithm, Optimizer, Parameter, Space, Task, create_in
+from optim_core import Optimizer
+from optim_core.algorithm import Algorithm, Task
+from optim_core.factory import create_in
 from optim_core.kernels.draws import seeded
+from optim_core.parameter import Parameter
+from optim_core.space import Space
 
 SMALL = Space(
     [Parameter("n", 1, 12, step=1, log=True), Parameter("c", choices=4), Parameter("s", 0, 1, step=0.25)]

@@ -11,7 +11,7 @@ def test_the_model_is_shifted_and_then_widened(amplification, deviation):
     _, x = optimizer.ask(20_000)
     assert x.mean() == pytest.approx(0.2 * 4, abs=0.15)
     assert x.std() == pytest.approx(deviation, rel=0.02)
-    assert optimizer.insight()["spread"] == pytest.approx(deviation / 200)
+    assert optimizer.insights()["spread"] == pytest.approx(deviation / 200)
 
 
 def test_it_resolves_axes_whose_variances_differ_by_1e20():
@@ -23,7 +23,7 @@ def test_it_resolves_axes_whose_variances_differ_by_1e20():
 def test_a_finished_model_restarts_unless_told_not_to(patience):
     pool = Pool(make("eda", 2, patience=patience), sphere, out=100).run(8000)
     assert pool.best < 1e-20
-    assert (pool.optimizer.insight()["restarts"] > 0) == bool(patience)
+    assert (pool.optimizer.insights()["restarts"] > 0) == bool(patience)
 
 
 def test_results_from_before_a_restart_are_passed_over():
@@ -32,7 +32,7 @@ def test_results_from_before_a_restart_are_passed_over():
     for _ in range(2):
         optimizer.tell(optimizer.ask(10)[0], np.zeros(10))
     optimizer.tell(late, np.zeros(10))
-    assert optimizer.insight() == {"generation": 2, "restarts": 1, "spread": pytest.approx(12**-0.5)}
+    assert optimizer.insights() == {"generation": 2, "restarts": 1, "spread": pytest.approx(12**-0.5)}
 
 
 def test_a_selection_too_small_to_fit_is_refused():

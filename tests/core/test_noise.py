@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 from asktell_bench import design
-from optim_core import Parameter, Space, create, create_in
+from optim_core import create
+from optim_core.factory import create_in
+from optim_core.parameter import Parameter
+from optim_core.space import Space
 
 SPHERE = design.noisy_sphere(5)
 

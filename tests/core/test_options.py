@@ -63,8 +63,8 @@ def test_options_describe_themselves():
 
 
 def test_options_override_a_preset():
-    insight = make("de", 10, preset="ronkkonen2005", cr=0.1).insight()
-    assert insight == {"population": 30, "f": 0.9, "cr": 0.1}
+    insights = make("de", 10, preset="ronkkonen2005", cr=0.1).insights()
+    assert insights == {"population": 30, "f": 0.9, "cr": 0.1}
 
 
 def test_an_unknown_preset_or_algorithm_suggests_the_nearest():

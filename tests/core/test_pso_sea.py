@@ -15,7 +15,7 @@ def test_a_particle_keeps_to_the_speed_limit_and_moves_only_on_a_result():
 def test_arpso_swings_between_its_diversity_limits_where_pso_collapses():
     def diversities(name):
         pool = Pool(make(name, 4, population=20), sphere, out=20, batch=20).run(4000)
-        return [pool.run(20).optimizer.insight()["diversity"] for _ in range(200)]
+        return [pool.run(20).optimizer.insights()["diversity"] for _ in range(200)]
 
     swings = diversities("arpso")
     assert min(swings) < 5e-6 < 0.25 < max(swings)
@@ -25,14 +25,14 @@ def test_arpso_swings_between_its_diversity_limits_where_pso_collapses():
 def test_arpso_returns_from_a_corner_that_repulsion_drove_it_into():
     optimizer = make("arpso", 1, population=4, diversity_high=0.5)  # more than the box has room for
     pool = Pool(optimizer, sphere, out=4, batch=4)
-    states = [pool.run(4).optimizer.insight()["repelling"] for _ in range(400)]
+    states = [pool.run(4).optimizer.insights()["repelling"] for _ in range(400)]
     assert 0 in states[states.index(1) :]
 
 
 def test_sea_anneals_by_descent_and_not_by_the_count_of_results():
     def generation(out):
         pool = Pool(make("sea", 3, population=20), sphere, out=out, batch=20).run(4000)
-        return pool.optimizer.insight()["generation"]
+        return pool.optimizer.insights()["generation"]
 
     assert generation(out=20) == 200
     assert generation(out=400) < 20

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from optim_core import Parameter, Space, create_in
+from optim_core.factory import create_in
+from optim_core.parameter import Parameter
+from optim_core.space import Space
 
 MIXED = [
     Parameter("real", -2, 3),

@@ -50,7 +50,7 @@ def test_outside_points_have_no_id_and_an_unknown_id_stores_nothing(make):
         generator.ingest([point])
     generator.ingest([{"x": 1, "y": 2, "f": -3.0}, {**point, "f": np.nan}])
     status = generator.study.status()
-    assert (status.completed, status.failed, status.imported, status.best_value) == (0, 1, 1, -3)
+    assert (status.completed, status.failed, status.injected, status.best_value) == (0, 1, 1, -3)
 
 
 def test_it_suggests_the_exact_number_or_raises(make):

@@ -47,7 +47,7 @@ def test_it_finds_the_top_of_a_mixed_space(make):
     study = make(direction="maximize")
     study.optimize(objective, n_trials=600)
     assert study.best_value > -0.05
-    assert (behind(study).completed, behind(study).imported, behind(study).pending) == (599, 1, 0)
+    assert (behind(study).completed, behind(study).injected, behind(study).pending) == (599, 1, 0)
 
 
 def test_a_seed_repeats_the_run_and_a_budget_may_be_overrun(make):
@@ -74,7 +74,7 @@ def test_a_pickled_study_goes_on_from_its_trials_without_repeating_them(make):
     study.optimize(bowl, n_trials=20)
     study = pickle.loads(pickle.dumps(study))
     study.optimize(bowl, n_trials=20)
-    assert (behind(study).imported, behind(study).completed) == (20, 20)
+    assert (behind(study).injected, behind(study).completed) == (20, 20)
     assert len({trial.value for trial in study.trials}) == 40
 
 
@@ -85,7 +85,7 @@ def test_a_trial_with_a_fixed_value_is_not_taken_for_the_candidate(make):
     study.optimize(bowl, n_trials=3)
     for trial in study.sampler._mirror._search.study.trials():
         assert trial.value == pytest.approx(sum((trial.x - 1) ** 2))
-    assert behind(study).imported == 2
+    assert behind(study).injected == 2
 
 
 def test_threads_pruning_and_failures_leave_nothing_pending(make):

@@ -71,7 +71,7 @@ def test_the_front_and_its_hypervolume_follow_each_direction(client, name):
     study.tell_batch(ids, [[1, 1], [2, 3], [3, 2], [0, 9], [0, np.nan]], constraints=[0, 0, 0, 1, 0])
     assert [trial.values for trial in study.pareto()] == [(1, 1), (2, 3)]
     status = study.status()
-    assert (status.algorithm, status.front_size, status.hypervolume) == ("gde3", 2, 7)
+    assert (status.algorithm, status.pareto_size, status.hypervolume) == ("gde3", 2, 7)
     with pytest.raises(ValueError, match="pareto"):
         study.best()
 
@@ -127,6 +127,6 @@ def test_all_of_it_survives_a_kill(own_server, client, name):
         for case in cases:
             ours, theirs = (studies[case] for studies in runs)
             assert history(ours) == history(theirs)
-            for field in ("best_value", "hypervolume", "infeasible", "imported", "warnings"):
+            for field in ("best_value", "hypervolume", "infeasible", "injected", "warnings"):
                 assert getattr(ours.status(), field) == getattr(theirs.status(), field)
-        assert runs[0]["warm"].status().imported == 1
+        assert runs[0]["warm"].status().injected == 1

@@ -61,7 +61,7 @@ def test_a_compiled_simulator_finds_a_cheap_feasible_vessel(examples):
 
 
 def test_the_truss_has_a_front_from_light_to_stiff(examples):
-    front = run(examples / "truss/truss.toml")["front"]
+    front = run(examples / "truss/truss.toml")["pareto"]
     mass, deflection = np.array(sorted(list(trial["values"].values()) for trial in front)).T
     assert len(front) >= 20
     assert (np.diff(deflection) < 0).all()

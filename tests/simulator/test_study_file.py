@@ -142,6 +142,6 @@ def test_create_may_be_repeated_and_takes_a_new_budget(tmp_path, server, client,
         done = cli("create", path, "--server", server.address, "--json")
         assert "earlier.csv: row 3 is left out" in done.stderr
     status = json.loads(done.stdout)
-    assert (status["budget"], status["imported"], status["front_size"]) == (20, 2, 2)
+    assert (status["budget"], status["injected"], status["pareto_size"]) == (20, 2, 2)
     first, second = client.study(name).ask_batch(2).params
     assert first == {"x": 0.125} != second

@@ -14,7 +14,6 @@ import asktell
 import asktell_bench
 import optim_core
 from asktell._definition import Settings
-from asktell._records import Added, Worker
 from asktell.cli import app
 from asktell_proto.v1 import asktell_pb2 as pb
 from optim_core.options import describe_options
@@ -56,8 +55,6 @@ def command_lines(name, command):
 def surface():
     for module in (asktell, optim_core, asktell_bench):
         yield from python_lines(module.__name__, module)
-    for returned in (Added, Worker):
-        yield from python_lines(returned.__name__, returned)
     yield from (f"setting {name}" for name in Settings.__annotations__)
     for name in optim_core.ALGORITHMS:
         kind = algorithm_type(name)

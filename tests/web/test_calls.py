@@ -82,7 +82,7 @@ def test_every_spelling_of_a_failure_in_a_batch(site, study):
         {"id": 1, "value": None},
         {"id": 99, "value": 1},
         {"id": 2, "value": "-Inf"},
-        {"id": 3, "error": "mesh collapsed"},
+        {"id": 3, "fail": "mesh collapsed"},
         {"id": 4, "value": 0.5},
         {"id": 4, "value": "nan"},
         {"id": 5, "value": ["NA"]},
@@ -92,7 +92,7 @@ def test_every_spelling_of_a_failure_in_a_batch(site, study):
     assert told["outcomes"] == ["accepted", "unknown_id", *["accepted"] * 3, "duplicate", *["accepted"] * 2]
     trials = site.get("/v1/trials", study=study)["trials"]
     assert [trial["value"] for trial in trials] == [None, None, None, 0.5, None, None]
-    assert [trial["error"] for trial in trials[1:4]] == ["the value is -inf", "mesh collapsed", None]
+    assert [trial["message"] for trial in trials[1:4]] == ["the value is -inf", "mesh collapsed", ""]
     assert site.post("ask", study=study) == {
         "id": None,
         "params": None,
@@ -161,7 +161,7 @@ def test_an_ask_waits_out_a_pause_unless_its_caller_leaves(site, client, study):
         ("ask", {"lease": -1}, 400, "lease must be between"),
         ("ask", {"wait": "nan"}, 400, "wait must be a finite number"),
         ("tell", {"id": 1}, 400, "give a value"),
-        ("tell", {"id": 1, "error": ""}, 400, "give a value"),
+        ("tell", {"id": 1, "fail": ""}, 400, "give a value"),
         ("tell", {"id": 1.5, "value": 1}, 400, "id must be a whole number"),
         ("tell", {"id": 10**400, "value": 1}, 400, "id must be a whole number"),
         ("tell", {"id": 7, "value": 1}, 400, "never issued id 7"),

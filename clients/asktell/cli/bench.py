@@ -53,7 +53,7 @@ def bench(
     server: Annotated[
         str | None, typer.Option(metavar="HOST:PORT", help="Go through this server, not a temporary one.")
     ] = None,
-    out: Annotated[Path, typer.Option(help="The folder for runs and reports.")] = Path("bench-results"),
+    output: Annotated[Path, typer.Option(help="The folder for runs and reports.")] = Path("bench-results"),
     plots: Annotated[bool, typer.Option(help="Draw convergence and ECDF plots.")] = True,
     as_json: AsJson = False,
 ) -> None:
@@ -77,7 +77,7 @@ def bench(
     workers = workers or (1 if server else 0)
     choice = Choice(algorithm or (), functions, dim or (), runs, budget, batch, seed, workers)
     plan = paper_plan(reproduce, choice) if reproduce else suite_plan(suite or "cec2005", choice)
-    folder = out / (reproduce or suite or "cec2005")
+    folder = output / (reproduce or suite or "cec2005")
     cells = _complete(plan, folder, jobs or _cores(), server)
     tables = plan.report(cells)
     if as_json:

@@ -21,7 +21,7 @@ def race(
     budget: Annotated[int, typer.Option(min=1, help="Evaluations per dimension in each run.")] = 1000,
     instances: Annotated[str, typer.Option(help="BBOB's instances; auto was tuned below 100.")] = "101-105",
     functions: Annotated[str | None, typer.Option(help="Such as 1-5,9. All 24 by default.")] = None,
-    out: Annotated[
+    output: Annotated[
         Path | None, typer.Option(help="A folder for results and plots. Results already in it are shown too.")
     ] = None,
     as_json: AsJson = False,
@@ -42,22 +42,22 @@ def race(
     entrants = {name: entrant_of(*parse_algorithm(name)) for name in algorithm or ["auto"]}
     for make in entrants.values():  # so that a mistake shows before the first long run
         make(problem("bbob/f1", dim), 1, budget * dim, 1)
-    if out:
-        out.mkdir(parents=True, exist_ok=True)
-        report.load(out)
+    if output:
+        output.mkdir(parents=True, exist_ok=True)
+        report.load(output)
     results, screen = [], console(stderr=True)
     heats = [(name, pool) for pool in dict.fromkeys(workers or (1, 32, 256)) for name in entrants]
     for name, pool in track(heats, "races", console=screen, transient=True, disable=not screen.is_terminal):
         results.append(run_race(name, entrants[name], dim, pool, budget, copies, numbers))
-        if out:
-            report.save(results[-1], out)
-    if out:
-        results = report.load(out)
+        if output:
+            report.save(results[-1], output)
+    if output:
+        results = report.load(output)
     table = report.table(results)
     if as_json:
         print_json({table.name: table.records()})
     else:
         print_tables([table])
-    if out:
-        report.write_plots(results, out)
-        typer.echo(f"The results and the plots are in {out}", err=True)
+    if output:
+        report.write_plots(results, output)
+        typer.echo(f"The results and the plots are in {output}", err=True)

@@ -14,7 +14,7 @@ from rich.console import Console
 
 from asktell._client import Client, Study
 from asktell._embedded import embedded_server, from_here, release_dead_workers
-from asktell._errors import AsktellError, InvalidRequest
+from asktell._errors import AsktellError, InvalidRequest, StudyExists
 from asktell._minimize import Solution, open_to_work, solution_of
 from asktell._progress import plain, showing_progress
 from asktell._signals import unwinding_on_sigterm
@@ -75,14 +75,12 @@ def _create(client: Client, file: StudyFile, db: Path) -> Study:
     with blaming(file.path):
         try:
             return client.create_study(file.name, update=True, **file.settings)
-        except InvalidRequest as error:
-            conflict, is_conflict, _ = str(error).partition("; choose another name")
-            if not is_conflict:
-                raise
+        except StudyExists as error:
+            conflict = str(error).rpartition(";")[0]  # the mend that follows suits a server, not a file
         earlier = client.study(file.name)
         release_dead_workers(earlier)
         status = earlier.status()
-        if status.finished or status.busy_workers or (status.imported and not file.warm_start):
+        if status.finished or status.busy_workers or (status.injected and not file.warm_start):
             name, path = shlex.quote(file.name), shlex.quote(str(db))
             raise InvalidRequest(
                 f"{conflict} in {db}. Only budget, target and lease can change.\n"
@@ -171,7 +169,7 @@ def _conclude(study: Study, folders: Folders, db: Path, as_json: bool) -> Soluti
 def _summary(study: Study, solution: Solution) -> dict[str, Any]:
     status, best, definition = solution.status, solution.best, study.definition
     objectives = [objective.name for objective in definition.objectives]
-    counts = ("completed", "failed", "lost", "infeasible", "imported", "pending")
+    counts = ("completed", "failed", "lost", "infeasible", "injected", "pending")
     return {
         "study": study.name,
         "state": status.state,
@@ -182,7 +180,7 @@ def _summary(study: Study, solution: Solution) -> dict[str, Any]:
         "params": best and best.params,
         "constraints": best and dict(zip(definition.constraints, best.constraints, strict=False)),
         "attributes": best and best.attributes,
-        "front": [
+        "pareto": [
             {
                 "id": trial.id,
                 "values": dict(zip(objectives, trial.values, strict=True)),

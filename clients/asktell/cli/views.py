@@ -27,7 +27,7 @@ def studies_view(studies: Sequence[Status]) -> RenderableType:
 
 
 def status_view(status: Status) -> RenderableType:
-    kinds = ("completed", "infeasible", "failed", "lost", "pending", "imported")
+    kinds = ("completed", "infeasible", "failed", "lost", "pending", "injected")
     counts = ", ".join(f"{getattr(status, kind):,} {kind}" for kind in kinds if getattr(status, kind))
     rows = [
         ("study", status.name),

@@ -4,7 +4,7 @@ import numpy as np
 
 from asktell_bench.design.problem import DesignProblem
 from asktell_bench.problems import Floats
-from optim_core import Space
+from optim_core.space import Space
 
 
 def zdt(number: int, dim: int = 30) -> DesignProblem:

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from asktell_bench.problems import Floats, Rows
-from optim_core import Optimizer, Space, create_in
+from optim_core import Optimizer
+from optim_core.factory import create_in
+from optim_core.space import Space
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import numpy as np
 
 from asktell_bench.design.problem import DesignProblem
 from asktell_bench.problems import Floats
-from optim_core import Parameter, Space
+from optim_core.parameter import Parameter
+from optim_core.space import Space
 
 
 def mixed_sphere(dim: int = 10, instance: int = 0) -> DesignProblem:

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-import optim_core
 from asktell_bench.catalog import FUNCTIONS, problem
 from asktell_bench.problems import Floats, Problem
 from asktell_bench.race.pool import Entrant, simulate
+from optim_core.factory import create_in
+from optim_core.space import Space
 
 # From a problem, the number of workers, the final budget and a seed.
 MakeEntrant = Callable[[Problem, int, int, int], Entrant]
@@ -51,8 +52,8 @@ def entrant_of(algorithm: str, options: Mapping[str, Any] | None = None) -> Make
     """One of the registry's algorithms. It is told the budget, but not the size of the pool."""
 
     def make(task: Problem, workers: int, budget: int, seed: int) -> Entrant:
-        space = optim_core.Space.box(task.lower, task.upper, task.bounded)
-        return optim_core.create_in(space, algorithm, options, seed=seed, budget=budget)
+        space = Space.box(task.lower, task.upper, task.bounded)
+        return create_in(space, algorithm, options, seed=seed, budget=budget)
 
     return make
 

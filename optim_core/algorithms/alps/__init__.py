@@ -2,7 +2,7 @@
 
 from types import MappingProxyType
 
-from optim_core.algorithm import Algorithm, Insight, Task
+from optim_core.algorithm import Algorithm, Insights, Task
 from optim_core.algorithms.alps.members import MemberLayers
 from optim_core.algorithms.alps.options import HORNBY, AlpsOptions
 from optim_core.arrays import Floats, Rng
@@ -41,5 +41,5 @@ class Alps(Algorithm[AlpsOptions]):
     def forget(self, notes: Floats) -> None:
         self.layers.forget(notes)
 
-    def insight(self) -> Insight:
-        return self.layers.insight()
+    def insights(self) -> Insights:
+        return self.layers.insights()

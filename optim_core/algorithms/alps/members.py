@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optim_core.algorithm import Algorithm, Insight, Task, require_memory
+from optim_core.algorithm import Algorithm, Insights, Task, require_memory
 from optim_core.algorithms.alps.options import AlpsOptions, layer_insight, layout
 from optim_core.algorithms.alps.steps import BIRTH, NEWBORN, NO_SLOT, OUTSIDE, SLOT, breed, place
 from optim_core.arrays import Floats, Rng
@@ -60,7 +60,7 @@ class MemberLayers(Algorithm[AlpsOptions]):
         notes[:, SLOT] = OUTSIDE
         self.accept(x, notes, scores)
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         rows = []
         for layer in range(len(self.spans)):
             slots = slice(layer * self.size, (layer + 1) * self.size)

@@ -8,7 +8,7 @@ import dataclasses
 
 import numpy as np
 
-from optim_core.algorithm import Algorithm, Insight, Task, require_memory
+from optim_core.algorithm import Algorithm, Insights, Task, require_memory
 from optim_core.algorithms.alps.options import AlpsOptions, layer_insight, layout
 from optim_core.algorithms.cma import Cma, CmaOptions
 from optim_core.arrays import Floats, Ints, Rng
@@ -65,7 +65,7 @@ class ModelLayers(Algorithm[AlpsOptions]):
         for layer, rows in self._by_layer(notes):
             self.models[layer].forget(notes[rows, 1:])
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         ages = 1 + (self.clock - self.births) // (self.size * len(self.spans))
         shown = np.flatnonzero((self.births != _EMPTY) & (self.bests[:, VIOLATION] < np.inf)).tolist()
         return layer_insight([(layer, ages[layer], self.bests[layer, VALUE]) for layer in shown])

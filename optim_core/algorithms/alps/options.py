@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from optim_core.algorithm import MAX_POPULATION, Insight
+from optim_core.algorithm import MAX_POPULATION, Insights
 from optim_core.arrays import Floats
 from optim_core.options import option
 
@@ -81,7 +81,7 @@ def layout(options: AlpsOptions, dim: int) -> tuple[int, Floats]:
     return size, limits * (size * len(limits))
 
 
-def layer_insight(rows: list[tuple[int, float, float]]) -> Insight:
+def layer_insight(rows: list[tuple[int, float, float]]) -> Insights:
     """From the number, age and best value of each layer that has a result, youngest first."""
     names = ("layer_number", "layer_age", "layer_best_value")
     return {name: [float(row[k]) for row in rows] for k, name in enumerate(names)}

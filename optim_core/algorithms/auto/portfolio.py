@@ -8,7 +8,7 @@ waits.
 import math
 from operator import attrgetter
 
-from optim_core.algorithm import Algorithm, Insight, Task
+from optim_core.algorithm import Algorithm, Insights, Task
 from optim_core.algorithms.auto.descents import Descents
 from optim_core.algorithms.auto.lines import NOTE_WIDTH, Lines
 from optim_core.algorithms.auto.part import OWNER, Part, Standing
@@ -86,9 +86,9 @@ class Auto(Algorithm[NoOptions]):
             if len(own := notes[notes[:, OWNER] == owner]):
                 part.forget(own, self.standing)
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         run, spent = self.wide.run, max(sum(part.spent for part in self.parts), 1)
-        shown: Insight = {"restarts": run.number - 1, "population": run.population, "spread": run.spread}
+        shown: Insights = {"restarts": run.number - 1, "population": run.population, "spread": run.spread}
         for part in self.parts:
             shown[f"{part.name}_share"] = part.spent / spent
             if part.best_value < math.inf:

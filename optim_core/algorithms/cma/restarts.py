@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from optim_core.algorithm import MAX_POPULATION, Algorithm, Insight, Task
+from optim_core.algorithm import MAX_POPULATION, Algorithm, Insights, Task
 from optim_core.algorithms.cma.run import (
     FULL_UP_TO,
     Run,
@@ -59,7 +59,7 @@ class Cma(Algorithm[CmaOptions]):
     def forget(self, notes: Floats) -> None:
         self.run.out -= len(notes)
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         return {"restarts": self.restarts, "population": self.run.population, "spread": self.run.spread}
 
     def _restart_if_over(self) -> None:

@@ -10,7 +10,7 @@ from typing import TypeVar, get_args
 
 import numpy as np
 
-from optim_core.algorithm import Algorithm, Insight, Task, require_memory
+from optim_core.algorithm import Algorithm, Insights, Task, require_memory
 from optim_core.algorithms.de.options import Operators
 from optim_core.algorithms.de.steps import NO_SLOT, breed, select
 from optim_core.arrays import Floats, Rng
@@ -94,7 +94,7 @@ class DifferentialEvolution(Algorithm[Options]):
         self._select(x, np.full((len(x), self.note_width), float(NO_SLOT)), scores)
         self.renew_parents()
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         return {"population": self.size}
 
     def resize(self, size: int) -> None:

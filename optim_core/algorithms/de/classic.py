@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from types import MappingProxyType
 
-from optim_core.algorithm import Insight, Task
+from optim_core.algorithm import Insights, Task
 from optim_core.algorithms.de.base import DifferentialEvolution
 from optim_core.algorithms.de.options import Operators
 from optim_core.algorithms.de.steps import set_controls
@@ -42,5 +42,5 @@ class De(DifferentialEvolution[DeOptions]):
     def choose_controls(self, notes: Floats) -> None:
         set_controls(notes, self.f, self.options.cr)
 
-    def insight(self) -> Insight:
-        return super().insight() | {"f": self.f, "cr": self.options.cr}
+    def insights(self) -> Insights:
+        return super().insights() | {"f": self.f, "cr": self.options.cr}

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from optim_core.algorithm import MAX_POPULATION, Insight, Task
+from optim_core.algorithm import MAX_POPULATION, Insights, Task
 from optim_core.algorithms.de.base import DifferentialEvolution
 from optim_core.algorithms.de.options import Operators, operator
 from optim_core.algorithms.de.steps import CR, F
@@ -69,8 +69,8 @@ class _SuccessHistory(DifferentialEvolution[Options]):
         self.sums.fill(0.0)
         return sums
 
-    def insight(self) -> Insight:
-        return super().insight() | {
+    def insights(self) -> Insights:
+        return super().insights() | {
             "f_average": float(self.f.mean()),
             "cr_average": float(np.maximum(self.cr, 0.0).mean()),
             "archived": self.archived,

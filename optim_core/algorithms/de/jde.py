@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optim_core.algorithm import Insight, Task
+from optim_core.algorithm import Insights, Task
 from optim_core.algorithms.de.base import DifferentialEvolution
 from optim_core.algorithms.de.options import Operators
 from optim_core.algorithms.de.steps import CR, LOST, SLOT, F
@@ -40,8 +40,8 @@ class Jde(DifferentialEvolution[JdeOptions]):
     def credit(self, notes: Floats, gains: Floats) -> None:
         _keep_winners(self.f, self.cr, notes, gains)
 
-    def insight(self) -> Insight:
-        return super().insight() | {"f_average": float(self.f.mean()), "cr_average": float(self.cr.mean())}
+    def insights(self) -> Insights:
+        return super().insights() | {"f_average": float(self.f.mean()), "cr_average": float(self.cr.mean())}
 
 
 @kernel

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import ClassVar
 
-from optim_core.algorithm import Insight, Task
+from optim_core.algorithm import Insights, Task
 from optim_core.algorithms.de.base import DifferentialEvolution
 from optim_core.algorithms.de.options import Operators
 from optim_core.algorithms.de.steps import CR, LOST, F, set_controls
@@ -65,8 +65,8 @@ class _Vde(DifferentialEvolution[VdeOptions]):
             self.f_average, self.f_weight, self.cr_average, self.cr_weight, notes, gains
         )
 
-    def insight(self) -> Insight:
-        return super().insight() | {
+    def insights(self) -> Insights:
+        return super().insights() | {
             "f": self.f,
             "cr": self.cr,
             "f_average": self.f_average,

@@ -10,7 +10,7 @@ from typing import get_args
 
 import numpy as np
 
-from optim_core.algorithm import MAX_POPULATION, Algorithm, Insight, Task, require_memory
+from optim_core.algorithm import MAX_POPULATION, Algorithm, Insights, Task, require_memory
 from optim_core.algorithms.de.steps import CR, NO_SLOT, SLOT, F, breed
 from optim_core.algorithms.gde3.survival import COLUMNS, DOMINATORS, select
 from optim_core.arrays import Floats, Rng
@@ -76,13 +76,13 @@ class Gde3(Algorithm[Gde3Options]):
     def inject(self, x: Floats, scores: Floats) -> None:
         self.accept(x, np.full((len(x), self.note_width), float(NO_SLOT)), scores)
 
-    def insight(self) -> Insight:
+    def insights(self) -> Insights:
         front = np.count_nonzero(self.standing[: self.filled, DOMINATORS] == 0)
-        insight: Insight = {"population": self.options.population, "non_dominated": int(front)}
+        insights: Insights = {"population": self.options.population, "non_dominated": int(front)}
         bred = self.notes[: self.filled][self.notes[: self.filled, SLOT] != NO_SLOT]
         if len(bred):
-            insight |= {"f_average": float(bred[:, F].mean()), "cr_average": float(bred[:, CR].mean())}
-        return insight
+            insights |= {"f_average": float(bred[:, F].mean()), "cr_average": float(bred[:, CR].mean())}
+        return insights
 
 
 @kernel

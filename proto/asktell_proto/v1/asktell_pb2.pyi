@@ -577,8 +577,8 @@ class Best(_message.Message):
 Global___Best: _TypeAlias = Best  # noqa: Y015
 
 @_typing.final
-class Front(_message.Message):
-    """The feasible trials that no other trial dominates, in a study with several objectives."""
+class Pareto(_message.Message):
+    """The Pareto front: the feasible trials that no other trial dominates, in a study with several objectives."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -606,7 +606,7 @@ class Front(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Front: _TypeAlias = Front  # noqa: Y015
+Global___Pareto: _TypeAlias = Pareto  # noqa: Y015
 
 @_typing.final
 class Insight(_message.Message):
@@ -715,10 +715,10 @@ class Status(_message.Message):
     FAILED_FIELD_NUMBER: _builtins.int
     LOST_FIELD_NUMBER: _builtins.int
     PENDING_FIELD_NUMBER: _builtins.int
-    IMPORTED_FIELD_NUMBER: _builtins.int
+    INJECTED_FIELD_NUMBER: _builtins.int
     INFEASIBLE_FIELD_NUMBER: _builtins.int
     BEST_FIELD_NUMBER: _builtins.int
-    FRONT_FIELD_NUMBER: _builtins.int
+    PARETO_FIELD_NUMBER: _builtins.int
     RATE_FIELD_NUMBER: _builtins.int
     SECONDS_LEFT_FIELD_NUMBER: _builtins.int
     BUSY_WORKERS_FIELD_NUMBER: _builtins.int
@@ -744,8 +744,8 @@ class Status(_message.Message):
     """Trials whose lease ran out three times."""
     pending: _builtins.int
     """Trials that are out, or wait for another worker."""
-    imported: _builtins.int
-    """Earlier results from AddTrials. They count towards nothing above."""
+    injected: _builtins.int
+    """Earlier results from Inject. They count towards nothing above."""
     infeasible: _builtins.int
     """Completed trials that violate a constraint."""
     rate: _builtins.float
@@ -759,7 +759,7 @@ class Status(_message.Message):
         """Unset while no trial is feasible, and with several objectives."""
 
     @_builtins.property
-    def front(self) -> Global___Front:
+    def pareto(self) -> Global___Pareto:
         """Set with several objectives."""
 
     @_builtins.property
@@ -790,10 +790,10 @@ class Status(_message.Message):
         failed: _builtins.int = ...,
         lost: _builtins.int = ...,
         pending: _builtins.int = ...,
-        imported: _builtins.int = ...,
+        injected: _builtins.int = ...,
         infeasible: _builtins.int = ...,
         best: Global___Best | None = ...,
-        front: Global___Front | None = ...,
+        pareto: Global___Pareto | None = ...,
         rate: _builtins.float = ...,
         seconds_left: _builtins.float | None = ...,
         busy_workers: _builtins.int = ...,
@@ -802,9 +802,9 @@ class Status(_message.Message):
         failures: _abc.Iterable[Global___FailureCount] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "best", b"best", "budget", b"budget", "front", b"front", "seconds_left", b"seconds_left"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "best", b"best", "budget", b"budget", "pareto", b"pareto", "seconds_left", b"seconds_left"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "algorithm", b"algorithm", "best", b"best", "budget", b"budget", "busy_workers", b"busy_workers", "completed", b"completed", "failed", b"failed", "failures", b"failures", "finish_reason", b"finish_reason", "front", b"front", "imported", b"imported", "infeasible", b"infeasible", "insights", b"insights", "lost", b"lost", "name", b"name", "pending", b"pending", "rate", b"rate", "seconds_left", b"seconds_left", "state", b"state", "warnings", b"warnings", "workers", b"workers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "algorithm", b"algorithm", "best", b"best", "budget", b"budget", "busy_workers", b"busy_workers", "completed", b"completed", "failed", b"failed", "failures", b"failures", "finish_reason", b"finish_reason", "infeasible", b"infeasible", "injected", b"injected", "insights", b"insights", "lost", b"lost", "name", b"name", "pareto", b"pareto", "pending", b"pending", "rate", b"rate", "seconds_left", b"seconds_left", "state", b"state", "warnings", b"warnings", "workers", b"workers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
@@ -1590,10 +1590,10 @@ class ReleaseResponse(_message.Message):
 Global___ReleaseResponse: _TypeAlias = ReleaseResponse  # noqa: Y015
 
 @_typing.final
-class AddTrialsRequest(_message.Message):
+class InjectRequest(_message.Message):
     """---- Trials ----
 
-    Points from outside the search.
+    Results from outside the search.
     """
 
     DESCRIPTOR: _descriptor.Descriptor
@@ -1616,7 +1616,7 @@ class AddTrialsRequest(_message.Message):
 
     @_builtins.property
     def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
-        """A row per point: their results, which cost no budget. If empty, the points are the next to be handed out."""
+        """A row per point and a column per objective."""
 
     @_builtins.property
     def constraints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
@@ -1638,61 +1638,91 @@ class AddTrialsRequest(_message.Message):
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___AddTrialsRequest: _TypeAlias = AddTrialsRequest  # noqa: Y015
+Global___InjectRequest: _TypeAlias = InjectRequest  # noqa: Y015
 
 @_typing.final
-class Rejection(_message.Message):
-    """A row that could not be used."""
+class EnqueueRequest(_message.Message):
+    """Points from outside the search."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    ROW_FIELD_NUMBER: _builtins.int
-    REASON_FIELD_NUMBER: _builtins.int
-    row: _builtins.int
-    """Its index in the request, from 0."""
-    reason: _builtins.str
-    """Why."""
+    STUDY_FIELD_NUMBER: _builtins.int
+    X_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
+    study: _builtins.str
+    """The study's name."""
+    request_id: _builtins.str
+    """A repeat with the same id adds nothing, and gets the same answer."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    @_builtins.property
+    def x(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """A row per point and a column per parameter."""
+
     def __init__(
         self,
         *,
-        row: _builtins.int = ...,
-        reason: _builtins.str = ...,
+        study: _builtins.str = ...,
+        x: _abc.Iterable[_builtins.float] | None = ...,
+        request_id: _builtins.str = ...,
+        study_uid: _builtins.str = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["reason", b"reason", "row", b"row"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "x", b"x"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___Rejection: _TypeAlias = Rejection  # noqa: Y015
+Global___EnqueueRequest: _TypeAlias = EnqueueRequest  # noqa: Y015
 
 @_typing.final
-class AddTrialsResponse(_message.Message):
-    """The usable rows are on disk."""
+class Added(_message.Message):
+    """What became of outside points. The usable ones are on disk."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
-    ADDED_FIELD_NUMBER: _builtins.int
-    REJECTIONS_FIELD_NUMBER: _builtins.int
-    added: _builtins.int
+    @_typing.final
+    class RejectedEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    COUNT_FIELD_NUMBER: _builtins.int
+    REJECTED_FIELD_NUMBER: _builtins.int
+    count: _builtins.int
     """How many rows were usable."""
     @_builtins.property
-    def rejections(self) -> _containers.RepeatedCompositeFieldContainer[Global___Rejection]:
-        """The others."""
+    def rejected(self) -> _containers.ScalarMap[_builtins.int, _builtins.str]:
+        """Why each of the others was not, by its index in the request, from 0."""
 
     def __init__(
         self,
         *,
-        added: _builtins.int = ...,
-        rejections: _abc.Iterable[Global___Rejection] | None = ...,
+        count: _builtins.int = ...,
+        rejected: _abc.Mapping[_builtins.int, _builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["added", b"added", "rejections", b"rejections"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["count", b"count", "rejected", b"rejected"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
-Global___AddTrialsResponse: _TypeAlias = AddTrialsResponse  # noqa: Y015
+Global___Added: _TypeAlias = Added  # noqa: Y015
 
 @_typing.final
 class ListTrialsRequest(_message.Message):
@@ -1770,7 +1800,7 @@ class ListTrialsResponse(_message.Message):
     ASKED_AT_FIELD_NUMBER: _builtins.int
     FINISHED_AT_FIELD_NUMBER: _builtins.int
     WORKERS_FIELD_NUMBER: _builtins.int
-    IMPORTED_FIELD_NUMBER: _builtins.int
+    INJECTED_FIELD_NUMBER: _builtins.int
     FAILURES_FIELD_NUMBER: _builtins.int
     ATTRIBUTES_FIELD_NUMBER: _builtins.int
     PARAMS_FIELD_NUMBER: _builtins.int
@@ -1811,8 +1841,8 @@ class ListTrialsResponse(_message.Message):
         """One per id: who told its result."""
 
     @_builtins.property
-    def imported(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
-        """One per id: whether it came from AddTrials with its result."""
+    def injected(self) -> _containers.RepeatedScalarFieldContainer[_builtins.bool]:
+        """One per id: whether it came from Inject."""
 
     @_builtins.property
     def failures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Failure]:
@@ -1841,7 +1871,7 @@ class ListTrialsResponse(_message.Message):
         asked_at: _abc.Iterable[_builtins.float] | None = ...,
         finished_at: _abc.Iterable[_builtins.float] | None = ...,
         workers: _abc.Iterable[_builtins.str] | None = ...,
-        imported: _abc.Iterable[_builtins.bool] | None = ...,
+        injected: _abc.Iterable[_builtins.bool] | None = ...,
         failures: _abc.Iterable[Global___Failure] | None = ...,
         attributes: _abc.Iterable[Global___Attributes] | None = ...,
         params: _abc.Iterable[Global___Params] | None = ...,
@@ -1850,7 +1880,7 @@ class ListTrialsResponse(_message.Message):
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["asked_at", b"asked_at", "attribute_columns", b"attribute_columns", "attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "finished_at", b"finished_at", "ids", b"ids", "imported", b"imported", "more", b"more", "params", b"params", "states", b"states", "values", b"values", "workers", b"workers", "x", b"x"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asked_at", b"asked_at", "attribute_columns", b"attribute_columns", "attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "finished_at", b"finished_at", "ids", b"ids", "injected", b"injected", "more", b"more", "params", b"params", "states", b"states", "values", b"values", "workers", b"workers", "x", b"x"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -90,10 +90,15 @@ class AskTellStub:
                 request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.WatchStudyRequest.SerializeToString,
                 response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.Status.FromString,
                 _registered_method=True)
-        self.AddTrials = channel.unary_unary(
-                '/asktell.v1.AskTell/AddTrials',
-                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.AddTrialsRequest.SerializeToString,
-                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.AddTrialsResponse.FromString,
+        self.Inject = channel.unary_unary(
+                '/asktell.v1.AskTell/Inject',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.InjectRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.Added.FromString,
+                _registered_method=True)
+        self.Enqueue = channel.unary_unary(
+                '/asktell.v1.AskTell/Enqueue',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.EnqueueRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.Added.FromString,
                 _registered_method=True)
         self.ListTrials = channel.unary_unary(
                 '/asktell.v1.AskTell/ListTrials',
@@ -188,8 +193,15 @@ class AskTellServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
-    def AddTrials(self, request, context):
-        """Warm start: adds earlier results, or points to evaluate first.
+    def Inject(self, request, context):
+        """Warm start: adds earlier results, which cost no budget.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Enqueue(self, request, context):
+        """Adds points that are the next to be handed out.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -267,10 +279,15 @@ def add_AskTellServicer_to_server(servicer, server):
                     request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.WatchStudyRequest.FromString,
                     response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.Status.SerializeToString,
             ),
-            'AddTrials': grpc.unary_unary_rpc_method_handler(
-                    servicer.AddTrials,
-                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.AddTrialsRequest.FromString,
-                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.AddTrialsResponse.SerializeToString,
+            'Inject': grpc.unary_unary_rpc_method_handler(
+                    servicer.Inject,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.InjectRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.Added.SerializeToString,
+            ),
+            'Enqueue': grpc.unary_unary_rpc_method_handler(
+                    servicer.Enqueue,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.EnqueueRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.Added.SerializeToString,
             ),
             'ListTrials': grpc.unary_unary_rpc_method_handler(
                     servicer.ListTrials,
@@ -592,7 +609,7 @@ class AskTell:
             _registered_method=True)
 
     @staticmethod
-    def AddTrials(request,
+    def Inject(request,
             target,
             options=(),
             channel_credentials=None,
@@ -605,9 +622,36 @@ class AskTell:
         return grpc.experimental.unary_unary(
             request,
             target,
-            '/asktell.v1.AskTell/AddTrials',
-            asktell__proto_dot_v1_dot_asktell__pb2.AddTrialsRequest.SerializeToString,
-            asktell__proto_dot_v1_dot_asktell__pb2.AddTrialsResponse.FromString,
+            '/asktell.v1.AskTell/Inject',
+            asktell__proto_dot_v1_dot_asktell__pb2.InjectRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.Added.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Enqueue(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/asktell.v1.AskTell/Enqueue',
+            asktell__proto_dot_v1_dot_asktell__pb2.EnqueueRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.Added.FromString,
             options,
             channel_credentials,
             insecure,

@@ -28,13 +28,13 @@ _GAUGES: Figures = {
     "budget_trials": ("The study's budget.", lambda s: s.budget or None),
     "busy_workers": ("Workers that hold a candidate.", lambda s: s.busy_workers),
     "best_value": ("The best feasible value.", lambda s: s.best.value if s.HasField("best") else None),
-    "front_trials": (
+    "pareto_size": (
         "The size of the Pareto front.",
-        lambda s: s.front.size if s.HasField("front") else None,
+        lambda s: s.pareto.size if s.HasField("pareto") else None,
     ),
     "hypervolume": (
         "The volume that the Pareto front dominates.",
-        lambda s: s.front.hypervolume if s.HasField("front") else None,
+        lambda s: s.pareto.hypervolume if s.HasField("pareto") else None,
     ),
 }
 

@@ -14,7 +14,7 @@ from asktell_proto.values import ParamsReader, from_values
 
 Json = dict[str, Any]
 
-_COUNTS = ("completed", "failed", "lost", "pending", "imported", "infeasible", "busy_workers")
+_COUNTS = ("completed", "failed", "lost", "pending", "injected", "infeasible", "busy_workers")
 
 
 def encode(data: Any) -> str:
@@ -37,7 +37,7 @@ def word(enum: Any, number: int) -> str | None:
 
 
 def plain_status(status: pb.Status) -> Json:
-    front = status.front
+    has_front = status.HasField("pareto")
     return {
         "name": status.name,
         "state": word(pb.StudyState, status.state),
@@ -45,8 +45,11 @@ def plain_status(status: pb.Status) -> Json:
         "algorithm": status.algorithm,
         "budget": status.budget or None,
         **{name: getattr(status, name) for name in _COUNTS},
+        "best_value": status.best.value if status.HasField("best") else None,
         "best": _plain_best(status.best) if status.HasField("best") else None,
-        "front": {"size": front.size, "hypervolume": front.hypervolume} if status.HasField("front") else None,
+        "pareto_size": status.pareto.size if has_front else None,
+        "hypervolume": status.pareto.hypervolume if has_front else None,
+        "reference_point": status.pareto.reference_point[:],
         "rate": status.rate,
         "seconds_left": status.seconds_left if status.HasField("seconds_left") else None,
         "insights": {insight.name: insight.values[:] for insight in status.insights},
@@ -62,18 +65,23 @@ def plain_trials(page: pb.ListTrialsResponse, params: ParamsReader) -> list[Json
         read_doubles(column).reshape(len(page.ids), -1).tolist()
         for column in (page.x, page.values, page.constraints)
     )
-    errors = {failure.id: failure.message for failure in page.failures}
+    failures = {failure.id: failure for failure in page.failures}
     attributes = {entry.id: from_values(entry.values) for entry in page.attributes}
     return [
         {
             "id": trial,
             "state": word(pb.TrialState, page.states[row]),
             "params": params(x[row]),
+            "x": x[row],
             "value": values[row][0] if len(values[row]) == 1 else values[row],
             "constraints": [number for number in constraints[row] if not math.isnan(number)],
             "attributes": attributes.get(trial, {}),
-            "error": errors.get(trial),
+            "message": failures[trial].message if trial in failures else "",
+            "timed_out": trial in failures and failures[trial].timed_out,
             "worker": page.workers[row],
+            "asked_at": page.asked_at[row],
+            "finished_at": page.finished_at[row],
+            "injected": page.injected[row],
         }
         for row, trial in enumerate(page.ids)
     ]

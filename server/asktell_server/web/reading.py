@@ -13,7 +13,7 @@ from asktell_server.web.fields import Fields, as_number, as_object, as_scalar, a
 DEFINITION = (
     "name parameters direction constraints algorithm options budget target seed lease noisy reference_point"
 )
-RESULT = "id value constraints attributes error timed_out"
+RESULT = "id value constraints attributes fail timed_out"
 
 _ANY_SIGN = -(2**63)
 
@@ -51,14 +51,14 @@ def add_results(request: pb.TellRequest, results: Sequence[Fields], definition: 
     for result in results:
         result.require("id")
         trial = result.whole("id") or 0
-        if "value" not in result.given and not result.text("error"):
-            raise result.refusal("give a value, or an error that says why there is none")
+        if "value" not in result.given and not result.text("fail"):
+            raise result.refusal('give a value, or "fail" with the reason why there is none')
         values = _row(result, "value", objectives)
-        has_failed = bool(result.text("error")) or not values or not all(map(math.isfinite, values))
+        has_failed = bool(result.text("fail")) or not values or not all(map(math.isfinite, values))
         failed.append(has_failed)
         if has_failed:
             bad = next((value for value in values if not math.isfinite(value)), math.nan)
-            message = result.text("error") or f"the value is {bad}"
+            message = result.text("fail") or f"the value is {bad}"
             request.failures.add(id=trial, message=message, timed_out=result.flag("timed_out"))
         else:
             constraints = _row(result, "constraints", definition.constraints)

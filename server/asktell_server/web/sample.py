@@ -22,7 +22,7 @@ _TRIALS_PER_READ = 32  # each may bring a whole batch into memory
 _VOLUMES = 48
 _EXACT_OBJECTIVES = 3
 # The columns of a kept row, which the objectives and then the parameters follow.
-_ID, _STATE, _INFEASIBLE, _IMPORTED, _ASKED_AT, _FINISHED_AT, _VALUES = range(7)
+_ID, _STATE, _INFEASIBLE, _INJECTED, _ASKED_AT, _FINISHED_AT, _VALUES = range(7)
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Selection:
     ids: list[int]
     leaders: list[int]  # the best trial, or members of the front
     finished: int
-    imported: int
+    injected: int
     milestones: list[list[float]]
     reference: Floats
 
@@ -51,7 +51,7 @@ def select(study: Study) -> Selection:
         sorted(trial for trial in ids if 0 < trial <= newest and trial not in ledger.leases),
         leaders,
         ledger.finished,
-        ledger.standings.imported,
+        ledger.standings.injected,
         ledger.standings.milestones[:],
         ledger.front.reference() if ledger.front else np.empty(0),
     )
@@ -93,7 +93,7 @@ class Sample:
 def _read_rows(reader: sqlite3.Connection, study: Study, ids: list[int]) -> dict[int, Floats]:
     trials = read_trials(reader, study.number, study.ledger, ids)
     is_infeasible = (trials.constraints > 0).any(axis=1)
-    facts = [trials.ids, trials.states, is_infeasible, trials.imported, trials.asked_at, trials.finished_at]
+    facts = [trials.ids, trials.states, is_infeasible, trials.injected, trials.asked_at, trials.finished_at]
     table = np.column_stack([*facts, trials.values, trials.x])
     return {trial: row.copy() for trial, row in zip(ids, table, strict=True)}
 
@@ -103,7 +103,7 @@ def _plain_sample(table: Floats, signs: Floats, selection: Selection) -> Json:
     columns = [table[:, _ID], evaluations, table[:, _FINISHED_AT], table[:, _INFEASIBLE], table[:, _VALUES:]]
     return {
         "count": len(table),
-        "total": selection.finished + selection.imported,
+        "total": selection.finished + selection.injected,
         "finished": selection.finished,
         "started": table[:, _ASKED_AT].min() if len(table) else None,
         "ended": table[:, _FINISHED_AT].max() if len(table) else None,
@@ -115,13 +115,13 @@ def _plain_sample(table: Floats, signs: Floats, selection: Selection) -> Json:
 
 def _evaluations(table: Floats, selection: Selection) -> Floats:
     """About how many trials had finished when each did. The milestones are exact, and bound the rest."""
-    is_imported, times = table[:, _IMPORTED] > 0, table[:, _FINISHED_AT]
-    imported_before = np.cumsum(is_imported) * selection.imported / max(is_imported.sum(), 1)
-    own = np.flatnonzero(~is_imported)
+    is_injected, times = table[:, _INJECTED] > 0, table[:, _FINISHED_AT]
+    injected_before = np.cumsum(is_injected) * selection.injected / max(is_injected.sum(), 1)
+    own = np.flatnonzero(~is_injected)
     milestones = np.array([[0, -np.inf, 0], *selection.milestones, [selection.finished, np.inf, 0]])
     after = np.searchsorted(milestones[:-1, 1], times[own], side="right")
     counts = np.zeros(len(table))
-    counts[own[np.argsort(times[own], kind="stable")]] = np.sort((table[:, _ID] - imported_before)[own])
+    counts[own[np.argsort(times[own], kind="stable")]] = np.sort((table[:, _ID] - injected_before)[own])
     counts[own] = np.clip(counts[own], milestones[after - 1, 0], milestones[after, 0])
     return counts.round()
 

@@ -21,12 +21,12 @@ export function figuresView(definition, isLive) {
 }
 
 function resultFigure({ status, target }, { objectives }) {
-  const { best, front } = status;
-  if (front) {
+  const { best, pareto_size: size, hypervolume } = status;
+  if (size !== null) {
     return [
       "Hypervolume",
-      front.size ? number(front.hypervolume) : "–",
-      `${plural(front.size, "trial")} on the front`,
+      size ? number(hypervolume) : "–",
+      `${plural(size, "trial")} on the front`,
     ];
   }
   const title = `Best ${objectives[0].name}`;
@@ -37,14 +37,14 @@ function resultFigure({ status, target }, { objectives }) {
 }
 
 function improvementFigure({ status, milestones, finished, now }, sample, isLive) {
-  const newest = status.front && sample?.leading.reduce((a, b) => (a && a.time > b.time ? a : b), null);
+  const newest = status.pareto_size !== null && sample?.leading.reduce((a, b) => (a && a.time > b.time ? a : b), null);
   const [at, time] = newest ? [newest.evaluations, newest.time] : (milestones.at(-1) ?? []);
   if (at === undefined) return ["Last improvement", "–", "none yet"];
   const since = (newest ? sample.finished : finished) - at;
   const isOngoing = isLive && status.state !== "finished" && status.state !== "stopped";
   if (!isOngoing) {
     const when = [h("small", "after "), count(at), h("small", at === 1 ? " trial" : " trials")];
-    return ["Last improvement", at ? when : "Imported", `${plural(since, "trial")} since`];
+    return ["Last improvement", at ? when : "Injected", `${plural(since, "trial")} since`];
   }
   const hasStalled = since >= 100 && since > finished / 2;
   const stalled = hasStalled && [" ", h("span.pill.caution", "stalled")];
@@ -61,7 +61,7 @@ function trialsFigure({ status, finished }, sample) {
     status.rate > 0 && rate(status.rate),
     status.seconds_left !== null && `${duration(status.seconds_left)} left`,
     !status.rate && sample?.count > 0 && `${duration(sample.ended - sample.started)} in all`,
-    status.imported > 0 && `${count(status.imported)} imported`,
+    status.injected > 0 && `${count(status.injected)} injected`,
   ];
   const budget = status.budget && [" ", h("small", `of ${count(status.budget)}`)];
   const note = notes.filter(Boolean).join(" · ") || (status.budget ? "" : "no budget");

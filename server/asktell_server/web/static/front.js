@@ -21,8 +21,8 @@ export function frontView(definition, design, refresh) {
   const update = ({ status }, sample) => {
     if (!frame.show(sample?.leading.length, "The front appears with the first feasible result.")) return;
     const { leading, feasible } = sample;
-    const isThinned = sample.note && leading.length < status.front.size;
-    fill(frame.note, isThinned && `${count(leading.length)} of its ${count(status.front.size)} trials`);
+    const isThinned = sample.note && leading.length < status.pareto_size;
+    fill(frame.note, isThinned && `${count(leading.length)} of its ${count(status.pareto_size)} trials`);
     const [across, up] = axes.map((axis) => axis.selectedIndex);
     const view = `${across}/${up}`;
     plot.draw(`${view}/${sample.key}/${design.chosen()}`, () => {

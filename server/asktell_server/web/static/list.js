@@ -31,7 +31,7 @@ export function listView() {
 }
 
 function studyRow(status) {
-  const { name, state, budget, best, front } = status;
+  const { name, state, budget, best, pareto_size: size } = status;
   const finished = status.completed + status.failed + status.lost;
   return [
     h("a", { href: studyLink(name) }, name),
@@ -42,6 +42,6 @@ function studyRow(status) {
       : count(finished),
     count(status.failed + status.lost),
     count(status.busy_workers),
-    front ? `${plural(front.size, "trial")} on the front` : number(best?.value, 8),
+    size !== null ? `${plural(size, "trial")} on the front` : number(best?.value, 8),
   ];
 }

@@ -61,7 +61,7 @@ function studyScreen(study) {
     show(shown.view.element, study);
     shown.buttons.update(status);
     const drawsCharts = areChartsDue(shown, overview);
-    const hasNewTrials = shown.sample?.total !== overview.finished + status.imported;
+    const hasNewTrials = shown.sample?.total !== overview.finished + status.injected;
     shown.view.update(overview, shown.sample, drawsCharts && !(hasNewTrials && shown.sample));
     if (drawsCharts) {
       const sample = hasNewTrials && (await get("page/sample", { study, known: uid }));

@@ -84,7 +84,7 @@ export function progressView(definition, refresh) {
 }
 
 function whyEmpty({ status, finished }, sample) {
-  if (status.completed + status.imported > 0) return [sample ? "No trial is feasible yet." : "Loading…"];
+  if (status.completed + status.injected > 0) return [sample ? "No trial is feasible yet." : "Loading…"];
   if (finished) return ["Every trial so far has failed. The reasons are under Failures."];
   if (status.pending) return ["The first candidates are out. Their results will appear here."];
   return ["No results yet. Start a worker with ", h("code", `asktell work ${shellWord(status.name)} …`)];

@@ -1,3 +1,16 @@
-from asktell.cli import main
+"""The entry of the `asktell` command."""
 
-main()
+import sys
+
+
+def main() -> None:
+    try:
+        from asktell import cli  # Ctrl-C may come while it loads
+
+        cli.main()
+    except KeyboardInterrupt:
+        sys.exit(130)
+
+
+if __name__ == "__main__":
+    main()

@@ -4,14 +4,14 @@ import contextlib
 import functools
 import os
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
 from asktell import _operations, _table
 from asktell._connection import Connection, ExchangeStream
 from asktell._definition import Settings
 from asktell._endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
 from asktell._errors import AsktellError
-from asktell._evaluation import Objective, Shift
+from asktell._evaluation import Objective, Shift, check_objective
 from asktell._handle import Steps
 from asktell._operations import StudyOperations
 from asktell._records import Added, Status, Trial, read_status
@@ -28,7 +28,9 @@ PARTING_SECONDS = 3.0
 def _blocking(
     operation: Callable[Concatenate[StudyOperations, P], Steps[T]],
 ) -> Callable[Concatenate["Study", P], T]:
-    @functools.wraps(operation, assigned=("__name__", "__doc__"))
+    operation.__qualname__ = f"Study.{operation.__name__}"  # what Python names when the arguments are wrong
+
+    @functools.wraps(operation, assigned=("__name__", "__qualname__", "__doc__"))
     def method(study: "Study", /, *args: P.args, **kwargs: P.kwargs) -> T:
         return study._connection.run(operation(study._operations, *args, **kwargs))
 
@@ -121,6 +123,7 @@ class Study:
         if executor is not None:
             from asktell._executors import work_on
 
+            check_objective(f, self.definition.positional)
             return work_on(executor, self, f, batch=batch, vectorized=vectorized, max_time=max_time)
         shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time)
         with unwinding_on_sigterm(), contextlib.closing(ExchangeStream(self._connection)) as stream:
@@ -138,7 +141,7 @@ class Study:
 
 
 class Client:
-    """A connection to a server. `asktell.connect` returns one, and `with asktell.embedded()` gives one."""
+    """A connection to a server. `asktell.connect` and `asktell.embedded` return one."""
 
     def __init__(self, connection: Connection) -> None:
         self.address = connection.endpoint.address
@@ -149,6 +152,13 @@ class Client:
 
     def __exit__(self, *_: object) -> None:
         self.close()
+
+    if not TYPE_CHECKING:
+
+        def __aenter__(self):
+            raise TypeError("write `with asktell.connect()`, or use asktell.aio.connect()")
+
+        __aexit__ = __aenter__
 
     def close(self) -> None:
         """Candidates whose leases this client was renewing go back to their studies."""

@@ -1,7 +1,10 @@
 """A blocking connection that rides out a server's restart."""
 
+import contextlib
+import os
 import queue
 import time
+import weakref
 from collections.abc import Iterator
 from typing import Any, TypeVar
 
@@ -18,8 +21,11 @@ T = TypeVar("T")
 class Connection:
     def __init__(self, endpoint: Endpoint) -> None:
         self.endpoint = endpoint
-        self.keeper = Keeper(endpoint, self, is_blocking=True)
+        self.keeper = Keeper(endpoint, is_blocking=True)
         self.link = Link(endpoint)
+        self.owned = contextlib.ExitStack()  # what ends with the connection: an embedded server
+        # This also runs if nobody closes it, when it is collected or the interpreter exits.
+        self._finish = weakref.finalize(self, _finish, os.getpid(), self.keeper, self.owned)
 
     def run(self, steps: Steps[T], patience: float | None = None) -> T:
         response = None
@@ -52,9 +58,24 @@ class Connection:
             finally:
                 stream.cancel()
 
+    def report(self, study: str) -> bytes:
+        outage = Outage(self.endpoint)
+        while True:
+            try:
+                pieces = self.link.stub().GetReport(pb.GetReportRequest(study=study), **outage.call_options)
+                return b"".join(piece.html for piece in pieces)
+            except grpc.RpcError as error:
+                time.sleep(outage.pause_after(error))
+
     def close(self) -> None:
-        self.keeper.close()
         self.link.close()
+        self._finish()
+
+
+def _finish(pid: int, keeper: Keeper, owned: contextlib.ExitStack) -> None:
+    if os.getpid() == pid:  # a forked child owns none of it
+        with owned:
+            keeper.close()
 
 
 class ExchangeStream:

@@ -1,8 +1,9 @@
 """Parameters, and a study's definition as the user writes it."""
 
+import difflib
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypedDict
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from asktell._errors import InvalidRequest
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import Scalar, from_value, to_value
+from asktell_proto.values import Scalar, fixed_parameter, from_value, to_value
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ Bounds = ArrayLike | Sequence[Float | Int]
 
 
 class SearchSettings(TypedDict, total=False):
-    parameters: Mapping[str, Float | Int | Choice | Scalar] | None
+    parameters: Mapping[str, object] | None  # each a Float, an Int, a Choice or a fixed value
     algorithm: str
     options: Mapping[str, Any] | None
     budget: int | None
@@ -73,13 +74,29 @@ _DIRECTIONS = {
 }
 
 
+# What other optimizers call our keywords. These are only suggested, never taken.
+_SYNONYMS = {
+    **dict.fromkeys(("maxiter", "maxfev", "max_evals", "n_calls", "n_trials"), "budget"),
+    **dict.fromkeys(("n_jobs", "num_workers", "processes"), "workers"),
+    **dict.fromkeys(("random_state", "rng"), "seed"),
+    "method": "algorithm",
+}
+
+
+def refuse_unknown(given: Iterable[str], known: Collection[str]) -> None:
+    for key in (key for key in given if key not in known):
+        nearest = [word for word in [_SYNONYMS.get(key)] if word in known]
+        if nearest := nearest or list(difflib.get_close_matches(key, known, n=1, cutoff=0.75)):
+            raise InvalidRequest(f"unknown setting {key!r}. Did you mean {nearest[0]!r}?")
+        raise InvalidRequest(
+            f"unknown setting {key!r}. Known: {', '.join(known)}. An algorithm's own go in "
+            "options={...}, and an objective's further arguments in a lambda or functools.partial"
+        )
+
+
 def define(name: str, settings: Settings) -> pb.Definition:
     """Checks what the message's types cannot express. The server checks the rest."""
-    for key in settings.keys() - Settings.__annotations__.keys():
-        raise InvalidRequest(
-            f"unknown setting {key!r}. Known: {', '.join(Settings.__annotations__)}. "
-            f"An algorithm's own go in options={{{key!r}: ...}}"
-        )
+    refuse_unknown(settings, Settings.__annotations__)
     given: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
     if ("parameters" in given) == ("bounds" in given):
         raise InvalidRequest(
@@ -166,6 +183,8 @@ def _text(what: str, text: object) -> str:
 
 
 def _from_bounds(bounds: Any) -> dict[str, Float | Int | Choice]:
+    if isinstance(bounds, Mapping):
+        raise InvalidRequest("bounds is a list; for names, give parameters={name: Float(low, high), ...}")
     try:
         return {f"x{i}": b if isinstance(b, Float | Int) else _pair(*b) for i, b in enumerate(bounds)}
     except TypeError:
@@ -205,11 +224,9 @@ def _parameter(name: str, spec: object) -> pb.Parameter:
     if isinstance(spec, Choice) and isinstance(spec.choices, str):
         raise InvalidRequest(f"{of} choices must be a list, not the string {spec.choices!r}")
     try:
-        if isinstance(spec, float):
-            return _parameter(name, Float(spec, spec))
-        if isinstance(spec, int) and not isinstance(spec, bool):
-            return _parameter(name, Int(spec, spec))
-        values = [to_value(choice) for choice in (spec.choices if isinstance(spec, Choice) else [spec])]
+        if not isinstance(spec, Choice):
+            return fixed_parameter(name, spec)
+        values = [to_value(choice) for choice in spec.choices]
     except TypeError as error:
         raise InvalidRequest(f"{of} {error}; use Float(low, high), Int(low, high) or Choice([...])") from None
     return pb.Parameter(name=name, choice=pb.Choices(values=values))

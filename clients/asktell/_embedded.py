@@ -26,16 +26,14 @@ log = logging.getLogger("asktell")
 _RESTARTS_PER_MINUTE = 5
 
 
-@contextlib.contextmanager
 def embedded(
     db: str | os.PathLike[str] | None = None, *, listen: str = "127.0.0.1:0", token: str | None = None
-) -> Iterator[Client]:
-    """A client of a private server, which ends with the `with` block and is started again if it dies.
+) -> Client:
+    """A client of a private server, which ends when the client is closed, and is started again if it dies.
 
     Studies are kept in the file `db`, or dropped at the end if there is none.
     """
-    with embedded_server(db, {"listen": listen, "token": token or ""}) as (client, _):
-        yield client
+    return _start(db, {"listen": listen, "token": token or ""})[0]
 
 
 @contextlib.contextmanager
@@ -43,6 +41,12 @@ def embedded_server(
     db: str | os.PathLike[str] | None, settings: dict[str, Any]
 ) -> Iterator[tuple[Client, dict[str, Any]]]:
     """`settings` are listen, token and http. Also gives the server's address, token and page."""
+    client, announced = _start(db, settings)
+    with client:
+        yield client, announced
+
+
+def _start(db: str | os.PathLike[str] | None, settings: dict[str, Any]) -> tuple[Client, dict[str, Any]]:
     with contextlib.ExitStack() as stack:
         if db is None:
             db = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="asktell-"))) / "studies.db"
@@ -51,7 +55,9 @@ def embedded_server(
         announced = server.start()
         threading.Thread(target=server.keep_alive, name="asktell server", daemon=True).start()
         endpoint = Endpoint(from_here(announced["address"]), announced["token"], None, patience=120.0)
-        yield stack.enter_context(open_client(endpoint, timeout=30.0)), announced
+        client = open_client(endpoint, timeout=30.0)
+        client._connection.owned.push(stack.pop_all())
+        return client, announced
 
 
 def from_here(listening: str) -> str:
@@ -140,7 +146,6 @@ class _Child:
 def child_environment(threads: int) -> dict[str, str]:
     """For a process of ours. Numerical libraries would otherwise each start a thread per core."""
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads))
-    limits["GRPC_ENABLE_FORK_SUPPORT"] = (
-        "0"  # an objective may fork, and its children do not use our channels
-    )
+    # An objective may fork, and its children do not use our channels.
+    limits["GRPC_ENABLE_FORK_SUPPORT"] = "0"
     return {**limits, **{name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}}

@@ -70,6 +70,8 @@ class Endpoint:
     @classmethod
     def resolve(cls, where: Address, token: str | None, tls: Tls | None, patience: float) -> "Endpoint":
         """What is not given comes from the environment."""
+        if not isinstance(where, str | os.PathLike | None):
+            raise InvalidRequest(f"a server's address is text like {DEFAULT_ADDRESS!r}, not {where!r}")
         address = os.fspath(where or os.environ.get(ADDRESS_VARIABLE) or DEFAULT_ADDRESS)
         token = (os.environ.get(TOKEN_VARIABLE, "") if token is None else token).strip()
         if not (token.isascii() and token.isprintable()):
@@ -193,10 +195,11 @@ class Outage:
 
     def _explain(self, details: str) -> str:
         causes = {
-            "refused": "nothing listens there. Start one with `asktell serve`, or name another with --server",
+            "refused": "nothing listens there. Start one with `asktell serve`, or give another address",
+            "parsing http/2|http1": "that port speaks plain HTTP. Is it the page's, and not the server's?",
             "dns|resolv|lookup": "the host name is unknown",
             "ssl|tls|handshake|certificate": "the TLS handshake failed. Check the certificates on both sides",
-            "closed|reset|end of tcp|parse": "it closed the connection. Does only one side use TLS?",
+            "closed|reset|end of tcp|parse": "it hung up. Set ASKTELL_TLS_CA if, and only if, it uses TLS",
             "deadline|timed out|timeout": "it does not answer. Is a firewall in the way?",
         }
         if not details.startswith(("cannot write", "the ")):  # those are the server's own words

@@ -1,5 +1,6 @@
 """Calling an objective on a batch, and choosing the size of the next one."""
 
+import inspect
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -23,6 +24,26 @@ HOLD_SECONDS = 1.0
 _LARGEST_BATCH = 4096
 
 
+def check_objective(f: object, is_positional: bool, may_await: bool = False) -> None:
+    """Refuse what would fail every trial."""
+    if not callable(f):
+        raise InvalidRequest(f"the objective must be a function, not {f!r:.80}")
+    if inspect.iscoroutinefunction(f) and not may_await:
+        raise InvalidRequest("the objective is an `async def` function; use asktell.aio, which awaits it")
+    try:
+        signature = inspect.signature(f, follow_wrapped=False)
+    except (TypeError, ValueError):  # compiled code need not have one
+        return
+    try:
+        signature.bind(None)
+    except TypeError as error:
+        point = "an array" if is_positional else "a dict of the parameters"
+        raise InvalidRequest(
+            f"the objective is called with one argument, {point}, and cannot take that ({error}); "
+            "wrap it in a lambda or functools.partial"
+        ) from None
+
+
 class Shift:
     """One worker's turns: what it has been given, what it has to report, and how much to ask for next."""
 
@@ -33,9 +54,9 @@ class Shift:
         batch: int | None,
         vectorized: bool,
         max_time: float | None,
+        may_await: bool = False,
     ) -> None:
-        if not callable(f):
-            raise InvalidRequest(f"the objective must be a function, not {f!r}")
+        check_objective(f, operations.definition.positional, may_await)
         self.operations = operations
         self.report = operations.report()
         self.evaluated = 0
@@ -108,7 +129,7 @@ class Shift:
             else:
                 self.report.add_columns(trials, result)  # type: ignore[arg-type]
         except InvalidRequest as error:
-            self._fail(trials, f"the objective's result is unusable: {error}")
+            self._fail(trials, f"the objective's result is unusable: {error}{self._mend(result)}")
 
     def record_exception(self, trials: Any, error: Exception) -> None:
         self._fail(trials, describe_exception(error))
@@ -128,6 +149,15 @@ class Shift:
         reader = self.operations.reader
         return dict(zip(reader.names, map(np.array, reader.columns(batch.x.T.tolist())), strict=True))
 
+    def _mend(self, result: object) -> str:
+        if result is None:
+            return "; is a `return` missing?"
+        if self.operations.definition.constraints and not isinstance(result, Result):
+            return "; return asktell.Result(value, constraints=[...])"
+        return "; a vectorized objective returns a value for each row" if self._vectorized else ""
+
     def _fail(self, trials: Any, message: str) -> None:
-        for trial in trials if self._vectorized else [trials]:
+        ids = trials if self._vectorized else [trials]
+        self.operations.failures.note(ids[0], message)
+        for trial in ids:
             self.report.fail(trial, message)

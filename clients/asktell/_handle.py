@@ -13,11 +13,9 @@ import numpy as np
 
 from asktell._definition import real
 from asktell._errors import InvalidRequest
+from asktell._failures import FailureLog
 from asktell._keeper import Holdings, Keeper
-from asktell._records import (
-    Batch,
-    Outcome,
-)
+from asktell._records import Batch, Outcome
 from asktell._results import Report
 from asktell_proto.columns import read_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
@@ -41,6 +39,7 @@ class Handle:
         self.name = described.definition.name
         self.reader = ParamsReader(described.definition.parameters)
         self.holdings = Holdings(self.name, described.uid, clean_text(worker or new_worker_name()))
+        self.failures = FailureLog(self.name)
         self._keeper = keeper
         self._is_named = worker is not None
         self._identity: dict[str, Any] = {"study": self.name, "study_uid": described.uid}
@@ -66,7 +65,9 @@ class Handle:
         return self._keeper.is_blocking and is_ours and bool(self.holdings.ids)
 
     def for_worker(self, worker: str | None) -> Self:
-        return type(self)(self.described, self._keeper, worker)
+        other = type(self)(self.described, self._keeper, worker)
+        other.failures = self.failures
+        return other
 
     def for_shift(self) -> Self:
         """Each call of `work` is a worker of its own, unless the user has named one."""

@@ -4,7 +4,6 @@ import contextlib
 import os
 import threading
 import time
-import weakref
 from dataclasses import dataclass, field
 
 import grpc
@@ -32,9 +31,7 @@ class Holdings:
 class Keeper:
     """A thread with a connection of its own, so that a blocked event loop cannot stop it."""
 
-    def __init__(self, endpoint: Endpoint, owner: object, is_blocking: bool = False) -> None:
-        """It closes when `owner` is collected or the interpreter exits, if nobody has closed it."""
-        weakref.finalize(owner, self.close)
+    def __init__(self, endpoint: Endpoint, is_blocking: bool = False) -> None:
         self._pid = os.getpid()
         # The longest that this process has kept the thread from running: an objective may hold the GIL.
         self.stall_seconds = 0.0

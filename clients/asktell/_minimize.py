@@ -1,9 +1,10 @@
 """One call that starts a server, makes a study, works on it and returns the answer."""
 
 import contextlib
-import logging
+import inspect
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, Unpack
 
@@ -11,10 +12,10 @@ import numpy as np
 from rich.console import Console
 
 from asktell._client import Study
-from asktell._definition import Bounds, SearchSettings, Settings, define, whole
+from asktell._definition import Bounds, SearchSettings, Settings, define, refuse_unknown, whole
 from asktell._embedded import embedded, release_dead_workers
 from asktell._errors import AsktellError, InvalidRequest
-from asktell._evaluation import Objective
+from asktell._evaluation import Objective, check_objective
 from asktell._pool import by_value, work_in_processes
 from asktell._progress import showing_progress, state_text
 from asktell._records import Best, Status, Trial
@@ -63,7 +64,7 @@ def minimize(
     warm_start: str | os.PathLike[str] | Study | Iterable[Trial] | None = None,
     **settings: Unpack[SearchSettings],
 ) -> Solution:
-    """Minimise `f` over `bounds`, where it takes an array, or over `parameters`, where it takes a dict.
+    """Minimize `f` over `bounds`, where it takes an array, or over `parameters`, where it takes a dict.
 
     `f` and `executor` are as for `Study.work`, and `settings` as for `Client.create_study`. The budget
     defaults to 1,000 evaluations a parameter. One worker is this thread, and with a seed it repeats its run
@@ -71,15 +72,45 @@ def minimize(
     budget goes on from there. `warm_start` is as for `Study.warm_start`. `progress` defaults to whether
     anyone is watching.
     """
-    given: Settings = {"bounds": bounds, **settings}
-    dim = len(define(name, given).parameters)
+    refuse_unknown(settings, [*_KEYWORDS, *SearchSettings.__annotations__])
+    return search(
+        f,
+        name,
+        {"bounds": bounds, **settings},
+        workers=workers,
+        executor=executor,
+        db=db,
+        batch=batch,
+        vectorized=vectorized,
+        progress=progress,
+        around=lambda study: _warmed(study, warm_start),
+    )
+
+
+_KEYWORDS = [name for name in inspect.signature(minimize).parameters if name not in ("f", "settings")]
+
+
+def search(
+    f: Objective,
+    name: str,
+    settings: Settings,
+    *,
+    workers: int,
+    executor: Any,
+    db: str | os.PathLike[str] | None,
+    progress: bool | None,
+    around: Callable[[Study], AbstractContextManager[None]],
+    batch: int | None = None,
+    vectorized: bool = False,
+) -> Solution:
+    """As `minimize`. The work on the study happens inside `around(study)`."""
+    check_objective(f, is_positional=settings.get("parameters") is None)
+    dim = len(define(name, settings).parameters)
     workers = whole("workers", workers, low=1)
     if executor is not None and workers > 1:
         raise InvalidRequest("give workers or an executor, not both; an executor's size is its own")
-    if not callable(f):
-        raise InvalidRequest(f"the objective must be a function, not {f!r}")
-    if given.get("budget") is None:
-        given["budget"] = _DEFAULT_BUDGET_PER_PARAMETER * max(dim, 1)
+    if settings.get("budget") is None:
+        settings = {**settings, "budget": _DEFAULT_BUDGET_PER_PARAMETER * max(dim, 1)}
     is_repeatable = workers == 1 and executor is None and settings.get("seed") is not None
     if batch is None and is_repeatable and not vectorized:
         batch = 1  # sizes that follow the clock would make each run different
@@ -90,12 +121,9 @@ def minimize(
     console = Console(stderr=True)
     progress = console.is_terminal or console.is_jupyter if progress is None else progress
     with unwinding_on_sigterm(), embedded(db) as client:
-        study = open_to_work(client.create_study(name, update=True, **given))
-        if warm_start is not None:
-            for row, reason in study.warm_start(warm_start).rejected.items():
-                logging.getLogger("asktell").warning("warm start: row %d is not used: %s", row, reason)
+        study = open_to_work(client.create_study(name, update=True, **settings))
         try:
-            with showing_progress(study, console) if progress else contextlib.nullcontext():
+            with around(study), showing_progress(study, console) if progress else contextlib.nullcontext():
                 if workers == 1:
                     study.work(f, batch=batch, vectorized=vectorized, executor=executor)
                 elif study.status().state == "running":
@@ -109,6 +137,13 @@ def minimize(
         return solution
 
 
+@contextlib.contextmanager
+def _warmed(study: Study, source: Any) -> Iterator[None]:
+    if source is not None:
+        study.warm_start(source)
+    yield
+
+
 def open_to_work(study: Study) -> Study:
     """Ready a study on an embedded server, which an earlier run may have left in any state."""
     release_dead_workers(study)
@@ -118,19 +153,21 @@ def open_to_work(study: Study) -> Study:
 
 def solution_of(study: Study) -> Solution:
     is_single = len(study.definition.objectives) == 1
-    status, best, pareto = (
-        study.status(),
-        study.best() if is_single else None,
-        [] if is_single else study.pareto(),
-    )
+    status = study.status()
+    best, pareto = (study.best(), []) if is_single else (None, study.pareto())
     success = bool(best or pareto)
+    remarks = [state_text(status)]
+    if status.failed:
+        remarks.append(f"{status.failed:,} of {status.finished:,} evaluations failed")
+    if not success:
+        remarks.append("no trial was feasible")
     return Solution(
         x=best.x if best else np.full(len(study.definition.parameters), np.nan),
         fun=best.value if best else np.nan,
         params=best.params if best else {},
         nfev=status.finished,
         success=success,
-        message=state_text(status) + ("" if success else "; no trial was feasible"),
+        message="; ".join(remarks),
         best=best,
         pareto=pareto,
         status=status,

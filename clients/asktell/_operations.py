@@ -5,7 +5,10 @@ An operation is a generator: it yields each call that it needs, is sent the resp
 
 import contextlib
 import hashlib
+import inspect
+import logging
 import math
+import numbers
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -28,15 +31,19 @@ from asktell._records import (
     read_trials,
 )
 from asktell._results import Numbers, Result
+from asktell._text import printable
 from asktell_proto.columns import Floats, write_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, clean_text
+
+log = logging.getLogger("asktell")
 
 # Asks for nothing, and so tests only the address and the token.
 GREETING = pb.ListStudiesRequest(after="\U0010ffff")
 
 _NUMBERS_PER_ADDITION = 200_000
 _ROWS_PER_ADDITION = 2_000
+_REJECTIONS_SHOWN = 10
 _RESULTS_PER_CALL = 8_000
 _SUSPICIOUS_WAIT_SECONDS = 2.0
 
@@ -156,14 +163,12 @@ class StudyOperations(Handle):
 
         Injecting the same data again adds nothing, so a script that resumes a study may repeat the call.
         """
-        points = list(points)
-        values, constraints = self.report().columns(len(points), values, constraints)
-        columns = {"values": values, "constraints": constraints}
-        return (yield from self._add("Inject", pb.InjectRequest, points, columns))
+        return warn_of_rejected("inject: point", (yield from self.add_results(points, values, constraints)))
 
     def enqueue(self, points: Iterable[Point]) -> Steps[Added]:
         """Have these points evaluated next. Enqueueing the same list again adds nothing."""
-        return (yield from self._add("Enqueue", pb.EnqueueRequest, list(points), {}))
+        added = yield from self._add("Enqueue", pb.EnqueueRequest, _listed(points), {})
+        return warn_of_rejected("enqueue: point", added)
 
     def status(self, *, workers: bool = False) -> Steps[Status]:
         """Where the study stands; with `workers`, also who is working on it."""
@@ -216,6 +221,14 @@ class StudyOperations(Handle):
         """Remove the study and all its trials for good."""
         yield "DeleteStudy", pb.DeleteStudyRequest(**self._identity)
 
+    def add_results(
+        self, points: Iterable[Point], values: Numbers, constraints: Numbers | None
+    ) -> Steps[Added]:
+        points = _listed(points)
+        values, constraints = self.report().columns(len(points), values, constraints)
+        columns = {"values": values, "constraints": constraints}
+        return (yield from self._add("Inject", pb.InjectRequest, points, columns))
+
     def page(self, after: int, pareto_only: bool = False) -> Steps[tuple[list[Trial], bool]]:
         page = yield "ListTrials", self.page_request(after, pareto_only)
         return list(read_trials(page, self.reader)), page.more
@@ -249,8 +262,33 @@ class StudyOperations(Handle):
         return Added(count, dict(sorted(rejected.items())))
 
 
-def _id(trial: Candidate | int) -> int:
-    return trial.id if isinstance(trial, Candidate) else whole("id", trial, low=0)
+def warn_of_rejected(unit: str, added: Added) -> Added:
+    """Few callers look at what is returned."""
+    for number, reason in list(added.rejected.items())[:_REJECTIONS_SHOWN]:
+        log.warning("%s", printable(f"{unit} {number} is left out: {reason}"))
+    if len(added.rejected) > _REJECTIONS_SHOWN:
+        log.warning("%d are left out in all, and %d are used", len(added.rejected), added.count)
+    return added
+
+
+def _listed(points: Iterable[Point]) -> list[Point]:
+    """One point is as good as a list of one."""
+    if isinstance(points, Mapping):
+        return [points]
+    listed = list(points)
+    return [listed] if listed and all(isinstance(entry, numbers.Real) for entry in listed) else listed  # type: ignore[list-item]
+
+
+def _id(trial: object) -> int:
+    if isinstance(trial, Candidate):
+        return trial.id
+    if trial is None:
+        raise InvalidRequest("the candidate is None, which is what ask returns once the study has ended")
+    if inspect.isawaitable(trial):
+        raise InvalidRequest("the candidate is a coroutine; write `await study.ask()`")
+    if not isinstance(trial, numbers.Integral) and not (isinstance(trial, float) and trial.is_integer()):
+        raise InvalidRequest(f"a candidate or its id comes first, not {trial!r:.80}")
+    return whole("id", trial, low=0)
 
 
 def _ids(ids: ArrayLike) -> list[int]:
@@ -258,4 +296,4 @@ def _ids(ids: ArrayLike) -> list[int]:
         return list(ids.tolist())
     if not isinstance(ids, Iterable):
         raise InvalidRequest(f"ids must be a list, not {ids!r}")
-    return [_id(trial) for trial in ids]  # type: ignore[arg-type]
+    return [_id(trial) for trial in ids]

@@ -19,6 +19,7 @@ from asktell._definition import whole
 from asktell._embedded import child_environment
 from asktell._errors import AsktellError, InvalidRequest
 from asktell._evaluation import Objective
+from asktell._failures import FailureLog
 from asktell._handle import new_worker_name
 from asktell._signals import unwinding_on_sigterm
 
@@ -33,6 +34,19 @@ class _Worker:
     name: str
     process: subprocess.Popen[bytes]
     pipe: Any  # closing it tells the worker that its parent is gone
+    verdict: AsktellError | bool | None = None  # its last word: True at the study's end, False if it had none
+
+    def has_ended(self, failures: FailureLog) -> bool:
+        is_dead = self.process.poll() is not None
+        try:
+            while self.verdict is None and self.pipe.poll():
+                if isinstance(message := self.pipe.recv(), tuple):
+                    failures.note(*message)
+                else:
+                    self.verdict = message
+        except (EOFError, OSError):
+            self.verdict = False
+        return is_dead or self.verdict is not None
 
     def signal(self, number: int) -> None:
         """Also reaches what the objective has started."""
@@ -59,7 +73,7 @@ def work_in_processes(study: Study, load: Callable[[], Objective], count: int, *
                 workers.append(_start(job, count))
             while workers:
                 multiprocessing.connection.wait([worker.pipe for worker in workers], timeout=1)
-                for worker in [w for w in workers if w.pipe.poll() or w.process.poll() is not None]:
+                for worker in [w for w in workers if w.has_ended(study._operations.failures)]:
                     ending = _reap(worker)
                     workers.remove(worker)
                     if ending is None:
@@ -116,18 +130,14 @@ def _start(job: dict[str, Any], count: int) -> _Worker:
 
 def _reap(worker: _Worker) -> str | None:
     """How it died, or None if it saw the study end. Raises the error that it reported, if any."""
-    try:
-        verdict = worker.pipe.recv() if worker.pipe.poll() else False
-    except (EOFError, OSError):
-        verdict = False
-    if isinstance(verdict, AsktellError):
-        raise verdict
+    if isinstance(worker.verdict, AsktellError):
+        raise worker.verdict
     with contextlib.suppress(subprocess.TimeoutExpired):
         worker.process.wait(_GRACE_SECONDS)
     worker.signal(signal.SIGKILL)
     worker.pipe.close()
     code = worker.process.wait()
-    if verdict is True:
+    if worker.verdict is True:
         return None
     return (
         f"was ended by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exited with code {code}"

@@ -1,4 +1,4 @@
-"""One process of `_pool`. It answers its parent with True at the study's end, or with an error."""
+"""One process of `_pool`. It tells its parent of its first failures, and at last sends True or an error."""
 
 import contextlib
 import os
@@ -37,6 +37,7 @@ def main() -> None:
             ) from None
         with contextlib.closing(Connection(job["endpoint"])) as connection:
             operations = StudyOperations(pb.Study.FromString(job["study"]), connection.keeper, job["worker"])
+            operations.failures.show = lambda trial, message: pipe.send((trial, message))
             Study(connection, operations).work(f, **job["options"])
     except AsktellError as error:
         pipe.send(error)

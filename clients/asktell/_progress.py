@@ -13,20 +13,14 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
+from asktell._background import beside
 from asktell._client import Study
-from asktell._errors import AsktellError
 from asktell._records import Status
+from asktell._text import printable as printable
 
 _REFRESH_SECONDS = 0.25
 _LONGEST_GAP_SECONDS = 60.0
 _ENDINGS = {"budget": "budget spent", "target": "target reached", "exhausted": "every point evaluated"}
-
-
-def printable(text: object) -> str:
-    """With control characters made visible, so that they cannot drive the terminal."""
-    return "".join(
-        c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in str(text)
-    )
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -65,6 +59,10 @@ def trials_text(status: Status) -> str:
     return f"{status.finished:,}" + (f"/{status.budget:,}" if status.budget else "")
 
 
+def time_left(seconds: float, status: Status) -> str:
+    return f"{'up to ' * (status.target is not None)}{duration(seconds)} left"
+
+
 def facts(status: Status) -> str:
     parts = [best_text(status)]
     parts += [
@@ -73,7 +71,7 @@ def facts(status: Status) -> str:
     if status.state == "running":
         parts += [rate(status.rate)] if status.rate else []
         parts.append(f"{status.busy_workers:,} worker{'s' * (status.busy_workers != 1)} busy")
-        parts += [] if status.seconds_left is None else [f"{duration(status.seconds_left)} left"]
+        parts += [] if status.seconds_left is None else [time_left(status.seconds_left, status)]
     else:
         parts.append(state_text(status))
     return ", ".join(parts)
@@ -127,17 +125,8 @@ def follow(study: Study, console: Console, until: threading.Event | None = None)
 @contextlib.contextmanager
 def showing_progress(study: Study, console: Console) -> Iterator[None]:
     """As `follow`, beside the block."""
-    done = threading.Event()
-
-    def show() -> None:
-        with contextlib.suppress(AsktellError):  # the block meets the same error, and reports it
-            follow(study, console, done)
-
-    thread = threading.Thread(target=show, name="asktell progress", daemon=True)
-    thread.start()
     try:
-        yield
+        with beside(lambda done: follow(study, console, done), 8 * _REFRESH_SECONDS):
+            yield
     finally:
-        done.set()
-        thread.join(8 * _REFRESH_SECONDS)
         console.show_cursor(True)

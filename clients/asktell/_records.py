@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from asktell_proto.columns import Floats, read_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import ParamsReader, Scalar, from_values
+from asktell_proto.values import ParamsReader, Scalar, enum_name, from_values
 
 StudyState = Literal["running", "paused", "stopped", "finished"]
 TrialState = Literal["pending", "completed", "failed", "lost"]
@@ -96,6 +96,7 @@ class Status:
     finish_reason: Literal["budget", "target", "exhausted"] | None
     algorithm: str
     budget: int | None
+    target: float | None
     completed: int
     failed: int
     lost: int
@@ -128,11 +129,6 @@ class Added:
     rejected: dict[int, str]  # the reason for each row that could not be used
 
 
-def enum_name(enum: Any, number: int) -> Any:
-    """STUDY_STATE_RUNNING is "running", and UNSPECIFIED is None."""
-    return enum.Name(number).rpartition("_")[2].lower() if number else None
-
-
 def read_status(status: pb.Status) -> Status:
     counts = ("completed", "failed", "lost", "pending", "injected", "infeasible", "busy_workers")
     has_front = status.HasField("pareto")
@@ -142,6 +138,7 @@ def read_status(status: pb.Status) -> Status:
         finish_reason=enum_name(pb.FinishReason, status.finish_reason),
         algorithm=status.algorithm,
         budget=status.budget or None,
+        target=status.target if status.HasField("target") else None,
         best_value=status.best.value if status.HasField("best") else None,
         pareto_size=status.pareto.size if has_front else None,
         hypervolume=status.pareto.hypervolume if has_front else None,

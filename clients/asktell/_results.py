@@ -141,6 +141,8 @@ def _matrix(what: str, numbers: Any, count: int, names: Sequence[str]) -> Floats
     width = len(names) or matrix.size // max(count, 1)
     if matrix.size != count * width or (count > 1 and matrix.size and len(matrix) != count):
         each = f"{width} number(s) ({', '.join(names)[:200]})" if names else "a row"
+        if count == 1:
+            raise InvalidRequest(f"{what} must be {each}, not {matrix.size}")
         raise InvalidRequest(
             f"{what} has shape {matrix.shape}, but needs {each} for each of {count} trial(s)"
         )

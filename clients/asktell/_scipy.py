@@ -10,19 +10,15 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from rich.console import Console
 
+from asktell._background import beside
 from asktell._client import Study
 from asktell._definition import Float, whole
-from asktell._embedded import embedded
-from asktell._errors import AsktellError, InvalidRequest
-from asktell._executors import start_early
+from asktell._errors import InvalidRequest
 from asktell._extras import require
-from asktell._minimize import _DEFAULT_BUDGET_PER_PARAMETER, Interrupted, open_to_work, solution_of
-from asktell._pool import by_value, work_in_processes
-from asktell._progress import showing_progress
+from asktell._minimize import Interrupted, search
+from asktell._pool import by_value
 from asktell._results import Result
-from asktell._signals import unwinding_on_sigterm
 from asktell_proto.columns import Floats
 
 Mapper = Callable[[Floats], Floats]
@@ -58,8 +54,6 @@ def scipy_method(
     if unused := sorted(more.keys() - {*_SETTINGS, *_DERIVATIVES}):
         message = f"asktell does not use {', '.join(unused)}; it ends at maxfev or at a target"
         warnings.warn(message, optimize.OptimizeWarning, stacklevel=3)
-    if whole("workers", workers, low=1) > 1 and executor is not None:
-        raise InvalidRequest("give workers or an executor, not both; an executor's size is its own")
     ranges, start, unfold = _space(np.atleast_1d(np.asarray(x0, np.float64)), bounds)
     excess = _excess(constraints, catol)
     by_value(fun)
@@ -69,24 +63,25 @@ def scipy_method(
 
     f = value if excess is None else lambda z: Result(value(z), excess(unfold(z)))
 
-    budget = _DEFAULT_BUDGET_PER_PARAMETER * len(start) if maxfev is None else whole("maxfev", maxfev, low=1)
-    settings = {name: more[name] for name in _SETTINGS if name in more}
-    start_early(executor)
-    with unwinding_on_sigterm(), embedded(db) as client:
-        study = client.create_study("scipy", update=True, bounds=ranges, x0=start, budget=budget, **settings)
-        herald = _Herald(open_to_work(study), callback, unfold, optimize.OptimizeResult)
-        try:
-            with showing_progress(study, Console(stderr=True)) if disp else contextlib.nullcontext():
-                _work(study, f, herald, workers, executor, is_repeatable=more.get("seed") is not None)
-        except KeyboardInterrupt:
-            solution = solution_of(study)
-            solution.x[:] = unfold(solution.x)
-            solution.params.update(zip(solution.params, solution.x.tolist(), strict=False))
-            raise Interrupted(solution) from None
-        solution = solution_of(study)
-        if not solution.status.completed:
-            first = next(trial for trial in study.trials() if trial.message)
-            raise AsktellError(f"no evaluation gave a value. The first: {first.message}")
+    budget = None if maxfev is None else whole("maxfev", maxfev, low=1)
+    settings: Any = {name: more[name] for name in _SETTINGS if name in more}
+    herald = _Herald(callback, unfold, optimize.OptimizeResult, is_local=workers == 1 and executor is None)
+    try:
+        solution = search(
+            herald.after(f),
+            "scipy",
+            {"bounds": ranges, "x0": start, "budget": budget} | settings,
+            workers=workers,
+            executor=executor,
+            db=db,
+            progress=disp,
+            around=herald.watching,
+        )
+    except Interrupted as interrupted:
+        solution = interrupted.solution
+        solution.x[:] = unfold(solution.x)
+        solution.params.update(zip(solution.params, solution.x.tolist(), strict=False))
+        raise Interrupted(solution) from None
     if herald.error and not isinstance(herald.error, StopIteration):
         raise herald.error
     return optimize.OptimizeResult(
@@ -100,23 +95,13 @@ def scipy_method(
     )
 
 
-def _work(study: Study, f: Any, herald: "_Herald", workers: int, executor: Any, is_repeatable: bool) -> None:
-    if workers == 1 and executor is None:
-        study.work(herald.after(f), batch=1 if is_repeatable else None)
-        return
-    with herald.watching():
-        if executor is None:
-            work_in_processes(study, by_value(f), workers)
-        else:
-            study.work(f, executor=executor)
-
-
 class _Herald:
     """Calls the callback with each better point. Anything that it raises stops the study."""
 
-    def __init__(self, study: Study, callback: Any, unfold: Mapper, result_type: Any) -> None:
+    def __init__(self, callback: Any, unfold: Mapper, result_type: Any, is_local: bool) -> None:
         self.error: Exception | None = None
-        self._study = study
+        self._is_local = is_local
+        self._stop: Callable[[], object] = lambda: None
         self._callback = callback
         self._unfold = unfold
         self._result_type = result_type
@@ -135,30 +120,25 @@ class _Herald:
                 self._offer(z, np.asarray(value, np.float64).item())
             return result
 
-        return heralded if self._callback else f
+        return heralded if self._callback and self._is_local else f
 
     @contextlib.contextmanager
-    def watching(self) -> Iterator[None]:
-        """For an objective that runs elsewhere."""
-        done = threading.Event()
-
-        def watch() -> None:
-            with contextlib.suppress(AsktellError):  # the block meets the same error, and reports it
-                while self._callback and not done.wait(0.05):
-                    self._offer_best()
-
-        thread = threading.Thread(target=watch, name="asktell callback", daemon=True)
-        thread.start()
-        try:
+    def watching(self, study: Study) -> Iterator[None]:
+        """An objective that runs elsewhere is followed through the study."""
+        self._stop = study.stop
+        if self._is_local or not self._callback:
             yield
-        finally:
-            done.set()
-            thread.join()
-        self._offer_best()
+            return
 
-    def _offer_best(self) -> None:
-        if self._callback and (best := self._study.best()):
-            self._offer(best.x, best.value)
+        def watch(done: threading.Event) -> None:
+            is_last = False
+            while not is_last:
+                is_last = done.wait(0.05)
+                if best := study.best():
+                    self._offer(best.x, best.value)
+
+        with beside(watch):
+            yield
 
     def _offer(self, z: Floats, value: float) -> None:
         if self.error or not -math.inf < value < self._best:
@@ -171,7 +151,7 @@ class _Herald:
                 self._callback(self._unfold(z))
         except Exception as error:
             self.error = error
-            self._study.stop()
+            self._stop()
 
 
 def _space(x0: Floats, bounds: Any) -> tuple[list[Float], Floats, Mapper]:

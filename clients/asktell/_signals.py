@@ -44,9 +44,8 @@ def raise_if_terminated() -> None:
 def _interrupt(*_: object) -> None:
     if not _arrived.is_set():  # a second one must not cut the clean-up short
         _arrived.set()
-        _thread.start_new_thread(
-            _end_anyway, ()
-        )  # `threading` takes locks that the interrupted code may hold
+        # Not `threading`, which takes locks that the interrupted code may hold.
+        _thread.start_new_thread(_end_anyway, ())
         raise Terminated
 
 

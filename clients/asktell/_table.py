@@ -8,10 +8,9 @@ from typing import Any, Literal
 from asktell._extras import require
 from asktell._handle import Steps
 from asktell._operations import StudyOperations
-from asktell._records import enum_name
 from asktell_proto.columns import read_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import from_value, from_values
+from asktell_proto.values import enum_name, from_value, from_values
 
 Kind = Literal["integer", "real", "flag", "text", "time"]
 Columns = list[list[Any]]  # None is an empty cell

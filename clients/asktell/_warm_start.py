@@ -11,7 +11,7 @@ from typing import Any
 
 from asktell._errors import InvalidRequest
 from asktell._handle import Steps
-from asktell._operations import StudyOperations
+from asktell._operations import StudyOperations, warn_of_rejected
 from asktell._records import Added, Trial
 from asktell._sheet import NumberReader, Sheet, folded, read_sheet
 from asktell._table import Headings, spreadsheet_safe
@@ -31,15 +31,19 @@ class _Earlier:
 
 def warm_start(operations: StudyOperations, source: str | os.PathLike[str] | Iterable[Trial]) -> Steps[Added]:
     if isinstance(source, str | os.PathLike):
-        earlier = _from_file(operations.definition, Path(source))
+        unit, earlier = f"{Path(source).name}: row", _from_file(operations.definition, Path(source))
     else:
-        earlier = _from_trials(operations.definition, source)
+        unit, earlier = "warm start: trial", _from_trials(operations.definition, source)
+    return warn_of_rejected(unit, (yield from _inject(operations, earlier)))
+
+
+def _inject(operations: StudyOperations, earlier: _Earlier) -> Steps[Added]:
     if not earlier.results:
         return Added(0, earlier.rejected)
     labels = list(earlier.results)
     points, values, constraints = zip(*earlier.results.values(), strict=True)
     width = max(len(operations.definition.constraints), *map(len, constraints))
-    added = yield from operations.inject(
+    added = yield from operations.add_results(
         points, values, [[*row, *[0.0] * (width - len(row))] for row in constraints]
     )
     rejected = earlier.rejected | {labels[row]: reason for row, reason in added.rejected.items()}

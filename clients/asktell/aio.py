@@ -5,9 +5,10 @@ import contextlib
 import functools
 import inspect
 import os
+import weakref
 from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
 import grpc
 
@@ -33,7 +34,7 @@ T = TypeVar("T")
 def _awaitable(
     operation: Callable[Concatenate[StudyOperations, P], Steps[T]],
 ) -> Callable[Concatenate["Study", P], Coroutine[Any, Any, T]]:
-    @functools.wraps(operation, assigned=("__name__", "__doc__"))
+    @functools.wraps(operation, assigned=("__name__", "__qualname__", "__doc__"))
     async def method(study: "Study", /, *args: P.args, **kwargs: P.kwargs) -> T:
         return await study._client._run(operation(study._operations, *args, **kwargs))
 
@@ -115,7 +116,7 @@ class Study:
 
         Gather several calls for several workers. Cancelling one hands its candidates back.
         """
-        shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time)
+        shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time, may_await=True)
         thread = ThreadPoolExecutor(1)  # the loop's own has only a few
         with contextlib.closing(_ExchangeStream(self._client)) as stream:
             try:
@@ -139,7 +140,8 @@ class Client:
     def __init__(self, endpoint: Endpoint, timeout: float | None) -> None:
         self._endpoint = endpoint
         self._timeout = endpoint.first_patience(timeout)
-        self._keeper = Keeper(endpoint, self)
+        self._keeper = Keeper(endpoint)
+        weakref.finalize(self, self._keeper.close)  # in case nobody closes it
         self._link = Link(endpoint, grpc.aio)
 
     @property
@@ -159,6 +161,13 @@ class Client:
 
     async def __aexit__(self, *_: object) -> None:
         await self.close()
+
+    if not TYPE_CHECKING:
+
+        def __enter__(self):
+            raise TypeError("write `async with asktell.aio.connect()`, or use asktell.connect()")
+
+        __exit__ = __enter__
 
     async def close(self) -> None:
         await asyncio.to_thread(self._keeper.close)

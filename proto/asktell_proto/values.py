@@ -16,6 +16,12 @@ def clean_text(text: str, limit: int | None = None) -> str:
     return text[:limit].encode(errors="replace").decode()
 
 
+def enum_name(enum: Any, number: int) -> Any:
+    """STUDY_STATE_RUNNING is "running", and UNSPECIFIED is None."""
+    prefix = enum.Name(0).removesuffix("UNSPECIFIED")
+    return enum.Name(number).removeprefix(prefix).lower() if number else None
+
+
 def to_value(scalar: object) -> pb.Value:
     if isinstance(scalar, bool | np.bool_):
         return pb.Value(flag=bool(scalar))
@@ -39,6 +45,16 @@ def to_values(scalars: Mapping[str, object]) -> dict[str, pb.Value]:
 
 def from_values(values: Mapping[str, pb.Value]) -> dict[str, Scalar]:
     return {name: from_value(values[name]) for name in sorted(values)}
+
+
+def fixed_parameter(name: str, scalar: object) -> pb.Parameter:
+    """One that always has this value, with its type."""
+    value = to_value(scalar)
+    if value.HasField("real"):
+        return pb.Parameter(name=name, real=pb.RealRange(low=value.real, high=value.real))
+    if value.HasField("integer"):
+        return pb.Parameter(name=name, integer=pb.IntegerRange(low=value.integer, high=value.integer, step=1))
+    return pb.Parameter(name=name, choice=pb.Choices(values=[value]))
 
 
 class ParamsReader:

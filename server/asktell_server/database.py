@@ -84,6 +84,8 @@ def is_idle(path: Path) -> bool:
 def claimed(path: Path, address: str) -> Iterator[None]:
     """Keep other servers off the file, create it if it is new, and refuse it untouched if it is unusable."""
     lock_path = _lock_path(path)
+    if not lock_path.parent.is_dir():
+        raise CannotStart(f"there is no folder {path.parent} for the database; make it first")
     with contextlib.ExitStack() as stack:
         try:
             _check_signature(path)
@@ -91,9 +93,8 @@ def claimed(path: Path, address: str) -> Iterator[None]:
             stack.callback(lock_path.unlink, missing_ok=True)
             if _is_new(path):
                 _create(path)
-            if Path(
-                f"{path.resolve()}-journal"
-            ).exists():  # without WAL, only a writer can undo a torn commit
+            # Without WAL, only a writer can undo a torn commit.
+            if Path(f"{path.resolve()}-journal").exists():
                 with contextlib.closing(sqlite3.connect(path)) as writer:
                     writer.execute("PRAGMA schema_version")
             check(path, alone=True)
@@ -149,13 +150,15 @@ def is_on_network(path: Path) -> bool:
 
 def back_up(path: Path, copy: Path) -> None:
     """Write a consistent copy, whether or not a server is using the file."""
-    check(path)
+    # In a folder that cannot be written, a reader cannot make the files that it needs beside a WAL database.
+    alone = is_idle(path) and not os.access(path.resolve().parent, os.W_OK)
+    check(path, alone)
     if copy.exists():
         raise CannotStart(f"{copy} exists already; choose another name")
     partial = copy.with_name(f"{copy.name}.partial")
     try:
         partial.unlink(missing_ok=True)
-        with reading(path) as reader:
+        with reading(path, alone) as reader:
             reader.execute("VACUUM INTO ?", [str(partial)])
         with partial.open("rb") as written:
             os.fsync(written.fileno())

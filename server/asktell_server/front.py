@@ -1,4 +1,4 @@
-"""The non-dominated trials of a study with several objectives, all minimised, and their hypervolume."""
+"""The non-dominated trials of a study with several objectives, all minimized, and their hypervolume."""
 
 import moocore
 import numpy as np

@@ -9,6 +9,7 @@ from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
 from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import enum_name
 from asktell_server import database, recovery
 from asktell_server.errors import Refusal
 from asktell_server.journal import Journal
@@ -180,7 +181,7 @@ class Host:
 
     def _enter(self, state: pb.StudyState.ValueType) -> None:
         self._state = state
-        name = pb.StudyState.Name(state).removeprefix("STUDY_STATE_").lower()
+        name = enum_name(pb.StudyState, state)
         log.info("study %r is %s after %d trials", self.study.name, name, self.study.ledger.finished)
         self.pace.reset()
         _wake(self._watchers)

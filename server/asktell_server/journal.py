@@ -116,9 +116,8 @@ class Journal:
         self._this_commit, self._next_commit = None, []
         with contextlib.suppress(sqlite3.Error):
             await self._connection.rollback()
-            await self._connection.execute_fetchall(
-                "PRAGMA wal_checkpoint(PASSIVE)"
-            )  # lets the WAL start over
+            # This lets the WAL start over.
+            await self._connection.execute_fetchall("PRAGMA wal_checkpoint(PASSIVE)")
         await asyncio.sleep(_RETRY_SECONDS)
         self._has_work.set()
 

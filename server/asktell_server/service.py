@@ -9,6 +9,7 @@ import secrets
 import sqlite3
 import uuid
 from collections.abc import AsyncIterator, Callable
+from itertools import islice
 from typing import Any, TypeVar
 
 from grpc import StatusCode
@@ -42,11 +43,11 @@ class Service:
     def host(self, name: str, uid: str = "") -> Host:
         host = self.hosts.get(name)
         if host is None:
-            nearest = difflib.get_close_matches(name[: limits.NAME_CHARACTERS], self.hosts, n=1)
-            hint = f"did you mean {nearest[0]!r}?" if nearest else "`asktell list` shows those that exist"
-            raise Refusal(
-                StatusCode.NOT_FOUND, f"there is no study {name[: limits.NAME_CHARACTERS]!r}; {hint}"
-            )
+            name = name[: limits.NAME_CHARACTERS]
+            nearest = difflib.get_close_matches(name, self.hosts, n=1)
+            some = ", ".join(map(repr, islice(self.hosts, 3))) + ", ..." * (len(self.hosts) > 3)
+            hint = f"did you mean {nearest[0]!r}?" if nearest else f"this server has {some or 'none'}"
+            raise Refusal(StatusCode.NOT_FOUND, f"there is no study {name!r}; {hint}")
         if uid and uid != host.study.uid:
             raise Refusal(StatusCode.NOT_FOUND, f"study {name!r} is gone, and another study now has its name")
         return host

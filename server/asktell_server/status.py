@@ -56,6 +56,7 @@ def summary(study: Study, pace: Pace) -> pb.Status:
         finish_reason=study.finish_reason(),
         algorithm=study.optimizer.name,
         budget=study.definition.budget or None,
+        target=study.definition.target if study.definition.HasField("target") else None,
         completed=standings.completed,
         failed=standings.failed,
         lost=len(ledger.lost),

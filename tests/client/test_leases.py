@@ -84,6 +84,16 @@ def test_an_objective_cannot_swallow_sigterm(server, client, name, spawn):
     assert (study.status().completed, study.ask().id) == (0, 1)
 
 
+def test_a_worker_that_never_unwinds_is_ended_all_the_same(server, client, name, spawn):
+    client.create_study(name, **BOX)
+    deaf = STUBBORN_WORKER.replace("return 1e9", "threading.Event().wait()")
+    hurry = "import asktell._signals; asktell._signals._CLEAN_UP_SECONDS = 0.1"
+    worker = spawn([sys.executable, "-c", hurry + deaf, server.address, name], stdout=subprocess.PIPE)
+    worker.stdout.readline()
+    worker.terminate()
+    assert worker.wait() == 128 + signal.SIGTERM
+
+
 def test_more_results_than_fit_one_call(client, name):
     study = client.create_study(name, **BOX)
     ids = np.concatenate([study.ask_batch(35_000, lease=3600).ids for _ in range(2)])

@@ -31,12 +31,14 @@ def test_the_curl_example_completes_its_study(site, client):
 
 
 def test_a_definition_means_what_it_means_in_python(site, client, name):
+    fixed = {"mach": 0.8, "cells": 3, "mesh": "fine", "wet": True}
     parameters = {
         "span": {"low": 8, "high": 14, "step": 0.5},
         "decay": {"low": 1e-6, "high": 1, "log": True},
         "ribs": {"low": -4, "high": 20, "type": "int", "step": 2},
         "drift": {"low": 0, "high": 1, "bounded": False},
         "alloy": {"choices": ["al", 2, 2.5, True]},
+        **fixed,
     }
     shared = {
         "algorithm": "random",
@@ -53,6 +55,7 @@ def test_a_definition_means_what_it_means_in_python(site, client, name):
         "ribs": asktell.Int(-4, 20, step=2),
         "drift": asktell.Float(0, 1, bounded=False),
         "alloy": asktell.Choice(["al", 2, 2.5, True]),
+        **fixed,
     }
     study = client.create_study(name, parameters=same, constraints=["stress"], **shared)  # or it is refused
     asked = site.post("ask", study=name)
@@ -181,7 +184,7 @@ def test_mistakes_are_named(site, study, call, fields, status, cause):
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        ({"parameters": {"a": [0, 1]}}, "parameter 'a' must be a JSON object"),
+        ({"parameters": {"a": [0, 1]}}, "or a fixed value"),
         ({"parameters": {"a": {"low": 0}}}, "parameter 'a': high is missing"),
         ({"parameters": {"a": {"low": 0.5, "high": 2, "type": "int"}}}, "low must be a whole number"),
         ({"parameters": {"a": {"choices": [{}]}}}, "a choice must be"),

@@ -1,5 +1,6 @@
 """The `asktell` command. Its modules import what is heavy inside their commands, so that help is quick."""
 
+import contextlib
 import io
 import logging
 import os
@@ -9,6 +10,7 @@ from typing import Annotated
 import typer
 
 from asktell._errors import AsktellError
+from asktell._text import printable
 from asktell.cli import algorithms, bench, demo, export, race, report, run, scripting, serve, studies, work
 
 app = typer.Typer(
@@ -42,16 +44,29 @@ def _options(
     pass
 
 
+class _ToCurrentStderr(logging.Handler):
+    """Live progress replaces `sys.stderr`, so that lines appear above it and not through it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(OSError):
+            print(self.format(record), file=sys.stderr, flush=True)
+
+
 def main() -> None:
-    logging.basicConfig(level=logging.WARNING, format="asktell: %(message)s")
+    logging.basicConfig(level=logging.WARNING, format="asktell: %(message)s", handlers=[_ToCurrentStderr()])
     if isinstance(sys.stdout, io.TextIOWrapper):  # a batch job's locale may be ASCII
         sys.stdout.reconfigure(errors="backslashreplace")
+    words = sys.argv[1:]
     try:
-        app(prog_name="asktell")
+        app([*words[1:], "--help"] if words[:1] == ["help"] else words, prog_name="asktell")
     except BrokenPipeError:  # such as `| head`; the final flush must not fail again
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except (AsktellError, ValueError, OSError) as error:
-        from asktell._progress import printable
+        sys.exit(f"asktell: {printable(_in_words(error))}")
 
-        sys.exit(f"asktell: {printable(error)}")
+
+def _in_words(error: Exception) -> str:
+    if isinstance(error, OSError) and error.strerror:
+        return f"cannot use {error.filename}: {error.strerror}" if error.filename else error.strerror
+    return str(error)

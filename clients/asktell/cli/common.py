@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from asktell import Client, Study
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="The study's name.")]
+AnyStudy = Annotated[
+    str | None, typer.Argument(metavar="STUDY", help="The study's name, if there is more than one.")
+]
 Server = Annotated[
     str | None,
     typer.Option(
@@ -30,30 +33,31 @@ AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 BRIEF_PATIENCE_SECONDS = 10.0
 
 
+@contextlib.contextmanager
 def client_at(
-    server: str | None, patience: float = BRIEF_PATIENCE_SECONDS, db: Path | None = None
-) -> contextlib.AbstractContextManager["Client"]:
-    """With `db`: the server that is using that file, or else one of its own for the moment."""
-    import asktell
+    server: str | None,
+    patience: float = BRIEF_PATIENCE_SECONDS,
+    db: Path | None = None,
+    only_reads: bool = False,
+) -> Iterator["Client"]:
+    from asktell.cli import reaching
 
-    if db is not None:
-        from asktell._embedded import from_here
-        from asktell_server.database import served_at
-
-        if server or not db.is_file():
-            raise ValueError("give --server or --db, not both" if server else f"there is no database at {db}")
-        if (address := served_at(db)) is None:
-            return asktell.embedded(db)
-        server = from_here(address)
-    return asktell.connect(server, patience=patience)
+    with reaching.client_at(server, db, patience, only_reads) as client:
+        yield client
 
 
 @contextlib.contextmanager
 def study_at(
-    server: str | None, name: str, patience: float = BRIEF_PATIENCE_SECONDS, db: Path | None = None
+    server: str | None,
+    name: str | None,
+    patience: float = BRIEF_PATIENCE_SECONDS,
+    db: Path | None = None,
+    only_reads: bool = False,
 ) -> Iterator["Study"]:
-    with client_at(server, patience, db) as client:
-        yield client.study(name)
+    from asktell.cli.reaching import find_study, hinting_at_database
+
+    with hinting_at_database(name, db), client_at(server, patience, db, only_reads) as client:
+        yield find_study(client, name)
 
 
 def console(stderr: bool = False) -> "Console":

@@ -10,18 +10,19 @@ from asktell.cli.common import console
 
 app = typer.Typer()
 
+_SETTINGS = {"listen": "127.0.0.1:0", "http": "127.0.0.1:0", "token": ""}
 _ACCURACY = 1e-8
 _EVALUATIONS_PER_DIMENSION = 10_000
 
 
 @app.command()
 def demo(
-    function: Annotated[str, typer.Option(help="A bundled test function.")] = "cec2005/f5",
-    dim: Annotated[int, typer.Option(help="Its dimension.")] = 10,
-    algorithm: Annotated[str, typer.Option(help="One of `asktell algorithms`.")] = "auto",
-    workers: Annotated[int, typer.Option(min=1, help="Worker processes.")] = 3,
+    function: Annotated[str, typer.Option(metavar="NAME", help="A bundled test function.")] = "cec2005/f5",
+    dim: Annotated[int, typer.Option(metavar="N", help="Its dimension.")] = 10,
+    algorithm: Annotated[str, typer.Option(metavar="NAME", help="One of `asktell algorithms`.")] = "auto",
+    workers: Annotated[int, typer.Option(min=1, metavar="N", help="Worker processes.")] = 3,
 ) -> None:
-    """Watch a real server and worker processes solve a CEC 2005 function."""
+    """Watch a server and its workers solve a test function."""
     from concurrent.futures import ThreadPoolExecutor
 
     import asktell
@@ -36,10 +37,7 @@ def demo(
     load = functools.partial(bundled_function, function, dim)
     with unwinding_on_sigterm(), ThreadPoolExecutor() as background:
         compiled = background.submit(load)
-        with embedded_server(None, {"listen": "127.0.0.1:0", "token": "", "http": "127.0.0.1:0"}) as (
-            client,
-            server,
-        ):
+        with embedded_server(None, _SETTINGS) as (client, server):
             out.print(f"A server is listening on {client.address}. Its first start compiles the algorithm.")
             out.print(f"Its page is at {server['page']}")
             ranges = zip(problem.lower, problem.upper, strict=True)
@@ -55,7 +53,7 @@ def demo(
             )
             compiled.result()
             out.print(
-                f"{workers} worker processes minimise {function} in {dim} dimensions with `{algorithm}`. "
+                f"{workers} worker processes minimize {function} in {dim} dimensions with `{algorithm}`. "
                 f"Its minimum is {problem.optimum:g}.\n"
             )
             started = time.monotonic()

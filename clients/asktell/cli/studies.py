@@ -6,7 +6,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from asktell.cli.common import AsJson, Db, Server, StudyName, client_at, console, print_json, study_at
+from asktell.cli.common import (
+    AnyStudy,
+    AsJson,
+    Db,
+    Server,
+    StudyName,
+    client_at,
+    console,
+    print_json,
+    study_at,
+)
 
 if TYPE_CHECKING:
     from asktell import Status
@@ -17,9 +27,10 @@ app = typer.Typer()
 @app.command("list")
 def list_studies(server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """List the server's studies."""
+    from asktell.cli.reaching import hinting_at_database
     from asktell.cli.views import studies_view
 
-    with client_at(server, db=db) as client:
+    with hinting_at_database(None, db), client_at(server, db=db, only_reads=True) as client:
         studies = client.studies()
     if as_json:
         print_json(studies)
@@ -30,11 +41,11 @@ def list_studies(server: Server = None, db: Db = None, as_json: AsJson = False) 
 
 
 @app.command()
-def status(name: StudyName, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
+def status(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show where a study stands, its workers and its failures."""
     from asktell.cli.views import status_view
 
-    with study_at(server, name, db=db) as study:
+    with study_at(server, name, db=db, only_reads=True) as study:
         found = study.status(workers=True)
     if as_json:
         print_json(found)
@@ -43,11 +54,11 @@ def status(name: StudyName, server: Server = None, db: Db = None, as_json: AsJso
 
 
 @app.command()
-def best(name: StudyName, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
+def best(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show the best feasible trial, or the Pareto front."""
     from asktell.cli.views import best_view, front_view
 
-    with study_at(server, name, db=db) as study:
+    with study_at(server, name, db=db, only_reads=True) as study:
         found = study.pareto() if len(study.definition.objectives) > 1 else study.best()
         if not found:
             infeasible = study.status().infeasible
@@ -56,7 +67,7 @@ def best(name: StudyName, server: Server = None, db: Db = None, as_json: AsJson 
                 if infeasible
                 else "no result yet"
             )
-            raise ValueError(f"study {name!r} has {reason}")
+            raise ValueError(f"study {study.name!r} has {reason}")
     if as_json:
         print_json(found)
     else:
@@ -64,7 +75,7 @@ def best(name: StudyName, server: Server = None, db: Db = None, as_json: AsJson 
 
 
 @app.command()
-def watch(name: StudyName, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
+def watch(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show live progress until the study ends."""
     from asktell._progress import follow
 
@@ -77,7 +88,7 @@ def watch(name: StudyName, server: Server = None, db: Db = None, as_json: AsJson
 
 
 @app.command()
-def pause(name: StudyName, server: Server = None, db: Db = None) -> None:
+def pause(name: AnyStudy = None, server: Server = None, db: Db = None) -> None:
     """Make workers wait after their current evaluations."""
     with study_at(server, name, db=db) as study:
         _confirm(study.pause())
@@ -85,16 +96,23 @@ def pause(name: StudyName, server: Server = None, db: Db = None) -> None:
 
 @app.command()
 def resume(
-    name: StudyName,
-    budget: Annotated[float | None, typer.Option(help="A new budget in all, or inf for none.")] = None,
-    target: Annotated[float | None, typer.Option(help="A new target, or inf for none.")] = None,
-    lease: Annotated[float | None, typer.Option(help="A new lease, in seconds.")] = None,
+    name: AnyStudy = None,
+    budget: Annotated[
+        float | None, typer.Option(metavar="N", help="A new budget in all, or inf for none.")
+    ] = None,
+    target: Annotated[
+        float | None, typer.Option(metavar="VALUE", help="A new target, or inf for none.")
+    ] = None,
+    lease: Annotated[str | None, typer.Option(metavar="TIME", help="A new lease, such as 90 or 2h.")] = None,
     server: Server = None,
     db: Db = None,
 ) -> None:
     """Resume a paused or stopped study, or raise its budget."""
+    from asktell._study_file.table import read_seconds
+
+    seconds = None if lease is None else read_seconds("--lease", lease)
     with study_at(server, name, db=db) as study:
-        study.update(budget=budget, target=target, lease=lease)
+        study.update(budget=budget, target=target, lease=seconds)
         now = study.resume()
     _confirm(now)
     if now.finish_reason in ("budget", "target"):
@@ -102,7 +120,7 @@ def resume(
 
 
 @app.command()
-def stop(name: StudyName, server: Server = None, db: Db = None) -> None:
+def stop(name: AnyStudy = None, server: Server = None, db: Db = None) -> None:
     """Send workers home after their current evaluations."""
     with study_at(server, name, db=db) as study:
         _confirm(study.stop())

@@ -6,7 +6,7 @@ from rich.console import Group, RenderableType
 from rich.table import Table
 
 from asktell._client import Study
-from asktell._progress import best_text, duration, plain, rate, state_text, trials_text
+from asktell._progress import best_text, duration, plain, rate, state_text, time_left, trials_text
 from asktell._records import Best, Status, Trial
 
 _WORKERS_SHOWN = 20
@@ -37,12 +37,10 @@ def status_view(status: Status) -> RenderableType:
         ("result", best_text(status)),
     ]
     if status.rate:
-        left = "" if status.seconds_left is None else f", {duration(status.seconds_left)} left"
+        left = "" if status.seconds_left is None else f", {time_left(status.seconds_left, status)}"
         rows.append(("rate", rate(status.rate) + left))
-    for name, numbers in status.insights.items():
-        rows.append(
-            (name, " ".join(f"{n:.4g}" for n in (numbers if isinstance(numbers, list) else [numbers])))
-        )
+    if status.target is not None:
+        rows.append(("target", f"{status.target:.12g}"))
     rows += [("warning", warning) for warning in status.warnings]
     parts: list[RenderableType] = [table(("", ""), rows)]
     if status.failures:
@@ -58,7 +56,14 @@ def status_view(status: Status) -> RenderableType:
         parts += ["", table(("worker", "holds", "told", "busy", "last call"), workers)]
         if len(status.workers) > _WORKERS_SHOWN:
             parts.append(f"and {len(status.workers) - _WORKERS_SHOWN:,} more; --json lists them")
+    if status.insights:
+        insights = [(name, _figures(numbers)) for name, numbers in status.insights.items()]
+        parts += ["", table((f"inside {status.algorithm}", ""), insights)]
     return Group(*parts)
+
+
+def _figures(numbers: float | list[float]) -> str:
+    return " ".join(f"{number:.4g}" for number in (numbers if isinstance(numbers, list) else [numbers]))
 
 
 def best_view(study: Study, best: Best) -> RenderableType:
@@ -76,12 +81,10 @@ def best_view(study: Study, best: Best) -> RenderableType:
 
 
 def front_view(study: Study, front: Sequence[Trial]) -> RenderableType:
-    names = [o.name for o in study.definition.objectives] + [p.name for p in study.definition.parameters]
-    rows = [
-        (
-            trial.id,
-            *(f"{n:.6g}" if isinstance(n, float) else n for n in (*trial.values, *trial.params.values())),
-        )
-        for trial in sorted(front, key=lambda trial: trial.values)
-    ]
-    return table(("trial", *names), rows)
+    definition = study.definition
+    names = [o.name for o in definition.objectives] + [p.name for p in definition.parameters]
+    rows = []
+    for trial in sorted(front, key=lambda trial: trial.values):
+        cells = (*trial.values, *trial.params.values(), *trial.constraints[: len(definition.constraints)])
+        rows.append((trial.id, *(f"{cell:.6g}" if isinstance(cell, float) else cell for cell in cells)))
+    return table(("trial", *names, *definition.constraints), rows)

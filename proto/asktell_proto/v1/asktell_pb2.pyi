@@ -417,7 +417,7 @@ class Definition(_message.Message):
 
     @_builtins.property
     def objectives(self) -> _containers.RepeatedCompositeFieldContainer[Global___Objective]:
-        """In the order of `values` columns. Empty means one objective, minimised."""
+        """In the order of `values` columns. Empty means one objective, minimized."""
 
     @_builtins.property
     def constraints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
@@ -726,6 +726,7 @@ class Status(_message.Message):
     INSIGHTS_FIELD_NUMBER: _builtins.int
     FAILURES_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
+    TARGET_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The study's name."""
     state: Global___StudyState.ValueType
@@ -754,6 +755,8 @@ class Status(_message.Message):
     """The time that the rest of the budget takes at that rate."""
     busy_workers: _builtins.int
     """How many workers hold a candidate."""
+    target: _builtins.float
+    """The value at which it finishes early."""
     @_builtins.property
     def best(self) -> Global___Best:
         """Unset while no trial is feasible, and with several objectives."""
@@ -801,19 +804,24 @@ class Status(_message.Message):
         insights: _abc.Iterable[Global___Insight] | None = ...,
         failures: _abc.Iterable[Global___FailureCount] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
+        target: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "best", b"best", "budget", b"budget", "pareto", b"pareto", "seconds_left", b"seconds_left"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "_target", b"_target", "best", b"best", "budget", b"budget", "pareto", b"pareto", "seconds_left", b"seconds_left", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "algorithm", b"algorithm", "best", b"best", "budget", b"budget", "busy_workers", b"busy_workers", "completed", b"completed", "failed", b"failed", "failures", b"failures", "finish_reason", b"finish_reason", "infeasible", b"infeasible", "injected", b"injected", "insights", b"insights", "lost", b"lost", "name", b"name", "pareto", b"pareto", "pending", b"pending", "rate", b"rate", "seconds_left", b"seconds_left", "state", b"state", "warnings", b"warnings", "workers", b"workers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "_target", b"_target", "algorithm", b"algorithm", "best", b"best", "budget", b"budget", "busy_workers", b"busy_workers", "completed", b"completed", "failed", b"failed", "failures", b"failures", "finish_reason", b"finish_reason", "infeasible", b"infeasible", "injected", b"injected", "insights", b"insights", "lost", b"lost", "name", b"name", "pareto", b"pareto", "pending", b"pending", "rate", b"rate", "seconds_left", b"seconds_left", "state", b"state", "target", b"target", "warnings", b"warnings", "workers", b"workers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
     _WhichOneofReturnType__seconds_left: _TypeAlias = _typing.Literal["seconds_left"]  # noqa: Y015
     _WhichOneofArgType__seconds_left: _TypeAlias = _typing.Literal["_seconds_left", b"_seconds_left"]  # noqa: Y015
+    _WhichOneofReturnType__target: _TypeAlias = _typing.Literal["target"]  # noqa: Y015
+    _WhichOneofArgType__target: _TypeAlias = _typing.Literal["_target", b"_target"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__budget) -> _WhichOneofReturnType__budget | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__seconds_left) -> _WhichOneofReturnType__seconds_left | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__target) -> _WhichOneofReturnType__target | None: ...
 
 Global___Status: _TypeAlias = Status  # noqa: Y015
 

@@ -1,8 +1,10 @@
 """A report straight from a database file. It only reads, so a server may be using the file."""
 
+import contextlib
 import difflib
 import sqlite3
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
 from google.protobuf.message import DecodeError
@@ -21,20 +23,31 @@ from asktell_server.web.sample import Sample, select
 _EVENTS_FOR_WORKERS = 50_000
 
 
+def study_names(path: Path) -> list[str]:
+    with _opened(path) as reader:
+        return [name for (name,) in reader.execute("SELECT name FROM studies ORDER BY name")]
+
+
 def report_from_file(path: Path, name: str) -> bytes:
     """Raises ValueError, with a message for the user, if the file is unusable or lacks the study."""
+    with _opened(path) as reader:
+        query = "SELECT name, number, uid, definition FROM studies"
+        studies = {row[0]: row[1:] for row in reader.execute(query).fetchall()}
+        if name in studies:
+            return _report(reader, *studies[name])
+    nearest = ", ".join(map(repr, difflib.get_close_matches(name, studies, n=10, cutoff=0)))
+    raise ValueError(f"there is no study {name!r} in {path}; it has {nearest or 'none'}")
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[sqlite3.Connection]:
     is_idle = database.is_idle(path)
     database.check(path, alone=is_idle)
     with database.reading(path, alone=is_idle) as reader:
         try:
-            query = "SELECT name, number, uid, definition FROM studies"
-            studies = {row[0]: row[1:] for row in reader.execute(query).fetchall()}
-            if name in studies:
-                return _report(reader, *studies[name])
+            yield reader
         except (sqlite3.Error, DecodeError, ValueError, KeyError) as error:
             raise database.damaged(path, error) from error
-    nearest = ", ".join(map(repr, difflib.get_close_matches(name, studies, n=10, cutoff=0)))
-    raise ValueError(f"there is no study {name!r} in {path}; it has {nearest or 'none'}")
 
 
 def _report(reader: sqlite3.Connection, number: int, uid: str, definition: bytes) -> bytes:

@@ -8,12 +8,13 @@ from aiohttp import web
 
 from asktell_proto.columns import read_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import enum_name
 from asktell_server import limits
 from asktell_server.errors import invalid
 from asktell_server.service import Service
 from asktell_server.web.fields import Fields, as_whole
 from asktell_server.web.guard import reply
-from asktell_server.web.plain import Json, plain_status, plain_trials, word
+from asktell_server.web.plain import Json, plain_status, plain_trials
 from asktell_server.web.reading import DEFINITION, RESULT, add_results, read_definition
 
 Call = Callable[[Service, Fields], Awaitable[Json]]
@@ -100,7 +101,7 @@ async def _ask(service: Service, fields: Fields) -> Json:
     response = await service.ask(request)
     rows = read_doubles(response.x).reshape(-1, len(study.params.names)).tolist()
     trials = [{"id": i, "params": study.params(x), "x": x} for i, x in zip(response.ids, rows, strict=True)]
-    answer = {"state": word(pb.StudyState, response.state), "lease": response.lease_seconds or None}
+    answer = {"state": enum_name(pb.StudyState, response.state), "lease": response.lease_seconds or None}
     if "count" in fields:
         return {"trials": trials, **answer}
     return (trials[0] if trials else dict.fromkeys(("id", "params", "x"))) | answer
@@ -116,8 +117,8 @@ async def _tell(service: Service, fields: Fields) -> Json:
     request = pb.TellRequest(study=study.name, worker=_worker(fields))
     places = add_results(request, results if is_batch else [fields], study.original)
     response = await service.tell(request)
-    outcomes = [word(pb.Outcome, response.outcomes[place]) for place in places]
-    state = word(pb.StudyState, response.state)
+    outcomes = [enum_name(pb.Outcome, response.outcomes[place]) for place in places]
+    state = enum_name(pb.StudyState, response.state)
     if is_batch:
         return {"outcomes": outcomes, "state": state}
     if outcomes == ["unknown_id"]:

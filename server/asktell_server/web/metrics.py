@@ -7,7 +7,7 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server.web.plain import word
+from asktell_proto.values import enum_name
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -62,6 +62,6 @@ class _Studies(Collector):
         states = GaugeMetricFamily("asktell_study_state", "1 for its state.", labels=["study", "state"])
         for status in self._studies:
             for state in filter(None, pb.StudyState.values()):
-                states.add_metric([status.name, str(word(pb.StudyState, state))], state == status.state)
+                states.add_metric([status.name, enum_name(pb.StudyState, state)], state == status.state)
         yield states
         yield GaugeMetricFamily("asktell_database_writable", "0 while commits fail.", self._is_writable)

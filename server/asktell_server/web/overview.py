@@ -44,7 +44,6 @@ def overview(study: Study, pace: Pace, trail: Trail) -> Json:
         "now": time.time(),
         "status": status,
         "finished": ledger.finished,
-        "target": study.definition.target if study.definition.HasField("target") else None,
         "milestones": packed(ledger.standings.milestones),
         "trail": trail.points[:],
         "workers": _workers(study),

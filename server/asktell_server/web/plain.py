@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from asktell_proto.columns import read_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import ParamsReader, from_values
+from asktell_proto.values import ParamsReader, enum_name, from_values
 
 Json = dict[str, Any]
 
@@ -30,20 +30,15 @@ def packed(table: ArrayLike) -> str:
     return base64.b64encode(np.asarray(table, "<f8").tobytes()).decode()
 
 
-def word(enum: Any, number: int) -> str | None:
-    """STUDY_STATE_RUNNING is "running", and UNSPECIFIED is None."""
-    prefix = enum.Name(0).removesuffix("UNSPECIFIED")
-    return enum.Name(number).removeprefix(prefix).lower() if number else None
-
-
 def plain_status(status: pb.Status) -> Json:
     has_front = status.HasField("pareto")
     return {
         "name": status.name,
-        "state": word(pb.StudyState, status.state),
-        "finish_reason": word(pb.FinishReason, status.finish_reason),
+        "state": enum_name(pb.StudyState, status.state),
+        "finish_reason": enum_name(pb.FinishReason, status.finish_reason),
         "algorithm": status.algorithm,
         "budget": status.budget or None,
+        "target": status.target if status.HasField("target") else None,
         **{name: getattr(status, name) for name in _COUNTS},
         "best_value": status.best.value if status.HasField("best") else None,
         "best": _plain_best(status.best) if status.HasField("best") else None,
@@ -70,7 +65,7 @@ def plain_trials(page: pb.ListTrialsResponse, params: ParamsReader) -> list[Json
     return [
         {
             "id": trial,
-            "state": word(pb.TrialState, page.states[row]),
+            "state": enum_name(pb.TrialState, page.states[row]),
             "params": params(x[row]),
             "x": x[row],
             "value": values[row][0] if len(values[row]) == 1 else values[row],

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import clean_text, to_value
+from asktell_proto.values import clean_text, fixed_parameter, to_value
 from asktell_server.errors import invalid
 from asktell_server.web.fields import Fields, as_number, as_object, as_scalar, as_text
 
@@ -109,7 +109,13 @@ def _objectives(fields: Fields) -> list[pb.Objective]:
 
 def _parameter(name: str, given: Any) -> pb.Parameter:
     where = f"parameter {name[:40]!r}"
-    if isinstance(given, dict) and "choices" in given:
+    if not isinstance(given, dict):
+        if isinstance(given, list) and len(given) != 1:
+            raise invalid(
+                f'{where} must be {{"low": ..., "high": ...}}, {{"choices": [...]}} or a fixed value'
+            )
+        return fixed_parameter(name, as_scalar(given, where))
+    if "choices" in given:
         choices = Fields(given, "choices", where).items("choices")
         values = [to_value(as_scalar(choice, f"{where}: a choice")) for choice in choices]
         return pb.Parameter(name=name, choice=pb.Choices(values=values))

@@ -20,8 +20,8 @@ export function figuresView(definition, isLive) {
   return { element, update };
 }
 
-function resultFigure({ status, target }, { objectives }) {
-  const { best, pareto_size: size, hypervolume } = status;
+function resultFigure({ status }, { objectives }) {
+  const { best, target, pareto_size: size, hypervolume } = status;
   if (size !== null) {
     return [
       "Hypervolume",
@@ -33,11 +33,19 @@ function resultFigure({ status, target }, { objectives }) {
   if (!best) return [title, "–", status.infeasible ? "no feasible trial yet" : "no result yet"];
   const error = best.standard_error !== null && h("small", ` ± ${number(best.standard_error, 2)}`);
   const way = objectives[0].sign > 0 ? "lower is better" : "higher is better";
-  return [title, [number(best.value, 8), error], way, target !== null && ` · target ${number(target)}`];
+  const value = h("span.whole", fitted(best.value));
+  return [title, [value, error], way, target !== null && ` · target ${number(target)}`];
+}
+
+// With fewer digits where an exponent needs the room.
+function fitted(value) {
+  const text = number(value, 8);
+  return text.includes("e") ? number(value, 5) : text;
 }
 
 function improvementFigure({ status, milestones, finished, now }, sample, isLive) {
-  const newest = status.pareto_size !== null && sample?.leading.reduce((a, b) => (a && a.time > b.time ? a : b), null);
+  const hasFront = status.pareto_size !== null;
+  const newest = hasFront && sample?.leading.reduce((a, b) => (a && a.time > b.time ? a : b), null);
   const [at, time] = newest ? [newest.evaluations, newest.time] : (milestones.at(-1) ?? []);
   if (at === undefined) return ["Last improvement", "–", "none yet"];
   const since = (newest ? sample.finished : finished) - at;
@@ -57,9 +65,10 @@ function improvementFigure({ status, milestones, finished, now }, sample, isLive
 }
 
 function trialsFigure({ status, finished }, sample) {
+  const upTo = status.target === null ? "" : "up to ";
   const notes = [
     status.rate > 0 && rate(status.rate),
-    status.seconds_left !== null && `${duration(status.seconds_left)} left`,
+    status.seconds_left !== null && `${upTo}${duration(status.seconds_left)} left`,
     !status.rate && sample?.count > 0 && `${duration(sample.ended - sample.started)} in all`,
     status.injected > 0 && `${count(status.injected)} injected`,
   ];

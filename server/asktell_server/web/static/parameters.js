@@ -28,7 +28,7 @@ export function parametersView(definition, scaleChoice, refresh) {
   const parallel = parallelView(definition);
   let [shownPage, panels] = [null, []];
 
-  const update = ({ target }, sample) => {
+  const update = ({ status: { target } }, sample) => {
     const page = pages[pager.selectedIndex];
     frame.element.hidden = parallel.element.hidden = !page || !sample?.count;
     if (!frame.show(!frame.element.hidden)) return;

@@ -32,7 +32,7 @@ const repaintAll = () => document.querySelectorAll("[data-painted]").forEach((el
 document.getElementById("plotly").addEventListener("load", paintDue);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", repaintAll);
 
-export const LOG_AXIS = { type: "log", tickformat: "~g" };
+export const LOG_AXIS = { type: "log", exponentformat: "power", minexponent: 3 };
 
 export const colour = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();

@@ -14,7 +14,8 @@ export function progressView(definition, refresh) {
   const frame = card("wide", "Progress", [against, !hasFront && scaleChoice], plot.element, key);
 
   const update = (overview, sample) => {
-    const { status, milestones, finished, target } = overview;
+    const { status, milestones, finished } = overview;
+    const { target } = status;
     const steps = hasFront ? (sample?.volumes ?? []) : milestones;
     const [feasible, infeasible] = sample && !hasFront ? [sample.feasible, sample.infeasible] : [[], []];
     if (!frame.show(steps.length + infeasible.length, ...whyEmpty(overview, sample))) return;

@@ -32,7 +32,12 @@ const repaintAll = () => document.querySelectorAll("[data-painted]").forEach((el
 document.getElementById("plotly").addEventListener("load", paintDue);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", repaintAll);
 
-export const LOG_AXIS = { type: "log", exponentformat: "power", minexponent: 3 };
+// Ticks that are decades apart all get an exponent, not only the far ones.
+export const LOG_AXIS = {
+  type: "log",
+  tickformat: "~g",
+  tickformatstops: [{ dtickrange: [2, null], value: "~e" }],
+};
 
 export const colour = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();

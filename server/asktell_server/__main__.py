@@ -5,12 +5,16 @@ It reads its settings as one line of JSON, answers with one, and serves until it
 
 import json
 import logging
+import os
 import sys
 from pathlib import Path
 
-from asktell_server.access import Access
-from asktell_server.errors import CannotStart
-from asktell_server.server import Running, Settings, run
+from asktell_server.startup import loading
+
+with loading():
+    from asktell_server.access import Access
+    from asktell_server.errors import CannotStart
+    from asktell_server.server import Running, Settings, run
 
 
 def main() -> None:
@@ -27,6 +31,7 @@ def main() -> None:
     except CannotStart as error:
         print(json.dumps({"error": str(error)}), flush=True)
         sys.exit(1)
+    os._exit(0)  # the file is closed, and the parent need not wait for numba to be taken apart
 
 
 main()

@@ -42,8 +42,11 @@ def serve(
     ] = None,
 ) -> None:
     """Run a server until Ctrl-C or SIGTERM. Started again on the same file, it carries on."""
-    from asktell_server.access import Access
-    from asktell_server.server import Running, Settings, run
+    from asktell_server.startup import loading
+
+    with loading():
+        from asktell_server.access import Access
+        from asktell_server.server import Running, Settings, run
 
     token = (token_file.read_text("utf-8-sig") if token_file else os.environ.get(TOKEN_VARIABLE, "")).strip()
     if token_file and not token:

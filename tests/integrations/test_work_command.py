@@ -5,13 +5,13 @@ import signal
 import subprocess
 import sys
 
-import psutil
 import pytest
 
 import asktell
 from asktell._executors.commands import _simulate
 from asktell._simulator.settings import read_evaluator
 from harness import ASKTELL, Server, cli, wait_until
+from simulator.rig import is_alive
 
 # The first evaluation to find the file `armed` says who runs it, and stays.
 SIMULATOR = """
@@ -31,7 +31,7 @@ def work(request, server, name):
 
 @pytest.fixture
 def study(client, name):
-    return client.create_study(name, bounds=[(1, 2)], budget=30, algorithm="random", lease=600)
+    return client.create_study(name, bounds=[(1, 2)], budget=30, algorithm="random", seed=1, lease=600)
 
 
 def start_with_victim(spawn, work, folder):
@@ -42,13 +42,6 @@ def start_with_victim(spawn, work, folder):
     return process, *map(int, (folder / "victim").read_text().split())
 
 
-def is_gone(pid):
-    try:
-        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
-
-
 def test_a_command_outlives_its_cluster_worker(work, study, spawn, tmp_path):
     process, worker, simulator = start_with_victim(spawn, work, tmp_path)
     assert worker != process.pid
@@ -57,7 +50,7 @@ def test_a_command_outlives_its_cluster_worker(work, study, spawn, tmp_path):
     assert [trial.value for trial in study.trials()] == [trial.x[0] for trial in study.trials()]
     assert study.status().completed == 30
     assert (tmp_path / f"{study.name}.runs" / f"best-{study.best().id}").is_dir()
-    wait_until(lambda: is_gone(simulator))
+    wait_until(lambda: not is_alive(simulator))
 
 
 def test_sigterm_ends_the_nodes_simulators_and_hands_back(work, study, spawn, tmp_path):
@@ -66,7 +59,7 @@ def test_sigterm_ends_the_nodes_simulators_and_hands_back(work, study, spawn, tm
     process.terminate()
     assert process.wait() == -signal.SIGTERM
     assert study.ask(wait=0)
-    wait_until(lambda: is_gone(simulator))
+    wait_until(lambda: not is_alive(simulator))
 
 
 def test_nodes_find_a_function_in_the_working_folder(work, study, tmp_path):
@@ -74,6 +67,21 @@ def test_nodes_find_a_function_in_the_working_folder(work, study, tmp_path):
     assert "No module named 'absent'" in cli(*work, "--python", "absent:cost", cwd=tmp_path, status=1).stderr
     cli(*work, "--python", "nearby:cost", cwd=tmp_path)
     assert [trial.value / trial.x[0] for trial in study.trials()] == [2] * 30
+
+
+def test_a_function_that_always_fails_on_the_nodes_is_an_error(work, study, tmp_path):
+    assert "all 30 evaluations here failed" in cli(*work, "--python", "os:stat", status=1).stderr
+
+
+@pytest.mark.parametrize(("condition", "status"), [("True", 1), ("x[0] < 1.5", 0)])
+def test_a_worker_fails_only_if_all_of_its_own_evaluations_did(server, study, tmp_path, condition, status):
+    study.tell(study.ask(), 1.0)
+    (tmp_path / "model.py").write_text(f"def cost(x):\n    return x.mass if {condition} else 1.0\n")
+    done = cli(
+        "work", study.name, "--server", server.address, "--python", "model:cost", cwd=tmp_path, status=status
+    )
+    assert study.status().finished == 30
+    assert ("all 29 evaluations here failed, 29 of them with: AttributeError" in done.stderr) == bool(status)
 
 
 def test_a_node_that_does_not_share_the_folder_says_so(study, tmp_path):

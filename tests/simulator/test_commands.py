@@ -1,17 +1,20 @@
 import json
 import re
+import socket
 import subprocess
 
 import pytest
 
 import asktell
+from asktell.cli.whereabouts import FREE_PORT, Whereabouts
 from harness import ASKTELL, cli, wait_until
 from simulator.rig import script, study_file
 
 
 def test_the_starter_file_runs_resumes_and_goes_on(tmp_path):
     cli("init", "wing", cwd=tmp_path)
-    assert "exists already" in cli("init", "wing.toml", cwd=tmp_path, status=1).stderr
+    assert "`asktell run wing.toml`" in cli("init", "wing.toml", cwd=tmp_path, status=1).stderr
+    assert "cannot write wing.toml/a.toml" in cli("init", "wing.toml/a", cwd=tmp_path, status=1).stderr
     path = tmp_path / "wing.toml"
     starter = 'algorithm = "random"\n' + path.read_text()  # the others take long to compile
     path.write_text(starter.replace("budget = 200", "budget = 20"))
@@ -22,7 +25,8 @@ def test_the_starter_file_runs_resumes_and_goes_on(tmp_path):
     assert first["folder"] == str(tmp_path / "wing.runs" / f"best-{first['id']}")
 
     path.write_text(starter.replace("budget = 200", "budget = 30"))
-    done = cli("run", "wing.toml", cwd=tmp_path)
+    done = cli("run", "wing", cwd=tmp_path)
+    assert "wing.toml changes the budget from 20 to 30" in done.stderr
     assert re.search(r"Resuming wing.*\nLive page: http://127.0.0.1:\d+/.*30/30 trials", done.stderr, re.S)
     assert "The best trial's files: wing.runs/best-" in done.stdout
 
@@ -39,11 +43,60 @@ def test_a_run_that_never_had_a_result_may_be_edited_freely(tmp_path):
     assert json.loads(cli("run", path, "--no-http", "--json").stdout)["completed"] == 3
 
 
+@pytest.mark.parametrize(
+    ("top", "message"),
+    [('algorithm = "simplex"', "simplex"), ('algorithm = "random"\nwarm_start = "nope.csv"', "nope.csv")],
+)
+@pytest.mark.slow
+def test_what_run_refuses_fails_the_check_too_and_leaves_nothing(tmp_path, top, message):
+    path = study_file(tmp_path, 'command = ["echo", "{x}"]', top)
+    for flag in ("--check", "--no-http"):
+        assert message in cli("run", path, flag, status=1).stderr
+    assert list(tmp_path.iterdir()) == [path]
+
+
+@pytest.mark.slow
+def test_a_worker_outlasts_a_run_that_is_interrupted_and_resumed(tmp_path, spawn):
+    def start_run():
+        run = spawn([*ASKTELL, "run", path], stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        return run, [next(line for line in run.stderr if sign in line) for sign in ("Live page", "--server")]
+
+    script(tmp_path / "sim", 'touch "$2/$3"; until [ -e "$2/go" ]; do sleep 0.05; done; echo "$1"')
+    evaluator = 'command = ["./sim", "{x}", "{study.folder}", "{trial.id}"]'
+    path = study_file(tmp_path, evaluator, 'budget = 2\nlease = "1h"\nalgorithm = "random"')
+    first, addresses = start_run()
+    worker = spawn([*ASKTELL, "work", "--file", path, "--server", addresses[1].split()[-1]])
+    wait_until((tmp_path / "2").exists)
+    first.terminate()
+    first.wait()
+    second, again = start_run()
+    assert again == addresses
+    (tmp_path / "go").touch()
+    assert "2/2 trials" in second.stderr.read()
+    assert (second.wait(), worker.wait()) == (0, 0)
+
+
+def test_a_run_recalls_free_ports_and_its_own_token_but_never_a_host(tmp_path, caplog):
+    db = tmp_path / "wing.db"
+    with socket.socket() as free, socket.create_server(("127.0.0.1", 0)) as taken:
+        free.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        free.bind(("127.0.0.1", 0))  # without listening, which keeps the port for us
+        port, page = free.getsockname()[1], taken.getsockname()[1]
+        last = {"address": f"0.0.0.0:{port}", "http": f"127.0.0.1:{page}", "token": "made"}
+        Whereabouts(db).remember(last, is_token_ours=True)
+        Whereabouts(db).remember({**last, "token": "the user's"}, is_token_ours=False)
+        settings = Whereabouts(db).settings({"listen": FREE_PORT, "http": FREE_PORT}, "")
+    assert settings == {"listen": f"127.0.0.1:{port}", "http": FREE_PORT, "token": ""}
+    assert f"port {page} is taken" in caplog.text
+    assert Whereabouts(db).settings({"listen": "head:7"}, "") == {"listen": "head:7", "token": "made"}
+    assert [path.stat().st_mode & 0o777 for path in tmp_path.iterdir()] == [0o600]
+
+
 def test_check_shows_what_went_in_and_what_came_out(tmp_path):
-    (tmp_path / "deck").write_text("[bold]width {{x}} 1\n")
+    (tmp_path / "deck").write_text("[bold]width\n{{x}} 1\n")
     path = study_file(tmp_path, 'command = ["cat", "deck"]\ntemplates = ["deck"]', 'constraints = ["gap"]')
     shown = cli("run", path, "--check").stdout
-    for part in ("cat deck", "Wrote deck\n    [bold]width 0.5 1", "value = 0.5", "gap = 1.0 (violated"):
+    for part in ("cat deck", "Wrote deck\n    [bold]width\n    0.5 1", "value = 0.5", "gap = 1.0 (violated"):
         assert part in shown
     assert not list(tmp_path.glob("*.db"))
     study_file(tmp_path, 'command = ["false", "{x}"]')
@@ -72,6 +125,12 @@ def test_another_worker_joins_a_run_and_leaves_with_it(tmp_path, spawn):
 @pytest.fixture
 def at_server(server):
     return lambda *words, **options: cli(*words, env={"ASKTELL_SERVER": server.address}, **options)
+
+
+def test_work_says_how_to_make_a_study_that_is_missing(at_server, server, name, tmp_path):
+    path = study_file(tmp_path, 'command = ["echo", "{x}"]', name=name)
+    said = at_server("work", "--file", path, status=1).stderr
+    assert f"asktell create {path} --server {server.address}" in said
 
 
 def test_ask_is_safe_to_eval_and_its_exit_codes_differ(client, name, at_server, tmp_path):

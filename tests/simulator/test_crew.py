@@ -1,8 +1,8 @@
 import os
 import signal
 import subprocess
+import sys
 import threading
-import time
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -47,6 +47,7 @@ def test_quick_crashes_in_a_third_of_the_box_do_not_stop_a_sound_study(prepare, 
     assert [trial.state for trial in trials] == ["failed" if t.x[0] < 0.33 else "completed" for t in trials]
     assert all(t.message.endswith("mesh collapsed") for t in trials if t.state == "failed")
     assert all(trial.value == trial.x[0] for trial in trials if trial.state == "completed")
+    assert list(study.status().failures) == ["exit code 3: mesh collapsed"]
     best, *failed = kept(tmp_path)
     assert best == f"best-{study.best().id}"
     assert [name.partition("-")[0] for name in failed] == ["failed"] * 3
@@ -83,6 +84,20 @@ def test_a_last_point_that_fails_still_finishes_a_resumed_study(prepare):
     assert (study.status().state, study.status().failed) == ("finished", 1)
 
 
+def test_a_worker_that_only_waits_for_others_says_so(prepare, caplog):
+    study, work = prepare("echo 1", "budget = 2")
+    held = study.as_worker("elsewhere").ask(lease=600)
+    with ThreadPoolExecutor() as pool:
+        working = pool.submit(work, 2)
+        try:
+            wait_until(
+                lambda: "the last 1 candidate(s) are with other workers, such as elsewhere" in caplog.text
+            )
+        finally:
+            study.tell(held, 2.0)
+        working.result()
+
+
 def test_failures_may_be_declared_normal(prepare):
     study, work = prepare("sleep 600", "budget = 2", "give_up_after = 0\ntimeout = 0.1")
     work(2)
@@ -105,7 +120,7 @@ def test_all_folders_or_none_may_be_kept(prepare, tmp_path, keep, names):
 
 def test_no_evaluation_starts_that_would_outlast_the_time(prepare):
     study, work = prepare("sleep 2; echo 1", "budget = 100")
-    work(1, time.monotonic() + 3.9)
+    work(1, 3.9)
     assert (study.status().completed, study.status().pending) == (1, 0)
 
 
@@ -147,7 +162,12 @@ def test_no_simulator_outlives_its_worker(prepare, tmp_path, server, name, spawn
 
 def test_a_job_that_is_evicted_whole_fails_no_trial(prepare, tmp_path, server, name, spawn):
     study, _ = prepare('echo $$ > "$2/pids"; exec sleep 600', "budget = 1", "give_up_after = 0")
-    worker = spawn([*ASKTELL, "work", "--file", tmp_path / f"{name}.toml", "--server", server.address])
+    patient = (  # so that this test need not be quick with its second signal
+        "from asktell._simulator import simulator; simulator._EVICTION_SECONDS = 600\n"
+        "from asktell.cli import main; main()"
+    )
+    arguments = ["work", "--file", tmp_path / f"{name}.toml", "--server", server.address]
+    worker = spawn([sys.executable, "-c", patient, *arguments])
     (pid,) = wait_until(lambda: pids_in(tmp_path / "pids"))
     os.kill(pid, signal.SIGTERM)
     wait_until(lambda: not psutil.pid_exists(pid))

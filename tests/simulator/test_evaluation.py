@@ -1,11 +1,12 @@
 import json
 import pickle
+import threading
 
 import pytest
 
 import asktell
+from asktell._simulator.failure import Failure
 from asktell._simulator.launch import CannotEvaluate
-from asktell._simulator.simulator import Failure
 from simulator.rig import X, is_alive, pids_in, script, simulator
 
 THIRD = {"x": 1 / 3}
@@ -124,6 +125,59 @@ def test_a_simulator_that_gives_no_result(tmp_path, body, message):
     assert not outcome.timed_out
     assert outcome.message.endswith("mesh collapsed") == ("mesh" in body)
     assert len(outcome.message) < 3000
+
+
+@pytest.mark.parametrize(
+    ("printed", "gist"),
+    [
+        (
+            "Traceback:\n  File x\nRuntimeError: mesh collapsed at span 14.0",
+            "RuntimeError: mesh collapsed at span #",
+        ),
+        ("no file '$PWD/out/a.msh' in /tmp/tmpab_xyzw/run7/", "no file 'out/a.msh' in"),
+        ("x1=-1.5e-03, H2O at 0x7f3a on node-17.", "x1=#, H2O at # on #."),
+        (
+            " ERROR STOP negative volume\n\nError termination. Backtrace:\n#0  0x7f in ???",
+            "ERROR STOP negative volume",
+        ),
+        ("java.lang.Error: no licence\n\tat Main.main(Main.java:3)\n------", "java.lang.Error: no licence"),
+    ],
+)
+def test_a_crash_is_headed_by_its_last_words_without_what_varies(tmp_path, printed, gist):
+    script(tmp_path / "sim", f"echo step one\ncat >&2 <<END\n{printed}\nEND\nexit 1")
+    message = simulator(tmp_path, 'command = ["./sim", "{x}"]')(1, THIRD).outcome.message
+    assert message.splitlines()[0] == f"exit code 1: {gist}"
+    assert "\nThe end of stderr:\n" in message
+
+
+@pytest.mark.parametrize(
+    ("body", "waits"),
+    [("exit 1", False), ("exit 2", False), ("exit 15", False), ("kill $$", True), ("exit 143", True)],
+)
+def test_only_a_death_that_may_be_an_eviction_is_waited_on(tmp_path, body, waits):
+    class Impatient(threading.Event):
+        asked = 0
+
+        def wait(self, timeout):
+            self.asked += timeout
+            return False
+
+    script(tmp_path / "sim", body)
+    simulator(tmp_path, 'command = ["./sim", "{x}"]')(1, THIRD, cancel := Impatient())
+    assert bool(cancel.asked) == waits
+
+
+def test_runaway_output_is_ended_and_only_its_ends_are_kept(tmp_path):
+    script(tmp_path / "sim", "echo first; yes again | head -c 3000000; sleep 600")
+    evaluation = simulator(tmp_path, 'command = ["./sim", "{x}"]\nmax_output_mb = 1')(1, THIRD)
+    assert evaluation.outcome.cause == "printed more than max_output_mb = 1"
+    output = (evaluation.folder / "stdout.txt").read_text()
+    assert (output[:5], "again" in output[-12:], len(output) < 200_000) == ("first", True, True)
+
+
+def test_a_place_where_no_folder_can_be_made_is_named_with_its_mend(tmp_path):
+    with pytest.raises(CannotEvaluate, match="study.runs: Not a directory. .* folder = "):
+        simulator(tmp_path, 'command = ["echo", "{x}"]\nfolder = "study.toml"')(1, THIRD)
 
 
 def test_other_exit_codes_may_mean_success(tmp_path):

@@ -30,12 +30,25 @@ KEYS = {
             "keep",
         ),
         *("keep_failed", "pattern", "file", "key", "outputs", "comma", "timeout", "retries", "exit_codes"),
-        *("give_up_after", "workers"),
+        *("give_up_after", "workers", "max_output_mb"),
     ],
 }
 SCALARS = st.sampled_from(
     [
-        *("0", "1", "-1", "0.5", "1e400", "nan", "-inf", "9" * 400, "true", "1979-05-27", "07:32:00"),
+        *(
+            "0",
+            "1",
+            "-1",
+            "0.5",
+            "1e400",
+            "nan",
+            "-inf",
+            "9" * 400,
+            "9" * 30,
+            "true",
+            "1979-05-27",
+            "07:32:00",
+        ),
         *(
             '""',
             '"a"',
@@ -101,7 +114,8 @@ def test_odd_values(path, place, data):
     ("place", "entry", "message"),
     [
         ("top", "reference_point = 0", "list of numbers"),
-        ("top", f"options = {{ f = {'9' * 400} }}", "options must"),
+        ("top", f"options = {{ f = {'9' * 400} }}", "too large"),
+        ("parameters", f"b = {'9' * 400}", "too large"),
         ("evaluator", 'templates = "\\u0000"', "NUL"),
         ("evaluator", 'copy = "~no-such-user/x"', "no-such-user"),
     ],

@@ -130,6 +130,12 @@ def test_a_pattern_for_digits_does_not_cut_a_number_at_its_comma(read):
         read("f = 1,234", r"pattern = 'f = (\d+)'")
 
 
+@pytest.mark.parametrize("text", ["10-20", "2024-01", "1.5-2"])
+def test_a_range_or_a_date_is_no_exponent(read, text):
+    with pytest.raises(Unreadable, match="not a number"):
+        read(f"f = {text}", r"pattern = 'f = (\S+)'")
+
+
 SEVERAL = 'constraints = ["stress"]\n[objectives]\nmass = "min"\ncost = "min"'
 
 
@@ -137,6 +143,8 @@ SEVERAL = 'constraints = ["stress"]\n[objectives]\nmass = "min"\ncost = "min"'
     ("output", "settings", "file"),
     [
         ("step 9\n1 2 -3", "", "stdout.txt"),
+        ("step 9\n[1, 2]\n\n-3\ndone\n", "", "stdout.txt"),
+        ("mass = 1\nc 2\ns -3", "outputs = { cost = '^c', stress = '^s' }", "stdout.txt"),
         ("Stress: -3 MPa\ncost = 2\nmass = 1\ntook 5 s", "", "stdout.txt"),
         ("-3|2|1", r"pattern = '(?P<stress>\S+)\|(?P<cost>\d)\|(?P<mass>\d)'", "stdout.txt"),
         ("1|2|-3 4", r"pattern = '(\d)\|(\d)\|(\S+)'", "stdout.txt"),
@@ -156,7 +164,16 @@ def test_several_objectives_and_constraints(read, output, settings, file):
 @pytest.mark.parametrize(
     ("output", "settings", "file", "message"),
     [
-        ("1 2", "", "stdout.txt", "too few numbers"),
+        ("1 2", "", "stdout.txt", "does not give mass, cost, stress"),
+        ("step 9\n1 2", "", "stdout.txt", "does not give"),
+        ("iterations 41\nlift 1\ndrag = 4.75", "", "stdout.txt", "does not give"),
+        ("1 2 3 4", "", "stdout.txt", "does not give"),
+        (
+            "1\ncost: 2\nstress: 3",
+            "outputs = { cost = 'cost:', stress = 'stress:' }",
+            "stdout.txt",
+            "not give mass",
+        ),
         ("step 9\nmass = 1\ncost = 2", "", "stdout.txt", "no line `stress = NUMBER`"),
         ('{"mass": 1, "cost": 2, "step": 3}', "", "stdout.txt", "no single stress"),
         ("1 2 3", 'file = "other.dat"', "out.dat", "wrote no other.dat"),
@@ -177,6 +194,10 @@ def test_extra_outputs_are_typed_and_cannot_cost_the_result(read):
         {"value": 1},
         {"steps": 12, "regime": "laminar", "odd": "NaN"},
     )
+
+
+def test_a_whole_number_beyond_any_float_is_stored_as_text(read):
+    assert read(f'{{"value": 1, "paths": {10**400}}}').attributes == {"paths": str(10**400)}
 
 
 @pytest.mark.parametrize("settings", ["", "pattern = 'f ='"])

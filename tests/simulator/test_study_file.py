@@ -113,6 +113,11 @@ def test_a_mistake_is_named_with_its_mend(tmp_path, old, new, message):
     assert message in str(raised.value)
 
 
+def test_the_ending_may_be_left_out_even_beside_a_simulator_of_that_name(tmp_path):
+    (tmp_path / "wing").write_text("#!/bin/sh")
+    assert read(tmp_path, CLEAN).path == read_study_file(tmp_path / "wing").path
+
+
 def test_a_name_in_a_legacy_code_page_is_not_guessed(tmp_path):
     with pytest.raises(asktell.InvalidRequest, match=r"line 2 .* save the file as UTF-8"):
         read(tmp_path, CLEAN.encode("cp1252"))
@@ -140,7 +145,9 @@ def test_create_may_be_repeated_and_takes_a_new_budget(tmp_path, server, client,
             '[objectives]\nmass = "min"\ncost = "min"\n[parameters]\nx = { low = 0, high = 1 }\n'
         )
         done = cli("create", path, "--server", server.address, "--json")
-        assert "earlier.csv: row 3 is left out" in done.stderr
+        assert done.stderr.count("earlier.csv: row 3 is left out") == 1
+        assert ("takes 2 row(s) from earlier.csv" in done.stderr) == (budget == 10)
+        assert ("changes the budget from 10 to 20" in done.stderr) == (budget == 20)
     status = json.loads(done.stdout)
     assert (status["budget"], status["injected"], status["pareto_size"]) == (20, 2, 2)
     first, second = client.study(name).ask_batch(2).params

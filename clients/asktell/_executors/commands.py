@@ -45,7 +45,7 @@ class RemoteSimulator:
 def on_cluster(executor: Any, simulator: Simulator) -> Iterator[RemoteSimulator]:
     """Nodes run simulators only while they see our beacon file, since Dask cannot interrupt a task."""
     beacon = simulator.folders.root / f".beacon-{secrets.token_hex(8)}"
-    beacon.parent.mkdir(parents=True, exist_ok=True)
+    simulator.folders.check()
     beacon.touch()
     try:
         with contextlib.closing(engine_for(executor, _simulate, lambda: simulator)) as engine:

@@ -16,15 +16,16 @@ from asktell._executors.commands import RemoteSimulator, on_cluster
 from asktell._executors.driver import has_ended
 from asktell._executors.engine import Lost
 from asktell._executors.losses import Losses
-from asktell._progress import printable
 from asktell._records import Candidate
 from asktell._signals import unwinding_on_sigterm
 from asktell._simulator.archive import Archive
+from asktell._simulator.failure import Failure
 from asktell._simulator.launch import Cancelled, CannotEvaluate
 from asktell._simulator.probation import Held, Probation
 from asktell._simulator.settings import Evaluator
-from asktell._simulator.simulator import Evaluation, Failure
+from asktell._simulator.simulator import Evaluation
 from asktell._simulator.trees import GRACE_SECONDS
+from asktell._text import printable
 
 log = logging.getLogger("asktell")
 
@@ -34,40 +35,16 @@ _STANDOFF_SECONDS = 20.0
 
 
 def work_with_simulators(
-    study: Study, evaluator: Evaluator, workers: int, deadline: float = math.inf, executor: Any = None
+    study: Study, evaluator: Evaluator, workers: int, max_time: float | None = None, executor: Any = None
 ) -> None:
-    """Until the study ends, or a new evaluation is unlikely to end by `deadline` on the monotonic clock.
+    """Until the study ends, or a new evaluation is unlikely to end within `max_time` seconds from now.
 
     With `executor`, the simulators run there, and its size takes the place of `workers`.
     """
+    deadline = Deadline(max_time)
     cluster = contextlib.nullcontext() if executor is None else on_cluster(executor, evaluator.simulator)
     with unwinding_on_sigterm(), cluster as remote:
         _Crew(study, evaluator, workers, deadline, remote).run()
-
-
-def seconds_until(deadline: float) -> float | None:
-    """As a `max_time`, which must be above 0."""
-    return None if deadline == math.inf else max(deadline - time.monotonic(), math.ulp(0))
-
-
-class _Probation(Probation):
-    """An evaluation whose node is lost says nothing of the set-up, so the next takes over its turn."""
-
-    def __init__(self, limit: int, workers: int) -> None:
-        super().__init__(limit, workers)
-        self._vacant: list[int] = []
-
-    def start(self) -> int:
-        with self._lock:
-            if self._vacant:
-                self._running += 1
-                return self._vacant.pop()
-        return super().start()
-
-    def vacate(self, turn: int) -> None:
-        with self._lock:
-            self._running -= 1
-            self._vacant.append(turn)
 
 
 class _Crew:
@@ -76,20 +53,20 @@ class _Crew:
         study: Study,
         evaluator: Evaluator,
         workers: int,
-        deadline: float,
+        deadline: Deadline,
         remote: RemoteSimulator | None,
     ) -> None:
         self._study = study
         self._simulator = remote or evaluator.simulator
         self._cluster = remote.engine if remote else None
-        self._may_queue = deadline == math.inf
+        self._may_queue = deadline.slack() == math.inf
         self._seats = self._cluster.room(self._may_queue) if self._cluster else workers
         self._folders = evaluator.simulator.folders
         self._workers: list[Study] = []
-        self._deadline = Deadline(seconds_until(deadline))
+        self._deadline = deadline
         self._losses = Losses()
         self._archive = Archive(study, self._folders)
-        self._probation = _Probation(evaluator.give_up_after, self._seats)
+        self._probation = Probation(evaluator.give_up_after, self._seats)
         self._last_ending = time.monotonic()
         self._said: set[str] = set()
         self._errors: list[BaseException] = []
@@ -98,6 +75,7 @@ class _Crew:
         self._ended = threading.Event()  # a thread has left, so none is added or kept waiting for a seat
         self._gone = threading.Condition()
         self._present = 0
+        self._evaluating: set[int] = set()  # seats
 
     def run(self) -> None:
         self._folders.sweep()
@@ -141,25 +119,9 @@ class _Crew:
     def _serve(self, worker: Study, seat: int) -> None:
         try:
             while candidate := self._next(worker, seat):
-                if self._losses.has_untold_death(candidate.id):
-                    worker.release(candidate, crashed=True)
-                    continue
-                turn = self._probation.start()
-                try:
-                    evaluation = self._simulator(candidate.id, candidate.params, self._cancel)
-                except (
-                    CannotEvaluate
-                ) as error:  # the others' evaluations may have run for hours: let them end
-                    self._errors.append(error)
-                    self._leave.set()
-                    worker.release(candidate)
-                except Lost as loss:
-                    self._probation.vacate(turn)
-                    self._losses.note(loss, [candidate.id], self._seats)
-                    worker.release(candidate, crashed=loss.deaths > 0)
-                else:
-                    self._losses.clear()
-                    self._report(worker, candidate, evaluation, turn)
+                self._evaluating.add(seat)
+                self._evaluate(worker, candidate)
+                self._evaluating.remove(seat)
         except Cancelled:
             pass
         except BaseException as error:
@@ -172,7 +134,27 @@ class _Crew:
                 self._present -= 1
                 self._gone.notify()
 
+    def _evaluate(self, worker: Study, candidate: Candidate) -> None:
+        if self._losses.has_untold_death(candidate.id):
+            worker.release(candidate, crashed=True)
+            return
+        turn = self._probation.start()
+        try:
+            evaluation = self._simulator(candidate.id, candidate.params, self._cancel)
+        except CannotEvaluate as error:
+            self._errors.append(error)
+            self._leave.set()  # and no more: the others' evaluations may have run for hours
+            worker.release(candidate)
+        except Lost as loss:
+            self._probation.vacate(turn)
+            self._losses.note(loss, [candidate.id], self._seats)
+            worker.release(candidate, crashed=loss.deaths > 0)
+        else:
+            self._losses.clear()
+            self._report(worker, candidate, evaluation, turn)
+
     def _next(self, worker: Study, seat: int) -> Candidate | None:
+        may_explain = seat == 0
         while not self._leave.is_set() and self._deadline.slack() > 0:
             if seat >= self._seats:
                 if self._ended.wait(_ASK_SECONDS):
@@ -182,11 +164,29 @@ class _Crew:
                 self._leave.wait(_ASK_SECONDS)
                 continue
             try:
-                return worker.ask(wait=0 if self._probation.is_stuck else _ASK_SECONDS)
+                if candidate := worker.ask(wait=0 if self._probation.is_stuck else _ASK_SECONDS):
+                    return candidate
+                self._leave.set()  # the study has ended, and its server may not stay for the others to ask
             except TimeoutError:
                 if self._probation.is_stuck:
                     self._break_standoff()
+                elif may_explain and not self._evaluating:
+                    may_explain = False
+                    self._explain_waiting()
         return None
+
+    def _explain_waiting(self) -> None:
+        status = self._study.status(workers=True)
+        ours = {worker._operations.holdings.worker for worker in self._workers[:]}
+        others = [worker.name for worker in status.workers if worker.holding and worker.name not in ours]
+        if status.state == "paused":
+            self._say_once("paused", "the study is paused; waiting for `asktell resume`")
+        elif status.state == "running" and others:
+            self._say_once(
+                "waiting",
+                f"the last {status.pending:,} candidate(s) are with other workers, such as {others[0]}; "
+                "waiting for their results, or for their leases to run out",
+            )
 
     def _report(self, worker: Study, candidate: Candidate, evaluation: Evaluation, turn: int) -> None:
         outcome, self._last_ending = evaluation.outcome, time.monotonic()
@@ -205,16 +205,16 @@ class _Crew:
 
     def _report_failure(self, worker: Study, evaluation: Evaluation, failure: Failure, turn: int) -> None:
         kept = self._folders.shelve_failed(evaluation.folder, evaluation.trial)
-        kind = failure.message.partition("\n")[0]
-        self._say_once(kind, f"trial {evaluation.trial} failed: {kind}" + (f"; see {kept}" if kept else ""))
+        headline = failure.cause.partition("\n")[0]
+        self._study._operations.failures.note(evaluation.trial, headline + f"\n    see {kept}" * bool(kept))
         attributes = {"folder": str(kept)} if kept else None
         tell = functools.partial(
             worker.fail, evaluation.trial, failure.message, timed_out=failure.timed_out, attributes=attributes
         )
         for held in self._probation.fail(turn, Held(failure, evaluation.command, tell)):
             held.tell()
-        if self._probation.is_failed:
-            raise self._giving_up()
+        if damning := self._probation.damning:
+            raise self._giving_up(damning)
 
     def _break_standoff(self) -> None:
         """There is nothing to ask for, and the study cannot end while we hold failures back."""
@@ -229,13 +229,12 @@ class _Crew:
 
     def _settle_held(self) -> None:
         """Too few to judge by. If the study has ever had a result, they are taken as the points' fault."""
-        if not self._study.status().completed and self._probation.held:
-            raise self._giving_up()
+        if not self._study.status().completed and (unproven := self._probation.held):
+            raise self._giving_up(unproven)
         for held in self._probation.end():
             held.tell()
 
-    def _giving_up(self) -> AsktellError:
-        held = self._probation.held
+    def _giving_up(self, held: list[Held]) -> AsktellError:
         count = f"all {len(held)} evaluations so far" if len(held) > 1 else "the only evaluation so far"
         lines = [
             f"{count} failed, so this worker stops. They have cost no budget.",

@@ -14,6 +14,8 @@ from pathlib import Path
 
 import psutil
 
+from asktell._simulator.launch import CannotEvaluate
+
 KEEP = ("best", "all", "none")
 
 
@@ -26,8 +28,17 @@ class Folders:
     def new(self, trial: int) -> Path:
         """Unique, since a trial whose lease ran out may be running twice."""
         folder = self._unique(trial)
-        folder.mkdir(parents=True)
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            raise CannotEvaluate(
+                f"cannot make the evaluations' folders in {self.root}: {error.strerror}. "
+                'Name another place under [evaluator], such as folder = "/tmp"'
+            ) from None
         return folder
+
+    def check(self) -> None:
+        remove(self.new(0))
 
     def rename(self, folder: Path, name: str) -> Path | None:
         kept = self.root / name

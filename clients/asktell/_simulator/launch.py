@@ -1,8 +1,10 @@
 """Running one command to its end, and leaving nothing of it behind. No shell, and no fork of this process."""
 
 import contextlib
+import enum
 import errno
 import itertools
+import math
 import os
 import secrets
 import select
@@ -11,6 +13,7 @@ import sys
 import threading
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
@@ -23,6 +26,18 @@ from asktell_proto.transport import TOKEN_VARIABLE
 _GLANCE_SECONDS = 0.1
 # Within this time the system will not have given an earlier process's id to a new one.
 _PIDS_STAY_SECONDS = 1.0
+_KEPT_OF_EXCESS_BYTES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Limits:
+    seconds: float = math.inf
+    output_mb: float = math.inf  # stdout and stderr together
+
+
+class Exceeded(enum.Enum):
+    TIME = enum.auto()
+    OUTPUT = enum.auto()
 
 
 class CannotEvaluate(AsktellError):
@@ -70,10 +85,10 @@ def launch(
     folder: Path,
     variables: Mapping[str, str],
     stdin: Path | None,
-    timeout: float | None,
+    limits: Limits,
     cancel: threading.Event,
-) -> int | None:
-    """The exit code, or None after a timeout. Output goes to files, which no straggler can hold us up on."""
+) -> int | Exceeded:
+    """The exit code, or the limit that ended it. Output goes to files, so no straggler can hold us up."""
     mark, bystanders, started = _guardian.new_mark(), psutil.pids(), time.monotonic()
     inherited = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
     process = _start(
@@ -81,12 +96,15 @@ def launch(
     )
     try:
         _guardian.send(f"+{process.pid}")
-        return _wait(process, started + (timeout or float("inf")), cancel)
+        end = _wait(process, folder, limits, cancel)
     finally:
         is_quick = time.monotonic() - started < _PIDS_STAY_SECONDS
         end_trees([process.pid], mark, bystanders if is_quick else ())
         process.poll()
         _guardian.send(f"-{process.pid}")
+    if end is Exceeded.OUTPUT:
+        _cut_output(folder)
+    return end
 
 
 def _start(
@@ -116,7 +134,10 @@ def _start(
                 time.sleep(pause := 2 * pause)
 
 
-def _wait(process: subprocess.Popen[bytes], deadline: float, cancel: threading.Event) -> int | None:
+def _wait(
+    process: subprocess.Popen[bytes], folder: Path, limits: Limits, cancel: threading.Event
+) -> int | Exceeded:
+    deadline = time.monotonic() + limits.seconds
     with contextlib.ExitStack() as stack:
         exits = None
         with contextlib.suppress(AttributeError, OSError):  # only Linux can wait with a limit and not poll
@@ -124,15 +145,37 @@ def _wait(process: subprocess.Popen[bytes], deadline: float, cancel: threading.E
             stack.callback(os.close, descriptor)
             exits = select.poll()
             exits.register(descriptor)
-        while process.poll() is None and (left := deadline - time.monotonic()) > 0:
+        while process.poll() is None:
             if cancel.is_set():
                 raise Cancelled
+            if (left := deadline - time.monotonic()) <= 0:
+                return Exceeded.TIME
+            if _output_bytes(folder) > 1e6 * limits.output_mb:
+                return Exceeded.OUTPUT
             if exits:
                 exits.poll(1000 * min(left, _GLANCE_SECONDS))
             else:
                 with contextlib.suppress(subprocess.TimeoutExpired):
                     process.wait(min(left, _GLANCE_SECONDS))
     return process.returncode
+
+
+def _output_bytes(folder: Path) -> int:
+    try:
+        return sum((folder / name).stat().st_size for name in (STDOUT, STDERR))
+    except OSError:  # the simulator has removed one
+        return 0
+
+
+def _cut_output(folder: Path) -> None:
+    """Keep both ends. The folders of failed trials stay, and would fill the disk between them."""
+    for name in (STDOUT, STDERR):
+        with contextlib.suppress(OSError), (folder / name).open("r+b") as file:
+            if (size := file.seek(0, os.SEEK_END)) > 2 * _KEPT_OF_EXCESS_BYTES:
+                file.seek(size - _KEPT_OF_EXCESS_BYTES)
+                last = file.read(_KEPT_OF_EXCESS_BYTES)
+                file.truncate(file.seek(_KEPT_OF_EXCESS_BYTES))
+                file.write(b"\n[...]\n" + last)
 
 
 def _why_not(path: Path, program: str, error: OSError) -> str:

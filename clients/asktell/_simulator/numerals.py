@@ -67,7 +67,8 @@ def to_float(numeral: str) -> float:
     """NaN for anything that is not finite."""
     if re.fullmatch(NOT_FINITE, numeral):
         return math.nan
-    spelled = re.sub(r"[dDqQ]|(?<=[0-9])(?=[-+])", "e", numeral.replace("\u2212", "-"))
+    spelled = re.sub(r"[dDqQ]", "e", numeral.replace("\u2212", "-"))
+    spelled = re.sub(rf"(\.[0-9]+)(?={_BARE_EXPONENT})", r"\1e", spelled)
     try:
         return float(spelled)
     except ValueError:

@@ -44,14 +44,24 @@ def tail(path: Path, characters: int) -> str:
     return text[-characters:]
 
 
-def last_numerals(path: Path, count: int, comma: str | None) -> list[str]:
-    """Fewer, if there are no more."""
+def last_numeral(path: Path, comma: str | None) -> str | None:
+    for piece in filter(_may_hold_numerals, pieces(path)):
+        if found := numerals_in(piece):
+            return split(found[-1], comma)[-1]
+    return None
+
+
+def bare_numerals(path: Path, count: int, comma: str | None) -> list[str]:
+    """From the last lines with numbers, until there are `count` or a line also has words."""
     found: list[str] = []
-    for piece in pieces(path):
-        for numeral in reversed(numerals_in(piece)) if _may_hold_numerals(piece) else ():
-            found[:0] = split(numeral, comma)
+    for piece in filter(_may_hold_numerals, pieces(path)):
+        for line in reversed(piece.split("\n")):
+            numerals = numerals_in(line)
+            if numerals and re.search(r"[^\s,;|()\[\]]", _WHOLE_NUMERAL.sub("", line)):
+                return found
+            found[:0] = [number for numeral in numerals for number in split(numeral, comma)]
             if len(found) >= count:
-                return found[-count:]
+                return found
     return found
 
 

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from asktell._simulator.simulator import Failure
+from asktell._simulator.failure import Failure
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Probation:
         self._room = limit + 2 * workers
         self._held: dict[int, Held] = {}
         self._started = 0
+        self._vacant: list[int] = []
         self._running = 0
         self._is_over = not limit
         self._lock = threading.Lock()
@@ -38,9 +39,11 @@ class Probation:
             return [self._held[turn] for turn in sorted(self._held)]
 
     @property
-    def is_failed(self) -> bool:
+    def damning(self) -> list[Held]:
+        """What is held, if that includes each of the first evaluations."""
         with self._lock:
-            return bool(self._held) and all(turn in self._held for turn in range(self._limit))
+            is_failed = all(turn in self._held for turn in range(self._limit))
+        return self.held if is_failed else []
 
     @property
     def is_full(self) -> bool:
@@ -54,10 +57,19 @@ class Probation:
             return bool(self._held) and not self._running
 
     def start(self) -> int:
+        """The evaluation's turn."""
         with self._lock:
-            self._started += 1
             self._running += 1
+            if self._vacant:
+                return self._vacant.pop()
+            self._started += 1
             return self._started - 1
+
+    def vacate(self, turn: int) -> None:
+        """An evaluation whose node is lost says nothing of the set-up, so the next takes over its turn."""
+        with self._lock:
+            self._running -= 1
+            self._vacant.append(turn)
 
     def fail(self, turn: int, held: Held) -> list[Held]:
         """What to tell now."""

@@ -2,8 +2,8 @@
 
 import contextlib
 import json
-import math
 import re
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any
 from asktell._results import Result
 from asktell._simulator import dakota
 from asktell._simulator.numerals import NUMERAL, Unreadable, finite, is_numeral, split
-from asktell._simulator.output import STDOUT, Pattern, last_numerals, tail
+from asktell._simulator.output import STDOUT, Pattern, bare_numerals, last_numeral, tail
 from asktell_proto.values import Scalar
 
 _JSON_CHARACTERS = 1 << 24
@@ -88,14 +88,14 @@ class Reader:
             return dakota.read_results(tail(path, _JSON_CHARACTERS), names)
         if (printed := _final_object(path)) is not None:
             return _from_json(_last_json(printed, source.title), source, names)
-        if len(names) > 1 and (labelled := _by_label(path, source.title, names)):
-            return labelled
-        numerals = last_numerals(path, len(names), self.comma)
-        if not numerals:
-            raise Unreadable(f"{source.title} " + ("holds no number" if path.stat().st_size else "is empty"))
-        if len(numerals) < len(names):
-            raise Unreadable(f"{source.title} holds too few numbers for {', '.join(names)}")
-        return dict(zip(names, numerals, strict=True))
+        if not path.stat().st_size:
+            raise Unreadable(f"{source.title} is empty")
+        has_company = source is self.shared and any(own.file == source.file for own in self.sources.values())
+        if len(names) > 1 or has_company:  # then the last number may be anyone's
+            return _by_label(path, source.title, names) or _in_order(path, source.title, names, self.comma)
+        if (numeral := last_numeral(path, self.comma)) is None:
+            raise Unreadable(f"{source.title} holds no number")
+        return {names[0]: numeral}
 
     def _number(self, name: str, found: Any) -> float:
         text = found.strip() if isinstance(found, str) else json.dumps(found)
@@ -111,7 +111,8 @@ def typed(found: Any, comma: str | None = None) -> Scalar:
         with contextlib.suppress(Unreadable, ValueError):
             (numeral,) = split(found, comma)
             return int(numeral) if re.fullmatch(r"-?(0|[1-9][0-9]{0,17})", numeral) else finite("", numeral)
-    is_plain = isinstance(found, Scalar) and not (isinstance(found, float) and not math.isfinite(found))
+    # NaN is not below the limit, and nor is a whole number in JSON that no float can hold.
+    is_plain = isinstance(found, str) or (isinstance(found, int | float) and abs(found) <= sys.float_info.max)
     return found if is_plain else json.dumps(found)
 
 
@@ -138,6 +139,18 @@ def _by_label(path: Path, title: str, names: list[str]) -> dict[str, Any]:
                 f"{title} has no line `{name} = NUMBER`, though it has one for {next(iter(found))}"
             )
     return found
+
+
+def _in_order(path: Path, title: str, names: list[str], comma: str | None) -> dict[str, Any]:
+    """Only from lines of nothing but numbers: a step count must never stand in for one that is missing."""
+    numerals = bare_numerals(path, len(names), comma)
+    if len(numerals) != len(names):
+        raise Unreadable(
+            f"{title} does not give {', '.join(names)}\n"
+            f"It should have lines like `{names[0]} = NUMBER`, or end with {len(names)} number(s) and "
+            "no words on their lines. Otherwise say where each is, under [evaluator.outputs]"
+        )
+    return dict(zip(names, numerals, strict=True))
 
 
 def _final_object(path: Path) -> str | None:

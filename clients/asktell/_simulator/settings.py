@@ -1,6 +1,7 @@
 """From an [evaluator] table to a `Simulator`. Whatever can be found wrong without a launch is found here."""
 
 import logging
+import math
 import os
 import shlex
 import shutil
@@ -9,9 +10,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from asktell._errors import InvalidRequest
-from asktell._progress import printable
 from asktell._simulator import dakota
 from asktell._simulator.folders import KEEP, Folders, root_for
+from asktell._simulator.launch import Limits
 from asktell._simulator.output import STDERR, STDOUT
 from asktell._simulator.placeholders import (
     TEMPLATE_DELIMITERS,
@@ -26,13 +27,14 @@ from asktell._simulator.reader_settings import SOURCE_KEYS, reader_of
 from asktell._simulator.simulator import Simulator, built_in_values
 from asktell._study_file.study import AT_THE_TOP, TOP_KEYS, StudyFile, blaming
 from asktell._study_file.table import Table, expanded
+from asktell._text import printable
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, from_value
 
 log = logging.getLogger("asktell")
 
 _KEYS = (
-    *("command", "timeout", "retries", "exit_codes", "workers", "give_up_after"),
+    *("command", "timeout", "max_output_mb", "retries", "exit_codes", "workers", "give_up_after"),
     *("env", "templates", "delimiters", "params_file", "stdin", "copy", "link", "dakota"),
     *(*SOURCE_KEYS, "comma", "outputs"),
     *("folder", "keep", "keep_failed"),
@@ -40,6 +42,7 @@ _KEYS = (
 _SHELL_SYNTAX = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1"}
 # Where a third of the space crashes, a sound study starts with this many failures once in 59,000.
 _GIVE_UP_AFTER = 10
+_MAX_OUTPUT_MB = 4_000
 
 
 @dataclass(frozen=True)
@@ -100,7 +103,9 @@ def read_evaluator(given: object, home: Path, definition: pb.Definition, where: 
         stdin=_stdin(table, home, placed),
         reader=reader,
         exit_codes=_exit_codes(table),
-        timeout=table.seconds("timeout"),
+        limits=Limits(
+            table.seconds("timeout") or math.inf, _count(table, "max_output_mb", _MAX_OUTPUT_MB) or math.inf
+        ),
         retries=_count(table, "retries", 0),
         folders=folders,
     )

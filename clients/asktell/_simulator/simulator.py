@@ -1,6 +1,5 @@
 """One evaluation, from its inputs to its result. A `Simulator` can be pickled, and knows no server."""
 
-import contextlib
 import json
 import shutil
 import signal
@@ -12,25 +11,18 @@ from pathlib import Path
 
 from asktell._results import Result
 from asktell._simulator import dakota
+from asktell._simulator.failure import Failure
 from asktell._simulator.folders import Folders, remove
-from asktell._simulator.launch import Cancelled, CannotEvaluate, launch
+from asktell._simulator.launch import Cancelled, CannotEvaluate, Exceeded, Limits, launch
 from asktell._simulator.numerals import Unreadable
-from asktell._simulator.output import STDERR, STDOUT, tail
 from asktell._simulator.placeholders import Template, Text
 from asktell._simulator.reader import Reader
 from asktell_proto.values import Scalar
 
-_TAIL_CHARACTERS = 2_000
-_TAIL_LINES = 20
 # A batch system signals a job's processes all at once, so a simulator may die just before its worker hears.
-_EVICTIONS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+# A shell reports such a death as 128 plus the signal.
+_EVICTIONS = {code for n in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP) for code in (-n, 128 + n)}
 _EVICTION_SECONDS = 1.0
-
-
-@dataclass(frozen=True)
-class Failure:
-    message: str
-    timed_out: bool = False
 
 
 @dataclass(frozen=True)
@@ -60,7 +52,7 @@ class Simulator:
     stdin: Path | None
     reader: Reader
     exit_codes: Collection[int]
-    timeout: float | None
+    limits: Limits
     retries: int
     folders: Folders
 
@@ -82,7 +74,8 @@ class Simulator:
                 remove(evaluation.folder)
                 evaluation = self._attempt(trial, params, cancel, started)
         except OSError as error:
-            raise CannotEvaluate(f"cannot evaluate trial {trial}: {error}") from None
+            cause = f"{error.filename}: {error.strerror}" if error.filename else error.strerror or error
+            raise CannotEvaluate(f"cannot evaluate trial {trial}: {cause}") from None
         return evaluation
 
     def _attempt(
@@ -98,10 +91,10 @@ class Simulator:
             variables = {name: text.render(values) for name, text in self.variables.items()}
             ours = {"ASKTELL_STUDY": self.study, "ASKTELL_TRIAL": str(trial)}
             stdin = self.stdin and folder / self.stdin
-            code = launch(command, folder, ours | variables, stdin, self.timeout, cancel)
-            if code and abs(code) % 128 in _EVICTIONS and cancel.wait(_EVICTION_SECONDS):
+            end = launch(command, folder, ours | variables, stdin, self.limits, cancel)
+            outcome, notes = self._judge(end, folder)
+            if isinstance(outcome, Failure) and cancel.wait(_EVICTION_SECONDS * (end in _EVICTIONS)):
                 raise Cancelled
-            outcome, notes = self._judge(code, folder)
         except BaseException:
             remove(folder)
             raise
@@ -133,27 +126,19 @@ class Simulator:
         for name, source in self.links.items():
             place(name).symlink_to(source)
 
-    def _judge(self, code: int | None, folder: Path) -> tuple[Result | Failure, list[str]]:
-        if code is None:
-            cause = f"timed out after {self.timeout:g} s"
-        elif code < 0:
-            cause = f"ended by signal {-code} ({signal.strsignal(-code)})"
-        elif code not in self.exit_codes:
-            cause = f"exit code {code}"
-        else:
-            try:
-                return self.reader.read(folder)
-            except Unreadable as error:
-                cause = str(error)
-        return Failure(cause + (_ending(folder / STDERR) or _ending(folder / STDOUT)), code is None), []
+    def _judge(self, end: int | Exceeded, folder: Path) -> tuple[Result | Failure, list[str]]:
+        if end is Exceeded.TIME:
+            return Failure.of(f"timed out after {self.limits.seconds:g} s", folder, timed_out=True), []
+        if end is Exceeded.OUTPUT:
+            return Failure.of(f"printed more than max_output_mb = {self.limits.output_mb}", folder), []
+        if end < 0 or end not in self.exit_codes:
+            cause = f"ended by signal {-end} ({signal.strsignal(-end)})" if end < 0 else f"exit code {end}"
+            return Failure.of(cause, folder, is_crash=True), []
+        try:
+            return self.reader.read(folder)
+        except Unreadable as error:
+            return Failure.of(str(error), folder), []
 
 
 def built_in_values(trial: int, folder: Path, home: Path) -> dict[str, Scalar]:
     return {"trial.id": trial, "trial.folder": str(folder), "study.folder": str(home)}
-
-
-def _ending(path: Path) -> str:
-    lines = []
-    with contextlib.suppress(OSError):  # the simulator may have removed it
-        lines = tail(path, _TAIL_CHARACTERS).strip().splitlines()[-_TAIL_LINES:]
-    return "\n    ".join([f"\nThe end of {path.stem}:", *lines]) if lines else ""

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -25,17 +26,18 @@ _HINTS = {
 
 def read_document(path: Path) -> dict[str, Any]:
     document = _parsed(_decoded(path))
-    if _holds_nul(document):
-        raise InvalidRequest("it holds a NUL character, which no path or command can; remove it")
+    _refuse_unusable(document)
     return document
 
 
-def _holds_nul(value: object) -> bool:
-    if isinstance(value, dict):
-        return _holds_nul([*value, *value.values()])
-    return (
-        any(map(_holds_nul, value)) if isinstance(value, list) else isinstance(value, str) and "\0" in value
-    )
+def _refuse_unusable(value: object) -> None:
+    if isinstance(value, str) and "\0" in value:
+        raise InvalidRequest("it holds a NUL character, which no path or command can; remove it")
+    if isinstance(value, int) and abs(value) > sys.float_info.max:
+        raise InvalidRequest("it holds a whole number of over 308 digits, which is too large to compute with")
+    if isinstance(value, dict | list):
+        for inner in [*value, *value.values()] if isinstance(value, dict) else value:
+            _refuse_unusable(inner)
 
 
 def _parsed(text: str) -> dict[str, Any]:

@@ -2,18 +2,18 @@
 
 import contextlib
 import logging
+import os
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asktell._client import Study
+from asktell._client import Client, Study
 from asktell._definition import Choice, Float, Int, Point, Settings, define, to_row
-from asktell._errors import InvalidRequest
-from asktell._progress import printable
-from asktell._records import Added
+from asktell._errors import InvalidRequest, NoSuchStudy
 from asktell._study_file.document import read_document
 from asktell._study_file.table import Table, composed, expanded, named, nearest
+from asktell._text import printable
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar
 
@@ -28,7 +28,6 @@ _TYPES = {
 }
 _DIRECTIONS = ("minimize", "maximize", "minimise", "maximise", "min", "max")
 AT_THE_TOP = "It belongs at the top of the file, above the first [table]."
-_REJECTIONS_SHOWN = 20
 
 
 @dataclass(frozen=True)
@@ -41,13 +40,28 @@ class StudyFile:
     warm_start: list[Path]
     evaluator: Any
 
+    def create_on(self, client: Client) -> Study:
+        """Make the study, or give the one that exists this file's budget, target and lease."""
+        try:
+            before = _limits(client.study(self.name).definition)
+        except NoSuchStudy:
+            before = {}
+        study = client.create_study(self.name, update=True, **self.settings)
+        for key, now in _limits(study.definition).items():
+            if before.get(key, now) != now:
+                log.warning("%s changes the %s from %s to %s", printable(self.path), key, before[key], now)
+        return study
+
     def prime(self, study: Study) -> None:
         """Give the study its earlier results and its first points. Doing so again adds nothing."""
         for path in self.warm_start:
-            _report(f"{path.name}: row", study.warm_start(path))
+            before = study.status().injected
+            with blaming(self.path):
+                study.warm_start(path)
+            if taken := study.status().injected - before:
+                log.warning("the warm start takes %s row(s) from %s", f"{taken:,}", printable(path.name))
         if self.enqueue:
-            added = study.enqueue(self.enqueue)
-            _report("enqueue: point", Added(added.count, {n + 1: why for n, why in added.rejected.items()}))
+            study.enqueue(self.enqueue)
 
 
 @contextlib.contextmanager
@@ -60,6 +74,9 @@ def blaming(path: Path) -> Iterator[None]:
 
 
 def read_study_file(path: Path) -> StudyFile:
+    """`wing` stands for `wing.toml`, even beside a simulator of that name."""
+    if path.suffix != ".toml" and os.path.isfile(f"{path}.toml"):  # noqa: PTH113, for a name that is too long
+        path = Path(f"{path}.toml")
     with blaming(path):
         elsewhere = dict.fromkeys(("command", "timeout", "workers"), "It belongs under [evaluator].")
         elsewhere |= dict.fromkeys(("population", "preset"), "It belongs under [options].")
@@ -181,8 +198,8 @@ def _enqueued(top: Table, definition: pb.Definition) -> list[Point]:
     return points
 
 
-def _report(unit: str, added: Added) -> None:
-    for number, reason in list(added.rejected.items())[:_REJECTIONS_SHOWN]:
-        log.warning("%s", printable(f"{unit} {number} is left out: {reason}"))
-    if len(added.rejected) > _REJECTIONS_SHOWN:
-        log.warning("%d are left out in all, and %d are used", len(added.rejected), added.count)
+def _limits(definition: pb.Definition) -> dict[str, str]:
+    return {
+        "budget": f"{definition.budget:,}" if definition.budget else "none",
+        "target": repr(definition.target) if definition.HasField("target") else "none",
+    }

@@ -10,13 +10,16 @@ from typing import Any
 
 from asktell._definition import to_row
 from asktell._errors import InvalidRequest
+from asktell._operations import warn_of_rejected
 from asktell._progress import plain
+from asktell._records import Added
 from asktell._signals import unwinding_on_sigterm
+from asktell._simulator.failure import Failure
 from asktell._simulator.output import STDERR, STDOUT, tail
 from asktell._simulator.placeholders import spelled
 from asktell._simulator.settings import evaluator_of
-from asktell._simulator.simulator import Failure
 from asktell._study_file.study import StudyFile, blaming
+from asktell._warm_start import _from_file
 from asktell.cli.common import console, print_json
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, Scalar
@@ -35,6 +38,9 @@ def check_one_point(file: StudyFile, as_json: bool) -> bool:
             make_optimizer(completed(file.definition))
         except (Refusal, ValueError) as error:
             raise InvalidRequest(str(error)) from None
+        for path in file.warm_start:
+            earlier = _from_file(file.definition, path)
+            warn_of_rejected(f"{path.name}: row", Added(len(earlier.results), earlier.rejected))
     simulator = evaluator_of(file, file.definition).simulator
     params = ParamsReader(file.definition.parameters)(_first_point(file))
     if not as_json:
@@ -59,7 +65,8 @@ def check_one_point(file: StudyFile, as_json: bool) -> bool:
     if as_json:
         print_json(report)
     else:
-        _show_report(report, folder, sorted(simulator.reader.files | {STDOUT, STDERR}))
+        cause = outcome.cause if isinstance(outcome, Failure) else None
+        _show_report(report, cause, folder, sorted(simulator.reader.files | {STDOUT, STDERR}))
     return not report["failure"]
 
 
@@ -78,7 +85,7 @@ def _middle(parameter: pb.Parameter) -> float:
     return min(max(float(f"{low + (middle - low) // step * step if step else middle:.15g}"), low), high)
 
 
-def _show_report(report: dict[str, Any], folder: Path, outputs: list[str]) -> None:
+def _show_report(report: dict[str, Any], cause: str | None, folder: Path, outputs: list[str]) -> None:
     _show("Command", shlex.join(report["command"]))
     _show("Environment", _assignments(report["env"]))
     for name, text in report["files"].items():
@@ -87,8 +94,8 @@ def _show_report(report: dict[str, Any], folder: Path, outputs: list[str]) -> No
         _show(
             f"The end of {name}", "\n".join(tail(folder / name, 2_000).rstrip().splitlines()[-_OUTPUT_LINES:])
         )
-    if report["failure"]:
-        _show("Failed", report["failure"].partition("\nThe end of ")[0], "bold red")
+    if cause:
+        _show("Failed", cause, "bold red")
     else:
         verdicts = [
             f"{name} = {number!r} ({'holds' if number <= 0 else 'violated: it must be at most 0'})"

@@ -15,7 +15,11 @@ app = typer.Typer()
 File = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
 Workers = Annotated[
     int | None,
-    typer.Option(min=1, help="How many evaluations run at once. Defaults to the study file's number, or 1."),
+    typer.Option(
+        min=1,
+        metavar="N",
+        help="How many evaluations run at once. Defaults to the study file's number, or 1.",
+    ),
 ]
 MaxTime = Annotated[
     str | None,
@@ -24,8 +28,6 @@ MaxTime = Annotated[
         help="Start no evaluation that is unlikely to end within this time, such as 90min or 2h.",
     ),
 ]
-
-_FREE_PORT = "127.0.0.1:0"
 
 
 def deadline_after(max_time: str | None) -> float:
@@ -37,6 +39,11 @@ def deadline_after(max_time: str | None) -> float:
     return started + read_seconds("--max-time", max_time)
 
 
+def seconds_until(deadline: float) -> float | None:
+    """As a `max_time`, which must be above 0."""
+    return None if deadline == math.inf else max(deadline - time.monotonic(), math.ulp(0))
+
+
 @app.command()
 def init(path: File = Path("study.toml")) -> None:
     """Write a commented study file to start from."""
@@ -44,15 +51,20 @@ def init(path: File = Path("study.toml")) -> None:
 
     path = path if path.suffix else path.with_name(f"{path.absolute().name}.toml")
     typed = shlex.quote(str(path))
-    if path.exists():
-        raise ValueError(f"{path} exists already; give another name, as in `asktell init wing.toml`")
     starter = files("asktell._study_file").joinpath("starter.toml").read_text("utf-8")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(starter.replace("THIS_FILE", typed), "utf-8")
+    try:
+        if path.exists():
+            raise ValueError(
+                f"{path} exists already. Run it with `asktell run {typed}`, or give another name"
+            )
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(starter.replace("THIS_FILE", typed), "utf-8")
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}. Give a path in another folder") from None
     print(
         f"{path} is written, and runs as it is. Put in your parameters and your command, then:\n"
         f"  asktell run {typed} --check    tries one point\n"
-        f"  asktell run {typed}            optimises"
+        f"  asktell run {typed}            optimizes"
     )
 
 
@@ -76,7 +88,10 @@ def run(
     no_http: Annotated[bool, typer.Option("--no-http", help="Serve no page.")] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Optimise a simulator: server, study and workers in one. Run it again to resume."""
+    """Optimize a simulator: server, study and workers in one.
+
+    Run it again to resume.
+    """
     deadline = deadline_after(max_time)
 
     from asktell._study_file.study import read_study_file
@@ -89,21 +104,25 @@ def run(
 
         raise typer.Exit(0 if check_one_point(file, as_json) else 1)
     from asktell.cli.running import run_study
+    from asktell.cli.whereabouts import FREE_PORT
 
-    addresses = {"listen": listen or _FREE_PORT, "http": None if no_http else http or _FREE_PORT}
-    run_study(file, db or path.with_suffix(".db"), addresses, workers, deadline, as_json)
+    addresses = {"listen": listen or FREE_PORT, **({} if no_http else {"http": http or FREE_PORT})}
+    run_study(file, db or file.path.with_suffix(".db"), addresses, workers, deadline, as_json)
 
 
 @app.command()
 def create(path: File, server: Server = None, as_json: AsJson = False) -> None:
-    """Make a file's study on a server, or update its budget, target and lease."""
+    """Make a file's study on a server.
+
+    If it exists, it takes the file's budget, target and lease.
+    """
     from asktell._progress import line
     from asktell._study_file.study import blaming, read_study_file
 
     file = read_study_file(path)
     with client_at(server) as client:
-        with blaming(path):
-            study = client.create_study(file.name, update=True, **file.settings)
+        with blaming(file.path):
+            study = file.create_on(client)
         file.prime(study)
         status = study.status()
     if as_json:

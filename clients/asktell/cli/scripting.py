@@ -37,15 +37,17 @@ def ask(
     lease: Annotated[
         str, typer.Option(metavar="TIME", help="With no result by then, the candidate goes to someone else.")
     ] = "24h",
-    prefix: Annotated[str, typer.Option(help="Put this before each parameter's variable.")] = "",
+    prefix: Annotated[
+        str, typer.Option(metavar="TEXT", help="Put this before each parameter's variable.")
+    ] = "",
     worker: Worker = None,
     server: Server = None,
     as_json: AsJson = False,
 ) -> None:
-    """Take a candidate, and print it as shell assignments: id=7, then one for each parameter.
+    """Take a candidate, and print it as shell assignments.
 
-    The exit code is 0 with a candidate, 3 once the study is finished or stopped, and 4 while it is paused or
-    all of its budget is out. Any other is an error.
+    They are id=7, then one for each parameter. The exit code is 0 with a candidate, 3 once the study is
+    finished or stopped, and 4 while it is paused or all of its budget is out. Any other is an error.
 
     \b
         while candidate=$(asktell ask wing); do
@@ -107,7 +109,10 @@ def tell(
     server: Server = None,
     as_json: AsJson = False,
 ) -> None:
-    """Store a candidate's result. It is on disk once this exits with 0, and telling it twice is harmless."""
+    """Store a candidate's result.
+
+    It is on disk once this exits with 0, and telling it twice is harmless.
+    """
     from asktell._client import connect
     from asktell._simulator.numerals import is_numeral
     from asktell._simulator.reader import typed

@@ -1,8 +1,7 @@
 """`asktell work`: workers on this machine or on a cluster, for a study on any server."""
 
 import contextlib
-import functools
-import math
+import shlex
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -10,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from asktell.cli.common import Server, client_at, console
-from asktell.cli.run import MaxTime, Workers, deadline_after
+from asktell.cli.run import MaxTime, Workers, deadline_after, seconds_until
 
 if TYPE_CHECKING:
     from asktell import Client, Study
@@ -31,11 +30,13 @@ def work(
     file: Annotated[
         Path | None, typer.Option(metavar="STUDY.toml", help="Run this study file's [evaluator].")
     ] = None,
-    function: Annotated[str | None, typer.Option(help="A bundled test function, such as cec2005/f9.")] = None,
+    function: Annotated[
+        str | None, typer.Option(metavar="NAME", help="A bundled test function, such as cec2005/f9.")
+    ] = None,
     python: Annotated[str | None, typer.Option(metavar="MODULE:NAME", help="A Python function.")] = None,
     timeout: Annotated[str | None, typer.Option(metavar="TIME", help="For one run of COMMAND.")] = None,
     retries: Annotated[
-        int | None, typer.Option(min=0, help="Further runs of COMMAND after a failure.")
+        int | None, typer.Option(min=0, metavar="N", help="Further runs of COMMAND after a failure.")
     ] = None,
     pattern: Annotated[
         str | None, typer.Option(metavar="REGEX", help="Where COMMAND's result is, if not its last number.")
@@ -43,7 +44,9 @@ def work(
     max_time: MaxTime = None,
     batch: Annotated[
         int | None,
-        typer.Option(min=1, help="Candidates per ask, for a function. Follows its speed by default."),
+        typer.Option(
+            min=1, metavar="N", help="Candidates per ask, for a function. Follows its speed by default."
+        ),
     ] = None,
     vectorized: Annotated[
         bool, typer.Option("--vectorized", help="The Python function takes a whole batch.")
@@ -63,7 +66,6 @@ def work(
     deadline = deadline_after(max_time)
 
     from asktell._endpoint import PATIENCE_SECONDS
-    from asktell._progress import line
     from asktell._study_file.study import read_study_file
 
     if sum(way is not None for way in (command or None, file, function, python)) != 1:
@@ -87,7 +89,7 @@ def work(
         raise ValueError("name the study, as in `asktell work wing ...`. `asktell list` shows them")
 
     with client_at(server, PATIENCE_SECONDS) as client, contextlib.ExitStack() as stack:
-        study = _awaited(client, name)
+        study = _awaited(client, name, described.path if described else None)
         executor = stack.enter_context(_cluster(dask, ray))
         if command or described:
             from asktell._simulator.crew import work_with_simulators
@@ -97,14 +99,28 @@ def work(
                 evaluator = evaluator_of(described, study.definition)
             else:
                 evaluator = read_evaluator(table, Path.cwd(), study.definition, where="")
-            work_with_simulators(study, evaluator, workers or evaluator.workers, deadline, executor)
+            work_with_simulators(
+                study, evaluator, workers or evaluator.workers, seconds_until(deadline), executor
+            )
         else:
+            from asktell.cli.python_work import work_in_python
+
             options = {"batch": batch, "vectorized": vectorized or bool(function)}
-            _work_in_python(study, function, str(python), workers or 1, executor, deadline, options)
-        console().print(line(study.status()))
+            work_in_python(study, function, str(python), workers or 1, executor, deadline, options)
+        _sign_off(study)
 
 
-def _awaited(client: "Client", name: str) -> "Study":
+def _sign_off(study: "Study") -> None:
+    """The server of `asktell run` leaves with its study, and is not worth waiting for."""
+    from asktell import Unreachable
+    from asktell._client import PARTING_SECONDS
+    from asktell._progress import line
+
+    with contextlib.suppress(Unreachable):
+        console().print(line(study._connection.run(study._operations.status(), PARTING_SECONDS)))
+
+
+def _awaited(client: "Client", name: str, file: Path | None) -> "Study":
     """Jobs that share a connection file start in any order, so the study may be yet to come."""
     from asktell import NoSuchStudy
 
@@ -113,9 +129,11 @@ def _awaited(client: "Client", name: str) -> "Study":
     while True:
         try:
             return client.study(name)
-        except NoSuchStudy:
+        except NoSuchStudy as error:
             if time.monotonic() >= end:
-                raise
+                create = shlex.join(["asktell", "create", str(file), "--server", client.address])
+                mend = f"\nMake it with `{create}`, or give the --server that `asktell run` has printed."
+                raise NoSuchStudy(f"{error}{mend if file else ''}") from None
         if not has_said:
             has_said = True
             console(stderr=True).print(f"there is no study {name!r} yet; waiting for it")
@@ -126,47 +144,3 @@ def _cluster(dask: str | None, ray: str | None) -> contextlib.AbstractContextMan
     from asktell._executors.addresses import dask_at, ray_at
 
     return dask_at(dask) if dask else ray_at(ray) if ray else contextlib.nullcontext()
-
-
-class _TimeLeft:
-    """Becomes a `max_time` in the process that unpickles it, so that one started late ends on time too."""
-
-    def __init__(self, deadline: float) -> None:
-        self._deadline = deadline
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        from asktell._simulator.crew import seconds_until
-
-        return seconds_until, (self._deadline,)
-
-
-def _work_in_python(
-    study: "Study",
-    function: str | None,
-    python: str,
-    workers: int,
-    executor: Any,
-    deadline: float,
-    options: dict[str, Any],
-) -> None:
-    from asktell._executors.addresses import from_this_folder
-    from asktell._executors.driver import load_and_work_on
-    from asktell._pool import work_in_processes
-    from asktell._simulator.crew import seconds_until
-    from asktell.cli.objectives import bundled_function, python_function
-
-    if function:
-        load: Any = functools.partial(bundled_function, function, len(study.definition.parameters))
-        load()  # a wrong name shows here, and the workers find it compiled
-    else:
-        load = (
-            from_this_folder(python_function, python)
-            if executor
-            else functools.partial(python_function, python)
-        )
-    if executor:
-        load_and_work_on(executor, study, load, max_time=seconds_until(deadline), **options)
-    else:
-        work_in_processes(
-            study, load, workers, max_time=None if deadline == math.inf else _TimeLeft(deadline), **options
-        )

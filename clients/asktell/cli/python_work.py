@@ -1,0 +1,89 @@
+"""`asktell work` with --python or --function."""
+
+import contextlib
+import functools
+import os
+import socket
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+from asktell._client import PARTING_SECONDS, Study
+from asktell._errors import AsktellError, Unreachable
+from asktell._executors.addresses import from_this_folder
+from asktell._executors.driver import load_and_work_on
+from asktell._executors.engine import Load
+from asktell._pool import work_in_processes
+from asktell.cli.objectives import bundled_function, python_function
+from asktell.cli.run import seconds_until
+
+
+def work_in_python(
+    study: Study,
+    function: str | None,
+    python: str,
+    workers: int,
+    executor: Any,
+    deadline: float,
+    options: dict[str, Any],
+) -> None:
+    """Raises at the end if all of its evaluations have failed."""
+    load: Load = functools.partial(python_function, python)
+    if function:
+        load = functools.partial(bundled_function, function, len(study.definition.parameters))
+        load()  # a wrong name shows here, and the workers find it compiled
+    elif executor:
+        load = from_this_folder(python_function, python)
+    failed_before = study.status().failed
+    if executor:
+        load_and_work_on(executor, study, load, max_time=seconds_until(deadline), **options)
+        pids = [str(os.getpid())]
+    else:
+        with tempfile.TemporaryDirectory(prefix="asktell-") as roll:
+            load = functools.partial(_sign_and_load, Path(roll), load)
+            work_in_processes(study, load, workers, max_time=_TimeLeft(deadline), **options)
+            pids = [path.name for path in Path(roll).glob("*")]
+    with contextlib.suppress(Unreachable):  # the server may have left with its study
+        _raise_if_all_failed(
+            study, tuple(f"{socket.gethostname()[:100]}:{pid}:" for pid in pids), failed_before
+        )
+
+
+class _TimeLeft:
+    """Becomes a `max_time` in the process that unpickles it, so that one started late ends on time too."""
+
+    def __init__(self, deadline: float) -> None:
+        self._deadline = deadline
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return seconds_until, (self._deadline,)
+
+
+def _sign_and_load(roll: Path, load: Load) -> Any:
+    """The server knows a worker by its process id, and only the worker can say that it is ours."""
+    with contextlib.suppress(OSError):
+        (roll / str(os.getpid())).touch()
+    return load()
+
+
+def _raise_if_all_failed(study: Study, ours: tuple[str, ...], failed_before: int) -> None:
+    """`ours` are the beginnings of our workers' names. The counts mostly spare a look at the trials."""
+    status = study._connection.run(study._operations.status(workers=True), PARTING_SECONDS)
+    told = sum(worker.told for worker in status.workers if worker.name.startswith(ours))
+    if max(told, 1) > status.failed - failed_before:
+        return
+    headlines: Counter[str] = Counter()
+    after, more = 0, True
+    while more:
+        trials, more = study._connection.run(study._operations.page(after), PARTING_SECONDS)
+        after = trials[-1].id if trials else after
+        for trial in (trial for trial in trials if trial.worker.startswith(ours)):
+            if trial.state == "completed":
+                return
+            if trial.state == "failed":
+                headlines[trial.message.partition("\n")[0]] += 1
+    for headline, count in headlines.most_common(1):
+        raise AsktellError(
+            f"all {headlines.total():,} evaluations here failed, {count:,} of them with: {headline}"
+        )

@@ -21,7 +21,7 @@ def without(name):
         search.parts = [part for part in search.parts if part.name != name]
         for part in search.parts:
             if name == "surrogate" and hasattr(part, "run"):
-                part.run.sizes = ()
+                part.run.has_surrogate = False
         return optimizer
 
     return make

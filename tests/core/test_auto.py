@@ -3,6 +3,7 @@ import pytest
 
 import asktell_bench
 import optim_core
+from asktell_bench import design
 from core.pool import Pool, make, optimum, rastrigin, rotated_ellipsoid, sphere
 from optim_core.algorithms.auto.fold import Fold
 from optim_core.factory import create_in
@@ -106,3 +107,35 @@ def test_a_descent_is_not_misled_when_integers_are_stirred():
     pool = Pool(optimizer, lambda x: rosenbrock(x[:, :6]) * (1 + x[:, 6]), out=1).run(900, 1e-8)
     assert pool.best <= 1e-8
     assert leader(optimizer) == "descents"
+
+
+def median_error(problem, budget, algorithm="auto"):
+    runs = [design.solve(problem, algorithm, budget, seed, workers=4) for seed in range(5)]
+    assert not any(run.violations[run.best] for run in runs)
+    return np.median([run.values[run.best] for run in runs]) - problem.optimum
+
+
+def squares(x):
+    return (x**2).sum(axis=1)
+
+
+BOX = Space.box([-5] * 4, [5] * 4)
+
+
+def test_the_surrogate_finds_an_optimum_on_a_constraint():
+    problem = design.DesignProblem("", BOX, squares, lambda x: 4 - x.sum(axis=1, keepdims=True), optimum=4)
+    assert median_error(problem, 400) < 1e-4  # cma, which has no surrogate, gets to about 0.01
+
+
+def test_local_searches_step_back_at_the_edge_of_a_region_that_fails():
+    problem = design.DesignProblem(
+        "", BOX, lambda x: np.where(x.sum(axis=1) < 4, np.nan, squares(x)), optimum=4
+    )
+    assert median_error(problem, 400) < 0.2
+
+
+def test_coordinate_search_leaves_choices_and_logarithmic_steps_alone():
+    for odd in (Parameter("alloy", choices=3), Parameter("cells", 8, 16, step=1, log=True)):
+        optimizer = create_in(Space([Parameter("a", -100, 100), Parameter("b", -100, 100), odd]), seed=1)
+        Pool(optimizer, sphere, out=4).run(100)
+        assert shares(optimizer)["lines"] == 0

@@ -10,11 +10,14 @@ import contextlib
 import numpy as np
 
 from optim_core.algorithm import Task
-from optim_core.algorithms.auto.quadratic import Quadratic, model_sizes
+from optim_core.algorithms.auto.quadratic import affordable_size, model_sizes
+from optim_core.algorithms.auto.surrogate import POINT, Surrogate
 from optim_core.algorithms.cma.run import FULL_UP_TO, Run
 from optim_core.arrays import Floats, Rng
+from optim_core.kernels.ranking import VALUE, VIOLATION
 
-_MAX_TERMS = 500
+_MOST_FAILING = 0.12  # failures leave nothing to fit, so among more of them the model would lead into them
+_LATEST = 25  # results
 _LEAST_AGREEMENT = 0.5
 _MOST_FREE = 5  # free generations for each real one, with a perfect model
 
@@ -22,11 +25,11 @@ _MOST_FREE = 5  # free generations for each real one, with a perfect model
 class AssistedRun(Run):
     def __init__(self, task: Task, rng: Rng) -> None:
         super().__init__(task, task.dim <= FULL_UP_TO, True, rng)
-        sizes = tuple(size for size in model_sizes(task.dim) if size <= _MAX_TERMS)
-        self.sizes = sizes if len(sizes) > 1 else ()
-        self.ring = np.zeros((0, task.dim + 1))  # recent points, each with its value
-        self.stored = 0
-        self.unusable = 0.0  # the recent share of failed and infeasible results
+        sizes = model_sizes(task.dim)
+        self.has_surrogate = len(sizes) > 1  # a linear model alone is not worth its cost
+        self.ring = np.zeros((3 * sizes[-1] + 10 if self.has_surrogate else 0, POINT + task.dim))
+        self.stored = 0  # results of this run that did not fail; the ring holds the latest
+        self.failing = 0.0  # the recent share of failed results
         self.unfitted = 0  # results since the last fit
         self.interval = 1
         self.useless_fits = 0
@@ -34,7 +37,6 @@ class AssistedRun(Run):
 
     def begin(self, centre: Floats, spread: Floats, population: int) -> None:
         super().begin(centre, spread, population)
-        self.ring = np.zeros((3 * self.sizes[-1] + 10 if self.sizes else 0, self.dim + 1))
         self.stored = self.unfitted = self.useless_fits = 0
         self.interval, self.suggestion = 1, np.zeros(0)
 
@@ -47,15 +49,15 @@ class AssistedRun(Run):
 
     def _learn(self, x: Floats, samples: Floats, scores: Floats) -> None:
         super()._learn(x, samples, scores)
-        if self.is_over or not self.sizes:
+        if self.is_over or not self.has_surrogate:
             return
         self.unfitted += len(x)
         if self.interval - self.unfitted < len(self.ring):
             for i, (violation, value) in enumerate(scores.tolist()):
-                self.unusable += 0.05 * ((violation > 0) - self.unusable)
-                if not violation:
+                self.failing += 0.025 * ((violation == np.inf) - self.failing)
+                if violation < np.inf:
                     row = self.ring[self.stored % len(self.ring)]
-                    row[:-1], row[-1] = x[i], value
+                    row[VIOLATION], row[VALUE], row[POINT:] = violation, value, x[i]
                     self.stored += 1
         if self.unfitted >= self.interval:
             self._consult()
@@ -63,36 +65,32 @@ class AssistedRun(Run):
 
     def _consult(self) -> None:
         known = self.ring[: self.stored]
-        size = max((size for size in self.sizes if 1.1 * size + 3 <= len(known)), default=0)
-        if not size:
+        if not (size := affordable_size(self.dim, len(known))):
             return
         self.useless_fits += 1
-        if self.unusable < 0.15:  # the model knows nothing of constraints
-            best = known[:, -1].argsort()[: int(max(0.75 * len(known), 1.1 * size + 3))]
+        if self.failing < _MOST_FAILING:
             centre = self.gaussian.mean.clip(self.task.floor, self.task.ceiling)
+            latest = known[np.arange(max(self.stored - _LATEST, 0), self.stored) % len(known)]
             with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-                self._run_ahead(Quadratic(self.gaussian, centre, known[best, :-1], known[best, -1], size))
+                self._run_ahead(Surrogate(self.gaussian, centre, known, latest))
         # Fits come as often as their cost allows, and ever more rarely while they are of no use.
         soonest = max(1 + size**2 / 700, self.population / 2)
         self.interval = int(soonest * min(1 + self.useless_fits / 2, 30))
 
-    def _run_ahead(self, model: Quadratic) -> None:
+    def _run_ahead(self, model: Surrogate) -> None:
         if not model.agreement > _LEAST_AGREEMENT:
             return
         trust = (model.agreement - _LEAST_AGREEMENT) / (1 - _LEAST_AGREEMENT)
         samples, x = np.empty((self.population, 2 * self.dim)), np.empty((self.population, self.dim))
-        quarter = self.population // 4
         for generation in range(round(_MOST_FREE * trust * min(self.unfitted / self.population, 1))):
             self.gaussian.sample(self.rng, samples, x)
-            predicted = model.predict(x)
-            order = predicted.argsort()
-            if not predicted[order[-1 - quarter]] - predicted[order[quarter]] > model.error:
+            if (order := model.rank(x)) is None:
                 return
             self.useless_fits = 0
             if not self.gaussian.update(samples, order):
                 self.is_over = True
                 return
-            if generation == 0 and model.size > 1 + self.dim:
-                point = model.level_point().clip(self.task.floor, self.task.ceiling)
-                if model.predict(point[None])[0] < predicted[order[0]]:
+            if generation == 0 and model.values.size > 1 + self.dim:
+                point = model.values.level_point().clip(self.task.floor, self.task.ceiling)
+                if model.beats(point, x, order[0]):
                     self.suggestion = point

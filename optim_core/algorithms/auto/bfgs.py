@@ -15,6 +15,7 @@ from optim_core.state import Stateful
 
 _IDLE, _START, _SLOPE, _LINE = range(4)
 _MAX_TRIES = 10  # in one line search
+_MAX_BLOCKED = 3  # infeasible or failed tries in one descent, which cannot slide along a wall
 # As shares of the ranges:
 _FIRST_SPACING = 1e-6
 _FIRST_MOVE = 0.1
@@ -40,7 +41,7 @@ class Bfgs(Stateful):
         self.stride = 0.0  # the multiple of `-slope` that is being tried
         self.best_stride = 0.0
         self.best_value = math.inf
-        self.tries = 0
+        self.tries = self.blocked = 0
         self.pace = 0.0  # a fading memory of the gain per step; 0 before the first
 
     @property
@@ -52,6 +53,7 @@ class Bfgs(Stateful):
         self.genes = self.fold.genes(x)
         self.frame = np.diag(self.task.upper - self.task.lower)[self.task.step == 0]
         self.spacing, self.is_central, self.best_stride, self.pace = _FIRST_SPACING, False, 0.0, 0.0
+        self.blocked = 0
         if value is None:
             self._request(_START, self.genes[None].copy())
         else:
@@ -122,6 +124,9 @@ class Bfgs(Stateful):
 
     def _search_line(self, value: float, record: float) -> None:
         """Fit a parabola to the slope and the last try, until its vertex is near enough."""
+        self.blocked += value == math.inf
+        if self.blocked == _MAX_BLOCKED:
+            return
         promised = self.stride * (self.slope @ self.slope)
         shortfall = value - self.value + promised
         vertex = float(promised / (2 * shortfall)) if shortfall > 0 else math.inf  # in strides

@@ -29,6 +29,8 @@ class Descents(Part):
     def claim(self, standing: Standing) -> float:
         if not self.lanes or (not self.begun and standing.budget_left < 4 * self.task.dim):
             return 0.0
+        if standing.is_hemmed_in:
+            return 0.02
         if self.is_opening:
             return 10.0 if self.spent < _OPENING * self.task.dim else 1.0 if self.leads else 0.1
         # Where a wide run ends no lower than a descent, there is no trend to follow, and many starts pay.

@@ -29,8 +29,10 @@ class Lines(Part):
     def __init__(self, task: Task, rng: Rng) -> None:
         super().__init__(task, rng)
         self.capacity = min(400, 400_000 // task.dim)
+        # Lines are real or count whole steps. The coordinates of a choice or a logarithmic step do neither.
+        self.is_suited = not task.noisy and bool(np.isin(task.step, (0.0, 1.0)).all())
         self.phase = _IDLE
-        self.round = self.turn = self.out = 0
+        self.round = self.turn = self.out = self.failures = 0
         self.base = np.zeros(task.dim)  # the round's best point
         self.value = math.inf
         self.levels = np.zeros(task.dim)  # the height of `base` on each line
@@ -44,7 +46,8 @@ class Lines(Part):
 
     def claim(self, standing: Standing) -> float:
         dim = self.task.dim
-        if self.task.noisy or (self.phase == _IDLE and standing.budget_left < 20 * dim):
+        is_affordable = self.phase != _IDLE or standing.budget_left >= 20 * dim
+        if not self.is_suited or not is_affordable or standing.is_hemmed_in:
             return 0.0
         is_first = self.round == 0 or (self.round == 1 and self.phase == _TESTING)
         if is_first or (self.phase == _SEARCHING and self.spent - self.spent_at_record < _PATIENCE * dim):
@@ -76,7 +79,9 @@ class Lines(Part):
             if round_ != self.round or self.phase == _IDLE:
                 continue
             self.out -= 1
-            if 0 < violation < math.inf:  # constraints tie coordinates together
+            self.failures += violation == math.inf
+            # Constraints tie coordinates together, and so does a region that fails.
+            if 0 < violation < math.inf or self.failures > 2 * self.task.dim:
                 self.phase = _IDLE
             elif line == _BLEND:
                 self._judge_blend(value, *about)
@@ -86,7 +91,7 @@ class Lines(Part):
                 self._rebase(x[i], value)
 
     def _begin(self, standing: Standing) -> None:
-        self.phase, self.turn, self.out = _TESTING, 0, 0
+        self.phase, self.turn, self.out, self.failures = _TESTING, 0, 0, 0
         self.round += 1
         self.wants_blend = self.has_blend_out = False
         self.base, self.value = self._rounded(standing.x), standing.value

@@ -23,6 +23,7 @@ class Standing(Stateful):
         self.violation = math.inf
         self.value = math.inf
         self.is_warm = False  # points from outside have been injected
+        self.is_hemmed_in = False  # many results of the wide run are infeasible or fail
         self.budget_left = math.inf
         self.wide_leads = True
         self.wide_restarts = 0

@@ -21,6 +21,7 @@ from optim_core.kernels.ranking import best_first
 from optim_core.options import NoOptions
 
 _REVIEW_EVERY = 16  # results
+_HEMMED_IN = 0.15  # the share of infeasible and failed results from which on walls shape the search
 _by_clock = attrgetter("clock")
 
 
@@ -122,6 +123,7 @@ class Auto(Algorithm[NoOptions]):
         left = self.budget - sum(part.spent for part in self.parts)
         standing.budget_left = float(left) if left > 0 else math.inf
         standing.wide_leads = wide.leads
+        standing.is_hemmed_in = wide.run.walls.blocked > _HEMMED_IN
         if self.awaits_guess and self.results > 3 * (wide.run.population + wide.run.out):
             self.awaits_guess = False
         for part in self.parts:

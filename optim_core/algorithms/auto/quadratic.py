@@ -8,12 +8,22 @@ from optim_core.algorithms.cma.gaussian import Gaussian
 from optim_core.arrays import Floats
 from optim_core.kernels import kernel
 
+_MAX_TERMS = 500
 _CHECKED = 25  # the points nearest to the centre, on which the model is judged
 
 
 def model_sizes(dim: int) -> list[int]:
-    """How many terms a linear model has, one with squares, and one with all products."""
-    return [1 + dim, 1 + 2 * dim, (dim + 1) * (dim + 2) // 2]
+    """How many terms a linear model has, one with squares, and one with all products, up to a limit."""
+    return [size for size in (1 + dim, 1 + 2 * dim, (dim + 1) * (dim + 2) // 2) if size <= _MAX_TERMS]
+
+
+def least_results(size: int) -> float:
+    return 1.1 * size + 3
+
+
+def affordable_size(dim: int, results: int) -> int:
+    """The most terms that so many results can fit; 0 if they are too few for any model."""
+    return max((size for size in model_sizes(dim) if least_results(size) <= results), default=0)
 
 
 class Quadratic:
@@ -27,7 +37,8 @@ class Quadratic:
         self.centre, self.scale, self.factor = centre, gaussian.scale, gaussian.factor.copy()
         self.size = size
         count, dim = x.shape
-        terms, values = self._terms(x), values - values[0]
+        self.least = values.item(0)
+        terms, values = self._terms(x), values - self.least
         distances = np.square(terms[:, 1 : 1 + dim]).sum(axis=1) / dim
         weights = (1 - 0.9 / count * np.arange(count)) / (1 + distances)
         terms *= weights[:, None]
@@ -47,7 +58,7 @@ class Quadratic:
         self.agreement = float(concord.sum()) / (len(near) * (len(near) - 1))
 
     def predict(self, x: Floats) -> Floats:
-        """Up to a constant."""
+        """Heights above `least`, which keeps small differences from being rounded away."""
         values: Floats = self._terms(x) @ self.coefficients
         return values
 

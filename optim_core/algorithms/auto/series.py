@@ -13,6 +13,7 @@ from optim_core.kernels.ranking import VALUE
 
 _SPREAD = 0.2  # of the ranges
 _GROWTH = 3.0
+_SHORT_BUDGET = 300  # evaluations per dimension
 _NEAR_SHARE = 0.5  # of the narrow runs, which start at the record
 
 
@@ -52,6 +53,12 @@ class Wide(Series):
 
     def claim(self, standing: Standing) -> float:
         return 1.0
+
+    def accept(self, x: Floats, notes: Floats, scores: Floats, standing: Standing) -> None:
+        # Walls slow a run down, and then a short budget cannot afford the doubled population.
+        if standing.is_hemmed_in and standing.budget_left < _SHORT_BUDGET * self.task.dim:
+            self.run.least_population = default_population(self.task.dim)
+        super().accept(x, notes, scores, standing)
 
     def restart(self, standing: Standing) -> None:
         task, run = self.task, self.run

@@ -21,7 +21,7 @@ from optim_core.algorithms.cma.steps import (
     recombine,
     settle,
 )
-from optim_core.arrays import Floats, Ints, Rng
+from optim_core.arrays import Bools, Floats, Ints, Rng
 from optim_core.state import Stateful
 
 
@@ -64,14 +64,20 @@ class Gaussian(Stateful):
         """Fill `samples`, and `x` with their genes clipped to the bounds."""
         draw(rng, self.vectors, self.factor, self.sigma, samples, x)
 
-    def update(self, samples: Floats, order: Ints) -> bool:
-        """Learn from a population, ranked by `order`. False once sampling can make no more progress."""
+    def update(self, samples: Floats, order: Ints, has_failed: Bools | None = None) -> bool:
+        """Learn from a population, ranked by `order`. False once sampling can make no more progress.
+
+        Samples that `has_failed` marks do not pull the mean, even if they rank in the better half.
+        """
         dim = self.vectors.shape[1]
         weights, rates = constants(dim, len(order), len(self.factor) > 0)
         self.updates += 1
         ranks = np.empty(len(order))
         if penalise(self.vectors, samples, order, ranks):
             order = order[ranks.argsort(kind="stable")]
+        if has_failed is not None:
+            order = order[has_failed[order].argsort(kind="stable")]
+            weights = np.where(has_failed[order], weights.clip(max=0.0), weights)
         step, sums, moments = (
             np.zeros((2, dim)),
             np.zeros((2, dim)),

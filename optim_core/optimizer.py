@@ -1,9 +1,11 @@
 """The ask-and-tell face of an algorithm: ids, input checks, and points in the user's own terms."""
 
+import zlib
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from optim_core.algorithm import Algorithm, Insights
 from optim_core.arrays import Bools, Floats, Ints
@@ -20,7 +22,7 @@ _RECALLS = 3  # how often in one ask a repeated proposal is answered from memory
 
 
 class Optimizer(Stateful):
-    """Minimises. Made by `optim_core.create`."""
+    """Minimizes. Made by `optim_core.create`."""
 
     def __init__(self, name: str, space: Space, algorithm: Algorithm[Any]) -> None:
         task = algorithm.task
@@ -39,6 +41,8 @@ class Optimizer(Stateful):
         self._race = Race(space) if task.noisy else None
         is_remembered = space.is_discrete and not task.noisy
         self._seen = Seen(space, task.objectives, spawn(algorithm.rng)) if is_remembered else None
+        arguments = repr((name, algorithm.options, task.objectives, task.noisy)).encode()
+        self._fingerprint = zlib.crc32(space.layout.tobytes() + arguments)
         self._make_scratch(0)
 
     @property
@@ -155,6 +159,13 @@ class Optimizer(Stateful):
 
     def insights(self) -> Insights:
         return self.algorithm.insights()
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        """Continue from `state()` of an optimizer that was made with the same arguments."""
+        # Kernels do not check their indices, so arrays of another size must never get in.
+        if state.get("_fingerprint") != self._fingerprint:
+            raise ValueError("this state belongs to another algorithm or version, or other bounds or options")
+        super().restore(state)
 
     def _propose(self, count: int) -> tuple[Ints, Floats]:
         """Hand out the algorithm's own candidates."""

@@ -1,6 +1,6 @@
 """The order of results: failed last, then by constraint violation, then by value.
 
-A score is a row `(violation, value, ...)`, with one value per objective, all minimised. A failed result is
+A score is a row `(violation, value, ...)`, with one value per objective, all minimized. A failed result is
 infinite throughout, and no score holds a NaN.
 """
 

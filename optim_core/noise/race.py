@@ -9,7 +9,7 @@ import numpy as np
 from optim_core.arrays import Floats, Ints
 from optim_core.kernels.ranking import VALUE, VIOLATION
 from optim_core.noise import field
-from optim_core.noise.pool import Pool
+from optim_core.noise.archive import Archive
 from optim_core.space import Space
 from optim_core.state import Stateful
 
@@ -40,7 +40,7 @@ class Race(Stateful):
     """At each heat, which come ever more rarely, new entrants join the contenders."""
 
     def __init__(self, space: Space) -> None:
-        self.pool = Pool(space)
+        self.archive = Archive(space)
         self.field = np.zeros((field.SEATS, field.COLUMNS))
         self.points = np.zeros((field.SEATS, len(space.parameters)))
         # The best of many means is still a little lucky, so the winner starts a new one.
@@ -79,12 +79,12 @@ class Race(Stateful):
         if self.winner[0, field.IS_IN]:
             field.record(self.winner, self.winner_point, ids, x, scores, False)
         if not are_repeats:
-            self.pool.add(ids, x, scores)
+            self.archive.add(ids, x, scores)
             self.results += len(ids)
 
     def record_history(self, ids: Ints, x: Floats, scores: Floats) -> None:
         """Results from outside. The points that they repeat most, or repeat soon, become contenders."""
-        recent = self.pool.recent()
+        recent = self.archive.recent()
         self.record(ids, x, scores)
         ids, x, scores = (np.concatenate(pair) for pair in zip(recent, (ids, x, scores), strict=True))
         keys = np.ascontiguousarray(x).view(f"V{x.itemsize * x.shape[1]}").ravel()
@@ -128,7 +128,7 @@ class Race(Stateful):
         """Enter as many points as so many evaluations can tell apart."""
         self.next_heat = self.results + length
         self.winner[0, field.IS_IN] = 0.0
-        entrants = self.pool.entrants(self.points[max(field.leader_of(self.field), 0)].copy())
+        entrants = self.archive.entrants(self.points[max(field.leader_of(self.field), 0)].copy())
         for x, id, violation, draw in islice(
             entrants, min(max(2, int(1.2 * evaluations**0.5)), _MOST_ENTRANTS)
         ):

@@ -38,8 +38,16 @@ def test_a_state_shares_no_memory_with_its_owners():
     assert not state["part.table"].any()
 
 
-def test_the_state_of_another_algorithm_is_refused_and_changes_nothing():
+def test_a_state_with_other_names_is_refused():
+    with pytest.raises(ValueError, match="another algorithm or version"):
+        Whole().restore(Part().state())
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "dim", "options"), [("eda", 2, {}), ("de", 1, {}), ("de", 2, {"population": 5})]
+)
+def test_the_state_of_another_optimizer_is_refused_and_changes_nothing(algorithm, dim, options):
     optimizer = make("de", 2)
     with pytest.raises(ValueError, match="another algorithm or version"):
-        optimizer.restore(make("eda", 2, seed=2).state())
+        optimizer.restore(make(algorithm, dim, seed=2, **options).state())
     np.testing.assert_array_equal(optimizer.ask(3)[1], make("de", 2).ask(3)[1])

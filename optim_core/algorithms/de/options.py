@@ -1,6 +1,5 @@
 """The options that every variant of differential evolution takes."""
 
-# ruff: noqa: RUF009 (`option` returns a dataclass field)
 import dataclasses
 from dataclasses import dataclass
 from typing import Literal, TypeVar

@@ -18,7 +18,7 @@ _ID, _IS_TRIED, _X = 2, 3, 4  # a row is a score, then these
 Entrant = tuple[Floats, int, float, float]  # a row of values, and its id, violation and first draw
 
 
-class Pool(Stateful):
+class Archive(Stateful):
     def __init__(self, space: Space) -> None:
         self.space = space
         self.best = np.zeros((0, _X + len(space.parameters)))

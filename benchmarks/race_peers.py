@@ -1,7 +1,7 @@
 """Other optimizers on the yardstick of `asktell bench race`.
 
     pip install cma nevergrad optuna cmaes
-    python benchmarks/race_peers.py pycma --workers 32 --budget 1000 --output race-results
+    python benchmarks/race_peers.py pycma --workers 32 --budget-per-dim 1000 --output race-results
 
 `asktell bench race --output race-results` shows the saved results beside its own. Each peer starts as `auto`
 does, at the centre with a spread of a fifth of the range, and is told the pool's size.
@@ -16,9 +16,8 @@ from pathlib import Path
 
 import numpy as np
 
-from asktell_bench.plans import parse_functions
+from asktell_bench.parsing import parse_functions, parse_instances
 from asktell_bench.race import run_race, save
-from asktell_bench.race.results import parse_instances
 
 SPREAD = 0.2
 
@@ -112,13 +111,13 @@ def main(entrants, description, slowdowns=()):
     parser.add_argument("names", nargs="+", choices=entrants)
     parser.add_argument("--dim", type=int, default=10)
     parser.add_argument("--workers", type=int, nargs="+", default=[1, 32, 256])
-    parser.add_argument("--budget", type=int, default=1000, help="evaluations per dimension")
+    parser.add_argument("--budget-per-dim", type=int, default=1000)
     parser.add_argument("--instances", type=parse_instances, default="101-105")
     parser.add_argument("--functions", type=partial(parse_functions, "bbob"), default="1-24")
     parser.add_argument("--output", type=Path, help="a folder to save the results in")
     given = parser.parse_args()
     for workers, name in itertools.product(given.workers, given.names):
-        race = given.dim, workers, given.budget, given.instances, given.functions
+        race = given.dim, workers, given.budget_per_dim, given.instances, given.functions
         result = run_race(name, entrants[name], *race, dict(slowdowns).get(name, lambda: None))
         if given.output:
             save(result, given.output)

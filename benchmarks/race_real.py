@@ -1,6 +1,6 @@
 """The race of `asktell bench race` for real: a server, and worker processes that sleep.
 
-    python benchmarks/race_real.py --workers 32 --budget 100 --seconds 0.25
+    python benchmarks/race_real.py --workers 32 --budget-per-dim 100 --seconds 0.25
 
 Prints the score of the real run, and of simulated ones on the same instance.
 """
@@ -19,7 +19,7 @@ FUNCTIONS = range(1, 25)
 
 def work(number, address, given, barrier, results):
     rng = np.random.default_rng(number)
-    allowed = given.budget * given.dim * given.seconds / given.workers
+    allowed = given.budget_per_dim * given.dim * given.seconds / given.workers
     with asktell.connect(address) as client:
         for function in FUNCTIONS:
             problem = asktell_bench.problem(f"bbob/f{function}", given.dim, instance=given.instance)
@@ -46,13 +46,13 @@ def real_errors(given):
     with asktell.embedded() as client:
         for function in FUNCTIONS:
             # With room for the trials that are dropped at the end, for which an ask would wait.
-            budget = 2 * given.budget * given.dim
+            budget = 2 * given.budget_per_dim * given.dim
             client.create_study(f"f{function}", bounds=[(-5, 5)] * given.dim, budget=budget, seed=function)
         for number in range(given.workers):
             arguments = number, client.address, given, barrier, results
             context.Process(target=work, args=arguments, daemon=True).start()
         for _ in range(given.workers * len(FUNCTIONS)):
-            function, found = results.get(timeout=120 + given.budget * given.dim * given.seconds)
+            function, found = results.get(timeout=120 + given.budget_per_dim * given.dim * given.seconds)
             errors[function] += found
     return list(errors.values())
 
@@ -64,7 +64,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--dim", type=int, default=10)
     parser.add_argument("--workers", type=int, default=32)
-    parser.add_argument("--budget", type=int, default=100, help="evaluations per dimension")
+    parser.add_argument("--budget-per-dim", type=int, default=100)
     parser.add_argument("--instance", type=int, default=101)
     parser.add_argument("--seconds", type=float, default=0.25, help="the mean time of an evaluation")
     given = parser.parse_args()
@@ -77,8 +77,8 @@ def main():
         def make(problem, workers, budget, seed, repeat=repeat):
             return auto(problem, workers, 2 * budget, seed + 1000 * repeat)
 
-        result = run_race("auto", make, given.dim, given.workers, given.budget, [given.instance])
-        scores.append(f"{result.score(given.budget):.3f}")
+        result = run_race("auto", make, given.dim, given.workers, given.budget_per_dim, [given.instance])
+        scores.append(f"{result.score(given.budget_per_dim):.3f}")
     print(f"simulated, with five seeds: {', '.join(scores)}")
 
 

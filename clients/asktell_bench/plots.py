@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell_bench.extras import extra
+from asktell._extras import require
 from asktell_bench.runner import Cell
 from asktell_bench.runs import PER_DECADE
 
@@ -17,7 +17,7 @@ TARGETS = [10.0 ** (exponent / 5) for exponent in range(10, -41, -1)]
 
 
 def write_plots(cells: Sequence[Cell], folder: Path) -> None:
-    figure_type = extra("matplotlib.figure", "drawing the plots").Figure
+    figure_type = require("matplotlib.figure", "bench").Figure
     labels = dict.fromkeys(cell.run.label for cell in cells)
     looks = itertools.cycle(itertools.product(["-", "--", ":"], range(10)))
     styles = {

@@ -12,7 +12,7 @@ Noise = np.random.Generator | None
 
 
 class Problem:
-    """A function to minimise. Made by `asktell_bench.problem`.
+    """A function to minimize. Made by `asktell_bench.problem`.
 
     `optimum` is its least value. Unless it is `bounded`, `lower` and `upper` only say where to start.
     """

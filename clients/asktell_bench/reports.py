@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from asktell_bench.extras import MissingExtra
+from asktell import AsktellError
 from asktell_bench.ioh_logs import write_ioh_logs
 from asktell_bench.plots import write_plots
 from asktell_bench.runner import Cell
@@ -19,7 +19,7 @@ def write_reports(cells: Sequence[Cell], tables: Sequence[Table], folder: Path, 
             write_ioh_logs(cells, folder / "ioh")
         if plots:
             write_plots(cells, folder)
-    except MissingExtra as error:
+    except AsktellError as error:  # matplotlib is missing
         remarks.append(f"No plots: {error}")
     except OSError as error:
         raise ValueError(f"cannot write {error.filename or folder}: {error.strerror}") from error

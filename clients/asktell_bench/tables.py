@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from rich import box
+from rich.console import Console
+from rich.table import Table as Grid
+
 # None stands for a figure that does not exist, such as the mean of no successes.
 Value = str | int | float | None
 
@@ -31,6 +35,19 @@ class Table:
         lines = [self.columns, ["---"] * len(self.columns), *self.texts()]
         grid = "\n".join(f"| {' | '.join(line)} |" for line in lines)
         return "\n\n".join([f"### {self.title}", grid, *self.notes]) + "\n"
+
+
+def print_tables(tables: Sequence[Table], screen: Console) -> None:
+    screen.width = 10_000  # so that no figure is cut short to fit
+    for table in tables:
+        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
+        for column in table.columns:
+            grid.add_column(column, justify="left" if column in ("function", "algorithm") else "right")
+        for row in table.texts():
+            grid.add_row(*row)
+        screen.print(table.title, style="bold")
+        screen.print(grid, *table.notes, sep="\n")
+        screen.print()
 
 
 def write_tables(tables: Sequence[Table], folder: Path) -> None:

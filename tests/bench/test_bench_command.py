@@ -14,7 +14,7 @@ from typer.testing import CliRunner
 
 import asktell
 from asktell.cli.bench import app
-from asktell_bench.plans import parse_algorithm
+from asktell_bench.parsing import parse_algorithm
 from asktell_bench.runs import Run
 
 SMALL = "-a de -a random --functions 1,4 --runs 3 --budget 2000"

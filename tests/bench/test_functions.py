@@ -7,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from asktell import AsktellError
 from asktell_bench import problem
 from asktell_bench.catalog import NAMES
 from asktell_bench.suites import blocks
@@ -72,7 +73,7 @@ YAO_FORMULAS = {
     13: penalized_2,
     18: goldstein_price,
 }
-YAO_MINIMISERS = {
+YAO_MINIMIZERS = {
     **dict.fromkeys((1, 2, 3, 4, 6, 7, 9, 10, 11), 0.0),
     5: 1.0,
     8: 420.96874636,
@@ -93,7 +94,7 @@ def sample(function, count=20):
     return np.random.default_rng(1).uniform(function.lower, function.upper, (count, function.dim))
 
 
-def cec_minimiser(number, dim):
+def cec_minimizer(number, dim):
     if number == 12:
         return table("schwefel_213_data", dim)[200]
     files = (
@@ -131,10 +132,10 @@ def test_the_polynomial_sine_is_as_good_as_the_library_s():
     assert blocks.sin_pi(np.array([[1e9 + 0.5, -3.0, 2.0**60]])) == pytest.approx(np.array([[1, 0, 0]]))
 
 
-@pytest.mark.parametrize("number", YAO_MINIMISERS)
+@pytest.mark.parametrize("number", YAO_MINIMIZERS)
 def test_yao_optima(number):
     function = problem(f"yao/f{number}")
-    x = np.broadcast_to(YAO_MINIMISERS[number], function.dim)
+    x = np.broadcast_to(YAO_MINIMIZERS[number], function.dim)
     assert function(x) == pytest.approx(function.optimum, rel=1e-11, abs=1e-25)
 
 
@@ -142,7 +143,7 @@ def test_yao_optima(number):
 def test_cec_optima_in_every_dimension_with_noise_on(number):
     for dim in (2, 10, 30, 50):
         function = problem(f"cec2005/f{number}", dim, noise=True, seed=1)
-        assert function(cec_minimiser(number, dim)) == pytest.approx(function.optimum, abs=1e-10)
+        assert function(cec_minimizer(number, dim)) == pytest.approx(function.optimum, abs=1e-10)
 
 
 @pytest.mark.parametrize("number", [15, 16, 18, 19])
@@ -224,7 +225,7 @@ def test_a_point_of_the_wrong_shape_is_refused(x):
 
 def test_a_missing_extra_names_the_install_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "ioh", None)
-    with pytest.raises(ValueError, match=r'pip install "\.\[bench\]"'):
+    with pytest.raises(AsktellError, match=r'pip install "\.\[bench\]"'):
         problem("bbob/f1")
 
 

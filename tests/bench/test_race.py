@@ -5,6 +5,7 @@ import pytest
 import typer
 from typer.testing import CliRunner
 
+import asktell.cli
 import asktell_bench
 from asktell.cli.race import race
 from asktell_bench.race import entrant_of, run_race, simulate
@@ -33,8 +34,8 @@ class Generations:
 def command(*arguments):
     app = typer.Typer()
     app.command()(race)
-    given = ["--dim", "2", "--budget", "100", "--functions", "1,8", "--instances", "1", *map(str, arguments)]
-    return CliRunner().invoke(app, given, catch_exceptions=False)
+    small = ["--dim", "2", "--budget-per-dim", "100", "--functions", "1,8", "--instances", "1"]
+    return CliRunner().invoke(app, [*small, *map(str, arguments)], catch_exceptions=False)
 
 
 def test_a_busy_pool_spends_one_unit_an_evaluation_and_a_barrier_costs():
@@ -86,7 +87,7 @@ def test_the_command_saves_results_and_shows_earlier_ones_beside_them(tmp_path):
     [
         (["-a", "atuo"], "Did you mean 'auto'"),
         (["-a", "cma:sigma=7"], "at most 1"),
-        (["--instances", "5-1"], "written like 1-5,9"),
+        (["--instances", "5-1"], "--instances takes numbers and rising ranges"),
         (["--instances", "0"], "from 1 to 9999"),
         (["--functions", "25"], "unknown function"),
     ],
@@ -94,6 +95,11 @@ def test_the_command_saves_results_and_shows_earlier_ones_beside_them(tmp_path):
 def test_bad_input_is_named(arguments, message):
     with pytest.raises(ValueError, match=message):
         command(*arguments)
+
+
+def test_options_before_the_word_race_are_refused_and_not_ignored():
+    with pytest.raises(ValueError, match="options go after the word race"):
+        CliRunner().invoke(asktell.cli.app, ["bench", "-a", "de", "race"], catch_exceptions=False)
 
 
 def test_a_foreign_file_in_the_folder_is_named(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 
 from asktell_bench.papers import PAPERS, paper_plan
-from asktell_bench.plans import Choice
+from asktell_bench.plans import Selection
 from asktell_bench.runner import complete
 from asktell_bench.store import Store
 
@@ -11,7 +11,7 @@ from asktell_bench.store import Store
 @pytest.fixture
 def reproduce(tmp_path):
     def tables(preset, **choices):
-        plan = paper_plan(preset, Choice(**choices))
+        plan = paper_plan(preset, Selection(**choices))
         return {table.name: table.records() for table in plan.report(complete(plan.runs, Store(tmp_path)))}
 
     return tables
@@ -75,7 +75,7 @@ def test_other_settings_than_the_papers_are_judged_a_miss(reproduce, preset, alg
 
 
 def test_every_row_of_every_paper_is_planned():
-    planned = {preset: len(paper_plan(preset, Choice()).runs) for preset in PAPERS}
+    planned = {preset: len(paper_plan(preset, Selection()).runs) for preset in PAPERS}
     assert planned == {
         "ronkkonen2005": (25 + 14) * 25,
         "vainioranta2013": (10 + 5) * 4 * 25,

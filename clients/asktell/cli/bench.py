@@ -1,7 +1,6 @@
 """`asktell bench`: algorithms on a suite of test functions, or a paper's experiments made again."""
 
 import os
-from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -12,7 +11,6 @@ from asktell.cli.common import AsJson, console, print_json
 if TYPE_CHECKING:
     from asktell_bench.plans import Plan
     from asktell_bench.runner import Cell
-    from asktell_bench.tables import Table
 
 app = typer.Typer()
 
@@ -61,7 +59,9 @@ def bench(
 
     Dimensions, runs and budgets default to those of the suite's protocol, or of the paper.
     """
-    if context.invoked_subcommand:
+    if command := context.invoked_subcommand:
+        if algorithm or suite or reproduce or functions or dim or runs or budget or workers or as_json:
+            raise ValueError(f"options go after the word {command}; see asktell bench {command} --help")
         return
     if not (algorithm or suite or reproduce):
         raise ValueError("say what to run, such as: asktell bench -a de -a cma, or --reproduce ronkkonen2005")
@@ -71,19 +71,20 @@ def bench(
         raise ValueError("through a server, runs are made one at a time: give --workers without --jobs")
 
     from asktell_bench.papers import paper_plan
-    from asktell_bench.plans import Choice, suite_plan
+    from asktell_bench.plans import Selection, suite_plan
     from asktell_bench.reports import write_reports
+    from asktell_bench.tables import print_tables
 
     workers = workers or (1 if server else 0)
-    choice = Choice(algorithm or (), functions, dim or (), runs, budget, batch, seed, workers)
-    plan = paper_plan(reproduce, choice) if reproduce else suite_plan(suite or "cec2005", choice)
+    selection = Selection(algorithm or (), functions, dim or (), runs, budget, batch, seed, workers)
+    plan = paper_plan(reproduce, selection) if reproduce else suite_plan(suite or "cec2005", selection)
     folder = output / (reproduce or suite or "cec2005")
     cells = _complete(plan, folder, jobs or _cores(), server)
     tables = plan.report(cells)
     if as_json:
         print_json({table.name: table.records() for table in tables})
     else:
-        print_tables(tables)
+        print_tables(tables, console())
     for remark in write_reports(cells, tables, folder, plots):
         typer.echo(remark, err=True)
 
@@ -106,20 +107,3 @@ def _complete(plan: "Plan", folder: Path, jobs: int, server: str | None) -> "lis
     with Progress(*columns, console=screen, transient=True, disable=not screen.is_terminal) as progress:
         bar = progress.add_task("runs", total=len(plan.runs), completed=kept)
         return complete(plan.runs, store, jobs, server, lambda done: progress.update(bar, completed=done))
-
-
-def print_tables(tables: "Sequence[Table]") -> None:
-    from rich import box
-    from rich.table import Table as Grid
-
-    screen = console()
-    screen.width = 10_000  # so that no figure is cut short to fit
-    for table in tables:
-        grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
-        for column in table.columns:
-            grid.add_column(column, justify="left" if column in ("function", "algorithm") else "right")
-        for row in table.texts():
-            grid.add_row(*row)
-        screen.print(table.title, style="bold")
-        screen.print(grid, *table.notes, sep="\n")
-        screen.print()

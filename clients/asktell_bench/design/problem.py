@@ -14,7 +14,7 @@ from optim_core.space import Space
 
 @dataclass(frozen=True)
 class DesignProblem:
-    """Its functions take rows of points. Everything is minimised."""
+    """Its functions take rows of points. Everything is minimized."""
 
     name: str
     space: Space

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from asktell_bench.extras import extra
+from asktell._extras import require
 from asktell_bench.race.results import Result
 from asktell_bench.tables import Table
 
@@ -41,7 +41,10 @@ def table(results: Sequence[Result]) -> Table:
     rows = [
         [
             *(result.name, result.dim, result.workers, len(result.functions), len(result.instances)),
-            *(round(result.score(budget), 3) if budget <= result.budget else None for budget in budgets),
+            *(
+                round(result.score(budget), 3) if budget <= result.budget_per_dim else None
+                for budget in budgets
+            ),
         ]
         for result in sorted(results, key=lambda result: (result.dim, result.workers))
     ]
@@ -50,14 +53,14 @@ def table(results: Sequence[Result]) -> Table:
 
 def write_plots(results: Sequence[Result], folder: Path) -> None:
     """A file for each dimension, with a panel for each size of pool."""
-    figure_type = extra("matplotlib.figure", "drawing the plots").Figure
+    figure_type = require("matplotlib.figure", "bench").Figure
     names = sorted({result.name for result in results})
     for dim in {result.dim for result in results}:
         pools = sorted({result.workers for result in results if result.dim == dim})
         figure = figure_type(figsize=(1 + 3.6 * len(pools), 3.9), layout="constrained")
         panels = figure.subplots(1, len(pools), sharex=True, sharey=True, squeeze=False)[0]
         for result in (result for result in results if result.dim == dim):
-            budgets = np.geomspace(1, result.budget, 200)
+            budgets = np.geomspace(1, result.budget_per_dim, 200)
             style = {"label": result.name.replace("$", r"\$"), "color": f"C{names.index(result.name) % 10}"}
             panel = panels[pools.index(result.workers)]
             panel.semilogx(budgets, [result.score(budget) for budget in budgets], **style)

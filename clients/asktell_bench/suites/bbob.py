@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from asktell_bench.extras import extra
+from asktell._extras import require
 from asktell_bench.problems import Floats, Problem
 
 
 def ioh_problem(number: int, dim: int, instance: int) -> Any:
-    return extra("ioh", "the bbob suite").get_problem(number, instance=instance, dimension=dim)
+    return require("ioh", "bench").get_problem(number, instance=instance, dimension=dim)
 
 
 def make(number: int, dim: int, instance: int) -> Problem:

@@ -3,6 +3,7 @@
 After adding to it, run this file to write surface.txt anew. No line may be removed or narrowed.
 """
 
+import ast
 import dataclasses
 import inspect
 import re
@@ -16,6 +17,8 @@ import optim_core
 from asktell._definition import Settings
 from asktell.cli import app
 from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_server.web.calls import CALLS
+from asktell_server.web.metrics import exposition
 from optim_core.options import describe_options
 from optim_core.registry import algorithm_type
 
@@ -52,6 +55,17 @@ def command_lines(name, command):
         yield from command_lines(f"{name} {word}", subcommand)
 
 
+def integration_lines():
+    """From the source, since the libraries that they build on are optional."""
+    for file in sorted(Path(asktell.__file__).with_name("integrations").glob("[!_]*.py")):
+        for kind in ast.parse(file.read_text()).body:
+            if isinstance(kind, ast.ClassDef) and not kind.name.startswith("_"):
+                (made,) = (member for member in kind.body if getattr(member, "name", "") == "__init__")
+                for argument in filter(lambda node: isinstance(node, ast.arg), ast.walk(made.args)):
+                    argument.annotation = None
+                yield f"asktell.integrations.{file.stem}.{kind.name}({ast.unparse(made.args)})"
+
+
 def surface():
     for module in (asktell, optim_core, asktell_bench):
         yield from python_lines(module.__name__, module)
@@ -62,6 +76,11 @@ def surface():
         yield from (f"algorithm {name} {option['name']}" for option in describe_options(kind.options_type))
         yield from (f"algorithm {name} preset={preset}" for preset in kind.presets)
     yield from command_lines("$ asktell", typer.main.get_command(app))
+    yield from integration_lines()
+    for method, path, _, fields in CALLS:
+        yield from (f"{method} {path} {field}".strip() for field in ["", *fields.split()])
+    metrics = exposition([], is_writable=True).decode()
+    yield from (f"metric {name}" for name in re.findall(r"# TYPE (asktell_\w+ \w+)", metrics))
 
 
 def test_the_public_surface_is_the_listed_one():

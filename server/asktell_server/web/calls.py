@@ -31,17 +31,7 @@ _STATES = {
 
 
 def routes(service: Service) -> list[web.RouteDef]:
-    return [
-        route(service, "POST", "/v1/create", _create, f"{DEFINITION} update"),
-        route(service, "POST", "/v1/ask", _ask, "study worker count request_id lease wait"),
-        route(service, "POST", "/v1/tell", _tell, f"study worker {RESULT} results"),
-        route(service, "POST", "/v1/renew", _renew, "study worker ids lease"),
-        route(service, "POST", "/v1/release", _release, "study worker ids"),
-        route(service, "POST", "/v1/update", _update, "study state budget target lease"),
-        route(service, "GET", "/v1/studies", _studies, ""),
-        route(service, "GET", "/v1/status", _status, "study"),
-        route(service, "GET", "/v1/trials", _trials, "study after limit pareto"),
-    ]
+    return [route(service, *entry) for entry in CALLS]
 
 
 def route(service: Service, method: str, path: str, call: Call, known: str) -> web.RouteDef:
@@ -172,3 +162,17 @@ async def _trials(service: Service, fields: Fields) -> Json:
     )
     page = await service.list_trials(request)
     return {"trials": plain_trials(page, study.params), "more": page.more}
+
+
+# The method, the path, what answers it, and its fields.
+CALLS: list[tuple[str, str, Call, str]] = [
+    ("POST", "/v1/create", _create, f"{DEFINITION} update"),
+    ("POST", "/v1/ask", _ask, "study worker count request_id lease wait"),
+    ("POST", "/v1/tell", _tell, f"study worker {RESULT} results"),
+    ("POST", "/v1/renew", _renew, "study worker ids lease"),
+    ("POST", "/v1/release", _release, "study worker ids"),
+    ("POST", "/v1/update", _update, "study state budget target lease"),
+    ("GET", "/v1/studies", _studies, ""),
+    ("GET", "/v1/status", _status, "study"),
+    ("GET", "/v1/trials", _trials, "study after limit pareto"),
+]

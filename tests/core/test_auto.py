@@ -127,6 +127,15 @@ def test_the_surrogate_finds_an_optimum_on_a_constraint():
     assert median_error(problem, 400) < 1e-4  # cma, which has no surrogate, gets to about 0.01
 
 
+@pytest.mark.parametrize("placeholder", [0.0, 1e9])
+def test_made_up_values_of_infeasible_points_do_not_mislead(placeholder):
+    def values(x):
+        return np.where(x.sum(axis=1) < 4, placeholder, squares(x))
+
+    problem = design.DesignProblem("", BOX, values, lambda x: 4 - x.sum(axis=1, keepdims=True), optimum=4)
+    assert median_error(problem, 500) < 0.02
+
+
 def test_local_searches_step_back_at_the_edge_of_a_region_that_fails():
     problem = design.DesignProblem(
         "", BOX, lambda x: np.where(x.sum(axis=1) < 4, np.nan, squares(x)), optimum=4

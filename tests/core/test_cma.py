@@ -2,9 +2,7 @@ import numpy as np
 import pytest
 
 from core.pool import Pool, make, optimum, rotated_ellipsoid, sphere
-from optim_core.algorithms.cma.walls import Walls
 from optim_core.factory import create_in
-from optim_core.kernels.ranking import best_first
 from optim_core.parameter import Parameter
 from optim_core.space import Space
 
@@ -81,13 +79,6 @@ def test_an_injected_point_steers_a_run_under_way():
         helped.run(10)
         alone.run(10)
     assert helped.best < alone.best / 10
-
-
-def test_a_slight_violation_costs_ranks_only_once_the_run_has_been_feasible():
-    scores = np.array([[0, 5], [0, 9], [0, 8], [0.1, 1], [7, 6], [np.inf, np.inf]])
-    strict = best_first(scores)
-    assert Walls().reorder(scores, strict, has_been_feasible=False).tolist() == [0, 2, 1, 3, 4, 5]
-    assert Walls().reorder(scores, strict, has_been_feasible=True).tolist() == [3, 0, 2, 4, 1, 5]
 
 
 def test_failures_in_the_better_half_do_not_pull_the_mean():

@@ -123,7 +123,7 @@ class Auto(Algorithm[NoOptions]):
         left = self.budget - sum(part.spent for part in self.parts)
         standing.budget_left = float(left) if left > 0 else math.inf
         standing.wide_leads = wide.leads
-        standing.is_hemmed_in = wide.run.walls.blocked > _HEMMED_IN
+        standing.is_hemmed_in = wide.run.blocked > _HEMMED_IN
         if self.awaits_guess and self.results > 3 * (wide.run.population + wide.run.out):
             self.awaits_guess = False
         for part in self.parts:

@@ -8,7 +8,6 @@ from optim_core.arrays import Floats, Ints
 from optim_core.kernels.ranking import VALUE, VIOLATION
 
 POINT = 2  # a result is a row: its score, and from this column on its point
-_NEGLIGIBLE = 0.1  # a share of infeasible points that means that the search is clear of the constraints
 
 
 class Surrogate:
@@ -23,7 +22,7 @@ class Surrogate:
         self.violations: Quadratic | None = None
         self.agreement = self.values.agreement
         is_infeasible = latest[:, VIOLATION] > 0
-        if is_infeasible.mean() < _NEGLIGIBLE:
+        if not is_infeasible.any():
             return
         infeasible = results[results[:, VIOLATION] > 0]
         if not affordable_size(len(centre), len(infeasible)):

@@ -7,7 +7,6 @@ import numpy as np
 from optim_core.algorithm import Task, require_memory
 from optim_core.algorithms.cma.gaussian import Gaussian
 from optim_core.algorithms.cma.progress import Progress
-from optim_core.algorithms.cma.walls import Walls
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels.draws import uniforms
 from optim_core.kernels.ranking import VIOLATION, best_first
@@ -57,7 +56,7 @@ class Run(Stateful):
         self.filled = 0
         self.is_over = True
         self.progress = Progress(task)
-        self.walls = Walls()
+        self.blocked = 0.0  # the recent share of infeasible and failed results
 
     @property
     def spread(self) -> float:
@@ -153,7 +152,7 @@ class Run(Stateful):
         self.busiest = self.busiest * 7 // 8
         order = best_first(self.scores)
         best, median = self.scores[order[0]].tolist(), self.scores[order[len(order) // 2]].tolist()
-        order = self.walls.reorder(self.scores, order, not self.progress.best[VIOLATION])
+        self.blocked += (int(np.count_nonzero(self.scores[:, VIOLATION])) / len(order) - self.blocked) / 4
         is_mostly_failed = best[VIOLATION] < median[VIOLATION] == math.inf
         has_failed = self.scores[:, VIOLATION] == math.inf if is_mostly_failed else None
         is_sound = self.gaussian.update(self.samples, order, has_failed)

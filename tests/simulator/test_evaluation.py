@@ -1,10 +1,13 @@
 import json
 import pickle
 import threading
+from unittest import mock
 
+import psutil
 import pytest
 
 import asktell
+from asktell._simulator import trees
 from asktell._simulator.failure import Failure
 from asktell._simulator.launch import CannotEvaluate
 from simulator.rig import X, is_alive, pids_in, script, simulator
@@ -218,6 +221,13 @@ def test_grandchildren_neither_hold_up_nor_outlive_a_result(tmp_path):
     evaluate = simulator(tmp_path, 'command = ["./sim", "{study.folder}/pids", "{x}"]')
     assert evaluate(1, THIRD).outcome.value == {"value": 1}
     assert [is_alive(pid) for pid in pids_in(tmp_path / "pids")] == [False] * 3
+
+
+def test_a_process_in_the_midst_of_an_exec_is_looked_at_again():
+    starting = mock.Mock(psutil.Process)
+    starting.environ.side_effect = [{}, {trees.MARK_VARIABLE: "ours"}]
+    starting.cmdline.side_effect = [[], [], ["daemon"]]
+    assert (trees._mark_of(starting), starting.cmdline.call_count) == ("ours", 3)
 
 
 @pytest.mark.parametrize(

@@ -16,6 +16,7 @@ import psutil
 # Children inherit it, and so can be recognised after they have left their session and lost their parent.
 MARK_VARIABLE = "ASKTELL_EVALUATION"
 GRACE_SECONDS = 2.0
+_EXEC_SECONDS = 0.5
 
 
 def end_trees(leaders: Collection[int], mark: str, bystanders: Collection[int] = ()) -> None:
@@ -41,15 +42,26 @@ def _members(
     leaders: Collection[int], mark: str, bystanders: Collection[int], known: set[psutil.Process]
 ) -> set[psutil.Process]:
     members = set(filter(_is_alive, known))
-    for pid in set(psutil.pids()).difference(bystanders):
-        with contextlib.suppress(psutil.Error, OSError):
-            process = psutil.Process(pid)
-            if os.getsid(pid) in leaders or process.environ().get(MARK_VARIABLE, "").startswith(mark):
-                members.add(process)
+    seen = set(bystanders)
+    for _ in range(2):  # a daemon may fork and leave between the listing and our look at it
+        for pid in set(psutil.pids()) - seen:
+            seen.add(pid)
+            with contextlib.suppress(psutil.Error, OSError):
+                process, session = psutil.Process(pid), os.getsid(pid)  # 0 for the kernel's threads
+                if session in leaders or (session and _mark_of(process).startswith(mark)):
+                    members.add(process)
     for process in [process for process in members if _is_topmost(process, members)]:
         with contextlib.suppress(psutil.Error):
             members.update(process.children(recursive=True))
     return set(filter(_is_alive, members))
+
+
+def _mark_of(process: psutil.Process) -> str:
+    """In the midst of an exec, a process shows neither an environment nor a command."""
+    deadline, environment = time.monotonic() + _EXEC_SECONDS, process.environ()
+    while not environment and not process.cmdline() and _is_alive(process) and time.monotonic() < deadline:
+        time.sleep(0.001)
+    return (environment or process.environ()).get(MARK_VARIABLE, "")
 
 
 def _is_topmost(process: psutil.Process, members: set[psutil.Process]) -> bool:

@@ -1,6 +1,7 @@
 """Every kind of executor passes the same tests."""
 
 import collections
+import functools
 import itertools
 import multiprocessing
 import os
@@ -18,6 +19,7 @@ import pytest
 import asktell
 from asktell._executors import driver
 from asktell._executors.choice import engine_for
+from asktell._executors.parcel import open_and_call
 from harness import wait_until
 
 CLUSTERS = [pytest.param(kind, marks=pytest.mark.slow) for kind in ("dask", "ray")]
@@ -108,14 +110,14 @@ def test_a_slow_evaluation_holds_up_no_other_slot(executor, make, tmp_path):
 @elsewhere
 def test_a_killed_worker_fails_no_trial_and_the_budget_is_exact(executor, make, tmp_path):
     def f(x):
+        while x[0] == x[1] == 1 and not (tmp_path / "armed").exists():
+            time.sleep(0.01)
         if (tmp_path / "armed").exists():
             try:
                 (tmp_path / "victim").symlink_to(str(os.getpid()))
                 time.sleep(600)
             except FileExistsError:
                 pass
-        while x[0] == x[1] == 1 and not (tmp_path / "armed").exists():
-            time.sleep(0.01)
         time.sleep(0.01)
         return float(x @ x)
 
@@ -153,6 +155,13 @@ def test_a_large_function_is_loaded_once_in_each_process(executor, make):
     study.work(f, executor=executor, batch=1)
     seen = collections.Counter((t.attributes["pid"], t.attributes["call"]) for t in study.trials())
     assert len(seen) == 50
+
+
+def test_threads_of_one_node_share_one_loading(name):
+    slow = pickle.dumps(functools.partial(subprocess.run, ["sleep", "0.1"]))
+    with ThreadPoolExecutor(4) as pool:
+        loaded = list(pool.map(lambda _: open_and_call(name, slow, lambda found: found)[1], range(4)))
+    assert len(set(map(id, loaded))) == 1
 
 
 @elsewhere
@@ -241,7 +250,8 @@ def test_max_time_ends_the_work_with_nothing_held(make):
 def test_a_signal_hands_the_candidates_back(server, make, spawn, number):
     study = make(10, lease=600)
     program = (
-        "import asktell, sys, time, os; from concurrent.futures import ThreadPoolExecutor\n"
+        "import asktell, os, signal, sys, time; from concurrent.futures import ThreadPoolExecutor\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"  # a background job inherits SIG_IGN
         "study = asktell.connect(sys.argv[1]).study(sys.argv[2])\n"
         "try: study.work(lambda x: time.sleep(600), executor=ThreadPoolExecutor(3))\n"
         "finally: os._exit(0)"

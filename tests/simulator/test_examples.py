@@ -31,7 +31,8 @@ def examples(tmp_path, monkeypatch):
 
 
 def run(path):
-    return json.loads(cli("run", path, "--json", "--no-http").stdout)
+    """With one worker, the file's seed decides the whole run."""
+    return json.loads(cli("run", path, "--workers", 1, "--json", "--no-http").stdout)
 
 
 @needs("ngspice")

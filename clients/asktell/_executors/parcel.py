@@ -3,6 +3,7 @@
 import pickle
 import secrets
 import sys
+import threading
 import types
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -51,7 +52,9 @@ def open_and_call(key: str, pickled: bytes | None, call: Any, *arguments: Any) -
         if pickled is None:
             return "missing", None
         try:
-            function = loaded[key] = pickle.loads(pickled)()  # from the program that submits the tasks
+            with vars(shelf).setdefault("lock", threading.Lock()):  # a Dask worker's threads start together
+                if (function := loaded.get(key)) is None:
+                    function = loaded[key] = pickle.loads(pickled)()  # from the program that sends the tasks
         except Exception as error:
             return "unloadable", f"{type(error).__name__}: {error}"
         for old in list(loaded)[:-4]:

@@ -31,9 +31,8 @@ class Pool(Engine):
         return task, task.cancel
 
     def _loss(self, error: BaseException) -> Lost | None:
-        return (
-            None  # a broken executor stays broken, and we cannot make another of a kind that we do not know
-        )
+        """A broken executor stays broken, and we cannot make another of a kind that we do not know."""
+        return None
 
 
 class Threads(Pool):

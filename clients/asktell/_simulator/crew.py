@@ -178,14 +178,14 @@ class _Crew:
     def _explain_waiting(self) -> None:
         status = self._study.status(workers=True)
         ours = {worker._operations.holdings.worker for worker in self._workers[:]}
-        others = [worker.name for worker in status.workers if worker.holding and worker.name not in ours]
+        others = [worker for worker in status.workers if worker.holding and worker.name not in ours]
         if status.state == "paused":
             self._say_once("paused", "the study is paused; waiting for `asktell resume`")
         elif status.state == "running" and others:
             self._say_once(
                 "waiting",
-                f"the last {status.pending:,} candidate(s) are with other workers, such as {others[0]}; "
-                "waiting for their results, or for their leases to run out",
+                f"the last {sum(worker.holding for worker in others):,} candidate(s) are with other workers, "
+                f"such as {others[0].name}; waiting for their results, or for their leases to run out",
             )
 
     def _report(self, worker: Study, candidate: Candidate, evaluation: Evaluation, turn: int) -> None:

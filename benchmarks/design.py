@@ -16,13 +16,12 @@ from threadpoolctl import threadpool_limits
 
 from asktell_bench import design
 from asktell_bench.problems import Floats
-from optim_core.factory import create_in
-from optim_core.parameter import Parameter
 from optim_core.space import Space
 
 ALGORITHMS = ("auto", "de", "lshade")
 BUDGET = 20_000
 NOISY_BUDGET = 2_000
+SHORT_BUDGET = 500
 Table = Iterator[list[str]]
 
 
@@ -45,6 +44,30 @@ def engineering(runs: int) -> Table:
     for problem in (design.pressure_vessel(), design.welded_beam()):
         for algorithm in ALGORITHMS:
             yield [problem.name, algorithm, *reaching([problem] * runs, algorithm, 1.001 * problem.optimum)]
+
+
+def sphere_beyond_a_plane() -> design.DesignProblem:
+    """One smooth constraint, which is active at the optimum."""
+    box = Space.box([-5] * 4, [5] * 4)
+    return design.DesignProblem(
+        "sphere beyond a plane",
+        box,
+        lambda x: (x**2).sum(1),
+        lambda x: 4 - x.sum(1, keepdims=True),
+        optimum=4,
+    )
+
+
+def short(runs: int) -> Table:
+    algorithms = (*ALGORITHMS, "cma")
+    yield ["problem", *algorithms]
+    for problem in (sphere_beyond_a_plane(), design.pressure_vessel(), design.welded_beam()):
+        excesses = []
+        for algorithm in algorithms:
+            solved = (design.solve(problem, algorithm, SHORT_BUDGET, seed) for seed in range(runs))
+            bests = [math.inf if run.violations[run.best] else run.values[run.best] for run in solved]
+            excesses.append(100 * (np.median(bests) / problem.optimum - 1))
+        yield [problem.name, *(f"{excess:.2f}%" for excess in excesses)]
 
 
 def integers(runs: int) -> Table:
@@ -134,34 +157,8 @@ def fronts(runs: int) -> Table:
         yield [problem.name, *(f"{figure:.4f}" for figure in figures)]
 
 
-def microseconds(space: Space, algorithm: str, batch: int, noisy: bool) -> float:
-    optimizer = create_in(space, algorithm, seed=1, noisy=noisy)
-    rng, times = np.random.default_rng(1), []
-    for _ in range(10):
-        results = rng.random((1000 if batch == 1 else 20, batch))
-        start = time.process_time()
-        for values in results:
-            optimizer.tell(optimizer.ask(batch)[0], values)
-        times.append((time.process_time() - start) / results.size)
-    return 1e6 * float(np.median(times))
-
-
-def cost(runs: int) -> Table:
-    yield ["space", *(f"{name}, batch {batch}" for name in ("random", "de") for batch in (1, 256))]
-    box = Space.box([-5] * 10, [5] * 10)
-    mixed = [Parameter(f"x{j}", 1, 50, step=j % 2, log=j > 6) for j in range(9)]
-    for name, space, noisy in [
-        ("continuous", box, False),
-        ("mixed", Space([*mixed, Parameter("c", choices=4)]), False),
-        ("integer", Space([Parameter(f"x{j}", 1, 50, step=1) for j in range(10)]), False),
-        ("continuous, noisy", box, True),
-    ]:
-        cases = [(algorithm, batch) for algorithm in ("random", "de") for batch in (1, 256)]
-        yield [name, *(f"{microseconds(space, *case, noisy):.2f}" for case in cases)]
-
-
 TABLES: dict[str, Callable[[int], Table]] = {
-    table.__name__: table for table in (engineering, integers, noise, fronts, cost)
+    table.__name__: table for table in (engineering, short, integers, noise, fronts)
 }
 
 

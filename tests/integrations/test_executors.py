@@ -1,6 +1,7 @@
 """Every kind of executor passes the same tests."""
 
 import collections
+import contextlib
 import functools
 import itertools
 import multiprocessing
@@ -12,6 +13,7 @@ import sys
 import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -299,6 +301,22 @@ def test_dask_slots_follow_a_cluster_that_grows_from_nothing_and_shrinks(dask_cl
         study.stop()
     told = working.result()
     assert counts(study)[:3] == (told, 0, 0)
+
+
+@pytest.mark.slow
+def test_dask_gets_a_refill_as_one_graph_from_which_a_task_may_be_withdrawn(dask_client):
+    async def refill():  # in the client's own loop, which can send nothing meanwhile
+        futures = [engine.submit(number) for number in range(5)]
+        futures.pop().cancel()
+        return futures
+
+    with (
+        contextlib.closing(engine_for(dask_client, lambda _, number: 2 * number, object)) as engine,
+        mock.patch.object(dask_client, "map", wraps=dask_client.map) as graphs,
+    ):
+        assert [future.result() for future in dask_client.sync(refill)] == [0, 2, 4, 6]
+    assert graphs.call_count == 1
+    wait_until(lambda: not any(engine._topic in key for key in list(dask_client.cluster.scheduler.tasks)))
 
 
 @pytest.mark.slow

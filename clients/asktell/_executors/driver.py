@@ -208,8 +208,10 @@ class _Driver:
     def _collect(self) -> None:
         with contextlib.suppress(queue.Empty):
             self._take(self._ended.get(bool(self._out), RECOUNT_SECONDS))
+            first = time.monotonic()
             while True:
-                self._take(self._ended.get_nowait())
+                left = first + self._engine.linger(len(self._out)) - time.monotonic()
+                self._take(self._ended.get(timeout=max(left, 0)))
 
     def _take(self, future: Future[Any]) -> None:
         if (batch := self._out.get(future)) is None:  # withdrawn

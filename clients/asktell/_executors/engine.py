@@ -35,6 +35,7 @@ class Engine(ABC):
 
     is_cluster = False
     refill_seconds = 0.02  # about how long it takes from the end of a task to the start of its successor
+    linger_seconds = 0.0  # where a refill of several slots costs little more than that of one
     is_remote = True
 
     def __init__(self, call: Any, load: Load, picklers: Sequence[Dumps], dumps: Dumps) -> None:
@@ -49,6 +50,10 @@ class Engine(ABC):
     def is_empty(self) -> bool:
         """As of the last call of `room`. Tasks then wait for a node that may never come."""
         return not self._slots
+
+    def linger(self, tasks_out: int) -> float:
+        """How long a refill may wait for more results. No slot is idle while tasks queue for them."""
+        return self.linger_seconds if tasks_out > self._slots else 0.0
 
     def room(self, may_queue: bool, task_seconds: float = math.inf) -> int:
         """How many tasks to have out now, some of which wait for a slot."""

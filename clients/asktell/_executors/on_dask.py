@@ -1,6 +1,7 @@
 """A Dask cluster. Its scheduler moves a lost worker's tasks itself, up to its `allowed-failures`."""
 
 import asyncio
+import collections
 import contextlib
 import functools
 import itertools
@@ -17,13 +18,18 @@ from asktell._executors.engine import Engine, Load, Lost, Started
 from asktell._executors.parcel import Pickled, portable
 
 _LARGEST_EVENT_BYTES = 10_000
+_BURST_SECONDS = 0.002  # tasks that start this close together go as one graph
 
 
 class Dask(Engine):
-    """Fetching a result takes Dask two more round trips, so small ones come ahead as events."""
+    """A graph costs Dask milliseconds whatever its size, so a refill's tasks go as one.
+
+    Fetching a result takes two more round trips, so small ones come ahead as events.
+    """
 
     is_cluster = True
-    refill_seconds = 0.08
+    refill_seconds = 0.1
+    linger_seconds = 0.025
 
     def __init__(self, client: Any, call: Any, load: Load) -> None:
         if client.asynchronous:
@@ -34,6 +40,7 @@ class Dask(Engine):
         self._topic = f"asktell-{self._parcel.key}"
         self._numbers = itertools.count()
         self._awaited: dict[str, Future[Any]] = {}
+        self._unsent: collections.deque[tuple[str, bytes]] = collections.deque()
         self.room(may_queue=False)  # a closed client shows here
         client.subscribe_topic(self._topic, lambda event: self._settle(*event[1]))
 
@@ -53,28 +60,45 @@ class Dask(Engine):
         # Dask pickles a task a second time if it finds "__main__" in it.
         packed = zlib.compress(pickle.dumps(functools.partial(self._entry, *arguments)), 1)
         future = self._awaited[key] = Future()
-        task = self._client.submit(
-            pickle.loads, pickle.dumps(_Call(self._run, self._topic, key, packed)), key=key
-        )
+        self._unsent.append((key, pickle.dumps(_Call(self._run, self._topic, key, packed))))
+        loop = self._client.loop.asyncio_loop
+        loop.call_soon_threadsafe(loop.call_later, _BURST_SECONDS, self._submit_unsent)
+        return future, lambda: self._awaited.pop(key, None) and future.cancel()
 
+    def _submit_unsent(self) -> None:
+        """Runs in the client's event loop."""
+        calls = dict(self._unsent.popleft() for _ in range(len(self._unsent)))
+        if not calls:
+            return
+        try:
+            tasks = self._client.map(pickle.loads, list(calls.values()), key=list(calls))
+        except Exception as error:
+            for key in calls:
+                self._fail(key, error)
+        else:
+            for key, task in zip(calls, tasks, strict=True):
+                self._follow(key, task)
+
+    def _follow(self, key: str, task: Any) -> None:
         def fetch_unless_settled(_: object) -> None:
             if key in self._awaited:
-                asyncio.run_coroutine_threadsafe(self._fetch(task), self._client.loop.asyncio_loop)
+                asyncio.run_coroutine_threadsafe(self._fetch(key, task), self._client.loop.asyncio_loop)
 
-        def withdraw() -> None:
-            self._awaited.pop(key, None)
+        if future := self._awaited.get(key):
+            task.add_done_callback(fetch_unless_settled)
+            future.add_done_callback(lambda _: task.release())
+        else:  # withdrawn already
             task.release()
 
-        task.add_done_callback(fetch_unless_settled)
-        future.add_done_callback(lambda _: task.release())
-        return future, withdraw
-
-    async def _fetch(self, task: Any) -> None:
+    async def _fetch(self, key: str, task: Any) -> None:
         try:
-            self._settle(task.key, await task)
+            self._settle(key, await task)
         except Exception as error:
-            if future := self._awaited.pop(task.key, None):
-                future.set_exception(error)
+            self._fail(key, error)
+
+    def _fail(self, key: str, error: Exception) -> None:
+        if future := self._awaited.pop(key, None):
+            future.set_exception(error)
 
     def _settle(self, key: str, pickled: bytes) -> None:
         if future := self._awaited.pop(key, None):

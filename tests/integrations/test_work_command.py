@@ -73,7 +73,9 @@ def test_a_function_that_always_fails_on_the_nodes_is_an_error(work, study, tmp_
     assert "all 30 evaluations here failed" in cli(*work, "--python", "os:stat", status=1).stderr
 
 
-@pytest.mark.parametrize(("condition", "status"), [("True", 1), ("x[0] < 1.5", 0)])
+@pytest.mark.parametrize(
+    ("condition", "status"), [("True", 1), pytest.param("x[0] < 1.5", 0, marks=pytest.mark.slow)]
+)
 def test_a_worker_fails_only_if_all_of_its_own_evaluations_did(server, study, tmp_path, condition, status):
     study.tell(study.ask(), 1.0)
     (tmp_path / "model.py").write_text(f"def cost(x):\n    return x.mass if {condition} else 1.0\n")

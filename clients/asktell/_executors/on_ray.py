@@ -25,7 +25,8 @@ _LOSSES = (
 
 class Ray(Engine):
     is_cluster = True
-    refill_seconds = 0.05
+    refill_seconds = 0.1
+    linger_seconds = 0.025
 
     def __init__(self, call: Any, load: Load, options: Mapping[str, Any]) -> None:
         """`options` are those of `ray.remote`."""

@@ -29,7 +29,12 @@ _worker_numbers = itertools.count(1)
 
 def new_worker_name(pid: int | None = None) -> str:
     """HOST:PID:N, from which a later run on this machine can tell that the worker is dead."""
-    return f"{socket.gethostname()[:100]}:{pid or os.getpid()}:{next(_worker_numbers)}"
+    return f"{worker_prefix(pid)}{next(_worker_numbers)}"
+
+
+def worker_prefix(pid: int | None = None) -> str:
+    """How the names of a process's workers begin."""
+    return f"{socket.gethostname()[:100]}:{pid or os.getpid()}:"
 
 
 class Handle:

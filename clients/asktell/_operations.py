@@ -163,12 +163,14 @@ class StudyOperations(Handle):
 
         Injecting the same data again adds nothing, so a script that resumes a study may repeat the call.
         """
-        return warn_of_rejected("inject: point", (yield from self.add_results(points, values, constraints)))
+        return warn_of_rejected(
+            "inject: the point at index", (yield from self.add_results(points, values, constraints))
+        )
 
     def enqueue(self, points: Iterable[Point]) -> Steps[Added]:
         """Have these points evaluated next. Enqueueing the same list again adds nothing."""
         added = yield from self._add("Enqueue", pb.EnqueueRequest, _listed(points), {})
-        return warn_of_rejected("enqueue: point", added)
+        return warn_of_rejected("enqueue: the point at index", added)
 
     def status(self, *, workers: bool = False) -> Steps[Status]:
         """Where the study stands; with `workers`, also who is working on it."""

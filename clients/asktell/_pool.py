@@ -54,8 +54,13 @@ class _Worker:
             os.killpg(self.process.pid, number)
 
 
-def work_in_processes(study: Study, load: Callable[[], Objective], count: int, **work_options: Any) -> None:
-    """Run `study.work(load(), **work_options)` in each of `count` processes, until the study ends."""
+def work_in_processes(
+    study: Study, load: Callable[[], Objective], count: int, **work_options: Any
+) -> list[int]:
+    """Run `study.work(load(), **work_options)` in each of `count` processes, until the study ends.
+
+    Returns the ids of all the processes that it has used.
+    """
     count = whole("workers", count, low=1)
     job = {
         "parent": os.getpid(),
@@ -66,7 +71,7 @@ def work_in_processes(study: Study, load: Callable[[], Objective], count: int, *
         "options": work_options,
     }
     workers: list[_Worker] = []
-    deaths, completed = 0, -1
+    deaths, completed, pids = 0, -1, []
     with unwinding_on_sigterm():
         try:
             for _ in range(count):
@@ -76,6 +81,7 @@ def work_in_processes(study: Study, load: Callable[[], Objective], count: int, *
                 for worker in [w for w in workers if w.has_ended(study._operations.failures)]:
                     ending = _reap(worker)
                     workers.remove(worker)
+                    pids.append(worker.process.pid)
                     if ending is None:
                         continue
                     log.warning("worker %s %s; starting another", worker.name, ending)
@@ -89,6 +95,7 @@ def work_in_processes(study: Study, load: Callable[[], Objective], count: int, *
                     workers.append(_start(job, count))
         finally:
             _dismiss(study, workers)
+    return pids
 
 
 def by_value(f: Objective) -> Callable[[], Objective]:

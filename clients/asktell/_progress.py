@@ -16,7 +16,7 @@ from rich.text import Text
 from asktell._background import beside
 from asktell._client import Study
 from asktell._records import Status
-from asktell._text import printable as printable
+from asktell._text import printable
 
 _REFRESH_SECONDS = 0.25
 _LONGEST_GAP_SECONDS = 60.0

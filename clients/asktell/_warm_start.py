@@ -37,6 +37,12 @@ def warm_start(operations: StudyOperations, source: str | os.PathLike[str] | Ite
     return warn_of_rejected(unit, (yield from _inject(operations, earlier)))
 
 
+def check_file(definition: pb.Definition, path: Path) -> None:
+    """Raise and warn as a warm start would, as far as that needs no server."""
+    earlier = _from_file(definition, path)
+    warn_of_rejected(f"{path.name}: row", Added(len(earlier.results), earlier.rejected))
+
+
 def _inject(operations: StudyOperations, earlier: _Earlier) -> Steps[Added]:
     if not earlier.results:
         return Added(0, earlier.rejected)

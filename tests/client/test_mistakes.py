@@ -90,7 +90,7 @@ def test_outside_points_come_singly_or_are_reported(client, name, caplog):
     assert study.ask_batch(2).x.tolist() == [[1, 2, 3], [3, 2, 1]]
     assert not caplog.records
     assert study.inject([[1, 2]], values=[1]).count == 0
-    assert "point 0 is left out: it needs 3 values" in caplog.text
+    assert "at index 0 is left out: it needs 3 values" in caplog.text
 
 
 def test_the_two_clients_are_not_mixed_up(server, client, name):

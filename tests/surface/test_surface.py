@@ -15,6 +15,8 @@ import asktell
 import asktell_bench
 import optim_core
 from asktell._definition import Settings
+from asktell._simulator import reader_settings, settings
+from asktell._study_file import study
 from asktell.cli import app
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.web.calls import CALLS
@@ -76,6 +78,13 @@ def surface():
         yield from (f"algorithm {name} {option['name']}" for option in describe_options(kind.options_type))
         yield from (f"algorithm {name} preset={preset}" for preset in kind.presets)
     yield from command_lines("$ asktell", typer.main.get_command(app))
+    for table, keys in {
+        "study file": study.TOP_KEYS,
+        "[parameters]": study._PARAMETER_KEYS,
+        "[evaluator]": settings._KEYS,
+        "[evaluator.outputs]": reader_settings._OUTPUT_KEYS,
+    }.items():
+        yield from (f"{table} {key}" for key in keys)
     yield from integration_lines()
     for method, path, _, fields in CALLS:
         yield from (f"{method} {path} {field}".strip() for field in ["", *fields.split()])

@@ -12,6 +12,7 @@ from asktell._study_file.table import Table, nearest
 from asktell_proto.v1 import asktell_pb2 as pb
 
 SOURCE_KEYS = ("file", "pattern", "key")
+_OUTPUT_KEYS = (*SOURCE_KEYS, "at_most", "at_least")
 
 
 def reader_of(table: Table, definition: pb.Definition, is_dakota: bool) -> Reader:
@@ -23,7 +24,7 @@ def reader_of(table: Table, definition: pb.Definition, is_dakota: bool) -> Reade
     sources, limits = {}, {}
     for name, spec in table.names("outputs").items():
         spec = {"pattern": spec} if isinstance(spec, str) else spec
-        output = Table(f"output {name!r}", spec, (*SOURCE_KEYS, "at_most", "at_least"))
+        output = Table(f"output {name!r}", spec, _OUTPUT_KEYS)
         low, high = output.number("at_least"), output.number("at_most")
         if low is not None or high is not None:
             if name not in constraints:

@@ -14,7 +14,7 @@ def algorithms(
     name: Annotated[str | None, typer.Argument(help="An algorithm whose options to show.")] = None,
     as_json: AsJson = False,
 ) -> None:
-    """List the algorithms, or show one's options, defaults and source."""
+    """List the algorithms, or show the options of one."""
     import optim_core
     from asktell.cli.views import table
 

@@ -10,16 +10,14 @@ from typing import Any
 
 from asktell._definition import to_row
 from asktell._errors import InvalidRequest
-from asktell._operations import warn_of_rejected
 from asktell._progress import plain
-from asktell._records import Added
 from asktell._signals import unwinding_on_sigterm
 from asktell._simulator.failure import Failure
 from asktell._simulator.output import STDERR, STDOUT, tail
 from asktell._simulator.placeholders import spelled
 from asktell._simulator.settings import evaluator_of
 from asktell._study_file.study import StudyFile, blaming
-from asktell._warm_start import _from_file
+from asktell._warm_start import check_file
 from asktell.cli.common import console, print_json
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, Scalar
@@ -39,8 +37,7 @@ def check_one_point(file: StudyFile, as_json: bool) -> bool:
         except (Refusal, ValueError) as error:
             raise InvalidRequest(str(error)) from None
         for path in file.warm_start:
-            earlier = _from_file(file.definition, path)
-            warn_of_rejected(f"{path.name}: row", Added(len(earlier.results), earlier.rejected))
+            check_file(file.definition, path)
     simulator = evaluator_of(file, file.definition).simulator
     params = ParamsReader(file.definition.parameters)(_first_point(file))
     if not as_json:

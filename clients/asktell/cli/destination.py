@@ -10,7 +10,7 @@ from typing import BinaryIO
 from asktell._text import printable
 
 # A database's companions, and a study file, are a tab completion away from the name that was meant.
-_PRECIOUS_ENDINGS = ("-wal", "-shm", "-journal", ".lock", ".db", ".toml")
+_PRECIOUS_ENDINGS = ("-wal", "-shm", "-journal", "-address", ".lock", ".db", ".toml")
 
 
 def check_destination(output: Path | None) -> None:

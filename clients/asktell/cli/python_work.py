@@ -3,10 +3,7 @@
 import contextlib
 import functools
 import os
-import socket
-import tempfile
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 from asktell._client import PARTING_SECONDS, Study
@@ -14,6 +11,7 @@ from asktell._errors import AsktellError, Unreachable
 from asktell._executors.addresses import from_this_folder
 from asktell._executors.driver import load_and_work_on
 from asktell._executors.engine import Load
+from asktell._handle import worker_prefix
 from asktell._pool import work_in_processes
 from asktell.cli.objectives import bundled_function, python_function
 from asktell.cli.run import seconds_until
@@ -38,16 +36,11 @@ def work_in_python(
     failed_before = study.status().failed
     if executor:
         load_and_work_on(executor, study, load, max_time=seconds_until(deadline), **options)
-        pids = [str(os.getpid())]
+        pids = [os.getpid()]
     else:
-        with tempfile.TemporaryDirectory(prefix="asktell-") as roll:
-            load = functools.partial(_sign_and_load, Path(roll), load)
-            work_in_processes(study, load, workers, max_time=_TimeLeft(deadline), **options)
-            pids = [path.name for path in Path(roll).glob("*")]
+        pids = work_in_processes(study, load, workers, max_time=_TimeLeft(deadline), **options)
     with contextlib.suppress(Unreachable):  # the server may have left with its study
-        _raise_if_all_failed(
-            study, tuple(f"{socket.gethostname()[:100]}:{pid}:" for pid in pids), failed_before
-        )
+        _raise_if_all_failed(study, tuple(map(worker_prefix, pids)), failed_before)
 
 
 class _TimeLeft:
@@ -58,13 +51,6 @@ class _TimeLeft:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return seconds_until, (self._deadline,)
-
-
-def _sign_and_load(roll: Path, load: Load) -> Any:
-    """The server knows a worker by its process id, and only the worker can say that it is ours."""
-    with contextlib.suppress(OSError):
-        (roll / str(os.getpid())).touch()
-    return load()
 
 
 def _raise_if_all_failed(study: Study, ours: tuple[str, ...], failed_before: int) -> None:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import shlex
-import socket
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 from asktell._client import Client, Study
 from asktell._embedded import embedded_server, release_dead_workers
 from asktell._errors import AsktellError, InvalidRequest, StudyExists
+from asktell._handle import worker_prefix
 from asktell._minimize import open_to_work
 from asktell._progress import plain, showing_progress
 from asktell._signals import unwinding_on_sigterm
@@ -108,7 +108,7 @@ def _introduce(
 
 def _see_off(study: Study, deadline: float) -> None:
     """A target or a stop may come while other machines are evaluating. Their results are worth the wait."""
-    ours, has_said = f"{socket.gethostname()[:100]}:{os.getpid()}:", False
+    ours, has_said = worker_prefix(), False
     while others := [w for w in study.status(workers=True).workers if not w.name.startswith(ours)]:
         is_awaited = any(w.holding and w.silent_seconds < study.definition.lease_seconds for w in others)
         if not is_awaited or time.monotonic() > deadline:

@@ -99,6 +99,7 @@ def test_a_noisy_study_recommends_a_mean(client, name):
     assert sum(np.array_equal(trial.x, best.x) for trial in trials) >= best.evaluations
 
 
+@pytest.mark.slow
 def test_all_of_it_survives_a_kill(own_server, client, name):
     def wobble(x):
         return float(np.sin(x.sum() * 1e6))

@@ -3,6 +3,7 @@ import subprocess
 import uuid
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of processes compiles our source
 for variable in [name for name in os.environ if name.startswith("ASKTELL_")]:
     del os.environ[variable]
 

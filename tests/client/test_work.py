@@ -58,7 +58,7 @@ def test_batches_follow_the_objectives_speed(client, name):
     def f(x):
         sizes.append(len(x))
         if len(sizes) > 12:
-            time.sleep(HOLD_SECONDS / 4 if len(x) == 1 else len(x) * 0.005)
+            time.sleep(HOLD_SECONDS / 2)  # twice as long as any batch is meant to take
         if len(sizes) > 13 and len(x) == 1:
             study.stop()
         return (x * x).sum(axis=1)

@@ -25,9 +25,8 @@ def stub(server):
         yield AskTellStub(channel)
 
 
-@pytest.mark.parametrize(
-    "algorithm", ["eda", *(pytest.param(name, marks=pytest.mark.slow) for name in ("de", "alps"))]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["de", "alps", "eda"])
 def test_solves_f1_with_16_workers_out_of_order(client, name, algorithm):
     f, rng = asktell_bench.problem("cec2005/f1", dim=10), np.random.default_rng(1)
     bounds = np.column_stack([f.lower, f.upper])

@@ -154,6 +154,7 @@ def test_limits_refuse_before_memory_runs_out(own_server):
         assert study.ask().id == 3_201
 
 
+@pytest.mark.slow
 def test_a_client_that_leaves_in_mid_reply_is_no_error(own_server):
     with asktell.connect(own_server.address, timeout=60) as client:
         study = client.create_study("plain", bounds=[(0, 1)], algorithm="random")

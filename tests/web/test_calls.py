@@ -21,6 +21,7 @@ def study(site, name):
 
 
 @pytest.mark.skipif(not shutil.which("curl"), reason="there is no curl")
+@pytest.mark.slow
 def test_the_curl_example_completes_its_study(site, client):
     script = Path(__file__).parents[2] / "examples/curl/optimize.sh"
     done = subprocess.run(["sh", script, site.url.rstrip("/")], capture_output=True, text=True, check=True)

@@ -35,6 +35,7 @@ def stored(out, suite="cec2005"):
     return [json.loads(line) for line in (out / suite / "runs.jsonl").read_text().splitlines()]
 
 
+@pytest.mark.slow
 def test_the_cec_report_as_text_csv_and_plots(tmp_path):
     printed = bench(
         "-a de:population=20 -a random --functions 1 --runs 5 --budget 20000", tmp_path, plots=True
@@ -89,6 +90,7 @@ def test_processes_give_the_same_numbers_as_one(tmp_path):
     assert tables(f"{SMALL} --jobs 2", tmp_path / "two") == tables(SMALL, tmp_path / "one")
 
 
+@pytest.mark.slow
 def test_a_server_with_one_worker_gives_the_same_numbers(tmp_path):
     arguments = "-a de:population=20 -a eda --functions 1,4,7 --dim 2 --runs 1 --budget 1505 --batch 20"
     assert tables(f"{arguments} --workers 1", tmp_path / "served") == tables(arguments, tmp_path / "direct")
@@ -130,6 +132,7 @@ def test_no_process_outlives_a_killed_benchmark(tmp_path):
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in alive)
 
 
+@pytest.mark.slow
 def test_the_tables_do_without_matplotlib(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert 'pip install ".[bench]"' in bench(SMALL, tmp_path, plots=True).stderr

@@ -81,6 +81,7 @@ def test_users_text_stays_text(asktell, client, name):
     assert all(text in shown for text in (study.name, "[/red]", r"\x1b[2J", "[blink]"))
 
 
+@pytest.mark.slow
 def test_a_database_can_be_named_in_place_of_a_server(own_server):
     import asktell
 

@@ -95,6 +95,7 @@ def test_mistakes_are_named():
 
 
 @pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_an_ended_run_leaves_no_process_and_resumes_at_once(tmp_path, spawn, ending):
     script = spawn([sys.executable, "-c", SLOW_SCRIPT], cwd=tmp_path, stdout=subprocess.PIPE)
     assert [script.stdout.readline() for _ in range(2)] == ["stuck\n"] * 2

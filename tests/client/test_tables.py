@@ -98,6 +98,7 @@ def odd_study(server):
 
 
 @pytest.mark.parametrize("source", ["trials.csv", "trials.jsonl", "trials.parquet", "study"])
+@pytest.mark.slow
 def test_an_export_warm_starts_another_study_unchanged(server, client, name, tmp_path, odd_study, source):
     if source != "study":
         cli("export", "odd", "-o", tmp_path / source, "--server", server.address)

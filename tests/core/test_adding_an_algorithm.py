@@ -5,6 +5,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 ROOT = Path(__file__).parents[2]
 
 # In a process of its own, since the contract's cases are listed when it is imported.
@@ -16,6 +18,7 @@ sys.exit(pytest.main(["-q", "-p", "no:cacheprovider", *sys.argv[2:]]))
 """
 
 
+@pytest.mark.slow
 def test_the_example_passes_the_whole_contract(tmp_path):
     section = (ROOT / "docs/algorithms.md").read_text("utf-8").partition("## Adding an algorithm")[2]
     file, code, line, arguments = re.search(

@@ -22,10 +22,8 @@ asktell.connect(sys.argv[1], timeout=60).study(sys.argv[2]).work(stuck)
 """
 
 
-@pytest.mark.parametrize(
-    "algorithms", [["auto"], pytest.param(["de", "alps", "eda"], marks=pytest.mark.slow)]
-)
-def test_interrupted_runs_equal_unbroken_ones(own_server, client, name, algorithms):
+@pytest.mark.slow
+def test_interrupted_runs_equal_unbroken_ones(own_server, client, name):
     """Each restart meets a candidate that is out. The clean stop leaves a snapshot, and the kills a tail."""
     with asktell.connect(own_server.address, timeout=60) as interrupted_client:
         pairs = [
@@ -33,7 +31,7 @@ def test_interrupted_runs_equal_unbroken_ones(own_server, client, name, algorith
                 c.create_study(f"{name}-{a}", **BOX, algorithm=a, budget=600)
                 for c in (interrupted_client, client)
             ]
-            for a in algorithms
+            for a in ("de", "alps", "eda", "auto")
         ]
         for interrupt in (own_server.kill, own_server.stop, own_server.kill):
             for study, _ in pairs:

@@ -106,6 +106,7 @@ def test_odd_requests(target, method, data):
     rest=st.just(pb.Definition()) | messages(pb.Definition.DESCRIPTOR),
     name=st.uuids(),
 )
+@pytest.mark.slow
 def test_odd_definitions_are_refused_or_work(target, parameter, rest, name):
     parameter.name = "p"
     definition = pb.Definition(algorithm="de")
@@ -129,6 +130,7 @@ def test_bytes_that_are_no_message(target, method, raw):
 
 
 @pytest.mark.skipif(not hasattr(psutil.Process, "rlimit"), reason="needs Linux's prlimit")
+@pytest.mark.slow
 def test_limits_refuse_before_memory_runs_out(own_server):
     with asktell.connect(own_server.address, timeout=60) as client:
         study = client.create_study("wide", bounds=[(0, 1)] * 5000, algorithm="random")

@@ -75,6 +75,7 @@ def test_a_damaged_snapshot_is_replaced_by_the_journal(db, stopped):
         assert "snapshot is unusable" in server.log
 
 
+@pytest.mark.slow
 def test_a_journal_that_replays_differently_rebuilds_the_optimizer(db, stopped):
     edit(db, "DELETE FROM snapshots")
     edit(
@@ -117,6 +118,7 @@ def test_an_unusable_file_is_refused_untouched(db, harm, message):
     assert list(db.parent.iterdir()) == [db]
 
 
+@pytest.mark.slow
 def test_backup_copies_a_live_database(server, client, name, tmp_path):
     study = client.create_study(name, **BOX)
     run_steps(study, 20)

@@ -103,6 +103,7 @@ def test_check_shows_what_went_in_and_what_came_out(tmp_path):
     assert json.loads(cli("run", path, "--check", "--json", status=1).stdout)["failure"] == "exit code 1"
 
 
+@pytest.mark.slow
 def test_another_worker_joins_a_run_and_leaves_with_it(tmp_path, spawn):
     script(tmp_path / "sim", 'touch "$2/here"; until [ -e "$2/joined" ]; do sleep 0.05; done; echo "$1"')
     path = study_file(

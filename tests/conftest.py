@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import uuid
 
@@ -6,6 +7,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each of hundreds of processes compiles our source
 for variable in [name for name in os.environ if name.startswith("ASKTELL_")]:
     del os.environ[variable]
+# A background job ignores Ctrl-C, and so would the processes that tests interrupt.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 import pytest  # noqa: E402
 

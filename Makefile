@@ -2,6 +2,8 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 STUBS ?= proto
+# As pip does for an install that is not editable. Where Python may not cache bytecode, each process would compile it.
+COMPILE := $(BIN)/python -m compileall -q optim_core proto server clients
 
 .PHONY: demo install test test-slow lint stubs check-stubs check-protocol
 
@@ -44,10 +46,12 @@ $(BIN)/pip:
 
 $(VENV)/installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e .
+	@$(COMPILE)
 	@touch $@
 
 $(VENV)/installed-dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -q -e ".[dev]"
+	@$(COMPILE)
 	@touch $@ $(VENV)/installed
 
 $(VENV)/installed-slow: $(VENV)/installed-dev

@@ -11,7 +11,7 @@ from asktell._connection import Connection, ExchangeStream
 from asktell._definition import Settings
 from asktell._endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
 from asktell._errors import AsktellError
-from asktell._evaluation import Objective, Shift, check_objective
+from asktell._evaluation import Objective, Shift
 from asktell._handle import Steps
 from asktell._operations import StudyOperations
 from asktell._records import Added, Status, Trial, read_status
@@ -123,7 +123,6 @@ class Study:
         if executor is not None:
             from asktell._executors import work_on
 
-            check_objective(f, self.definition.positional)
             return work_on(executor, self, f, batch=batch, vectorized=vectorized, max_time=max_time)
         shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time)
         with unwinding_on_sigterm(), contextlib.closing(ExchangeStream(self._connection)) as stream:

@@ -1,1 +1,1 @@
-"""The server. A result travels through `service`, `host`, `study` and `journal`, in that order."""
+"""The server. A result travels through `service`, `served_study`, `study` and `storage.journal`."""

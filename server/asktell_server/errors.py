@@ -4,7 +4,7 @@ from grpc import StatusCode
 
 
 class Refusal(Exception):
-    """The request changed nothing, or may safely be repeated. The message names the cause and the mend."""
+    """The request changed nothing, or may safely be repeated. The message names the cause and the fix."""
 
     def __init__(self, code: StatusCode, message: str) -> None:
         super().__init__(message)

@@ -4,6 +4,7 @@ import logging
 import re
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable
+from functools import partial
 from typing import Any, NoReturn
 
 import grpc
@@ -17,6 +18,7 @@ from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.access import Access, split_address
 from asktell_server.errors import CannotStart, Refusal, invalid
 from asktell_server.service import Service
+from asktell_server.web.report import get_report
 
 log = logging.getLogger("asktell.server")
 
@@ -44,10 +46,11 @@ async def add_routes(server: grpc.aio.Server, service: Service) -> Any:
     """Returns the health service."""
     handlers: dict[str, Any] = {}
     for method in SERVICE.methods:
-        call = getattr(service, method_name(method.name))
+        name = re.sub(r"(?<!^)(?=[A-Z])", "_", method.name).lower()  # CreateStudy is create_study
+        call: Any = partial(get_report, service) if name == "get_report" else getattr(service, name)
         parse = _parser(message_factory.GetMessageClass(method.input_type))
         if method.client_streaming:
-            handlers[method.name] = grpc.stream_stream_rpc_method_handler(_turn_by_turn(call, parse))
+            handlers[method.name] = grpc.stream_stream_rpc_method_handler(_request_by_request(call, parse))
         elif method.server_streaming:
             handlers[method.name] = grpc.unary_stream_rpc_method_handler(_streaming(call, parse))
         else:
@@ -60,11 +63,6 @@ async def add_routes(server: grpc.aio.Server, service: Service) -> Any:
         [SERVICE.full_name, health.SERVICE_NAME, reflection.SERVICE_NAME], server
     )
     return checker
-
-
-def method_name(rpc_name: str) -> str:
-    """The method of `Service` that answers a call: CreateStudy is create_study."""
-    return re.sub(r"(?<!^)(?=[A-Z])", "_", rpc_name).lower()
 
 
 def try_port(address: str) -> None:
@@ -126,7 +124,7 @@ def _streaming(call: Callable[[Any], AsyncIterator[Any]], parse: Callable[[bytes
     return handle
 
 
-def _turn_by_turn(call: Callable[[Any], Awaitable[Any]], parse: Callable[[bytes], Any]) -> Any:
+def _request_by_request(call: Callable[[Any], Awaitable[Any]], parse: Callable[[bytes], Any]) -> Any:
     async def handle(requests: AsyncIterator[bytes], context: Context) -> AsyncIterator[bytes]:
         async for raw in requests:
             try:

@@ -20,11 +20,12 @@ from google.protobuf.message import DecodeError
 
 from asktell_proto import connection_file
 from asktell_proto.transport import DEFAULT_ADDRESS
-from asktell_server import database, recovery, rpc
+from asktell_server import rpc
 from asktell_server.access import Access, as_others_reach, is_loopback
-from asktell_server.journal import open_journal
 from asktell_server.service import Service
-from asktell_server.warmup import rehearse
+from asktell_server.storage import database, recovery
+from asktell_server.storage.journal import open_journal
+from asktell_server.study.warmup import warm_up
 
 log = logging.getLogger("asktell.server")
 
@@ -73,19 +74,19 @@ async def serving(settings: Settings) -> AsyncIterator[Running]:
         journal = await stack.enter_async_context(open_journal(settings.db))
         for study, _ in recovered:
             if not study.finish_reason():
-                rehearse(study.definition)
+                warm_up(study.definition)
         for study, _ in recovered:
-            study.ledger.leases.start_afresh()
+            study.state.leases.restart_terms()
         service = Service(journal, [study for study, _ in recovered])
         for study, needs_snapshot in recovered:
             if needs_snapshot:
-                service.hosts[study.name].take_snapshot()
+                service.studies[study.name].take_snapshot()
         health = await rpc.add_routes(server, service)
         await server.start()
         stack.push_async_callback(server.stop, _GRACE_SECONDS)
         http = None
         if settings.http:
-            from asktell_server.web import serving_http  # aiohttp takes a while to load
+            from asktell_server.web.app import serving_http  # aiohttp takes a while to load
 
             http = await stack.enter_async_context(serving_http(service, settings.http, access))
         stack.push_async_callback(service.close)

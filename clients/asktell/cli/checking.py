@@ -21,8 +21,8 @@ from asktell._warm_start import check_file
 from asktell.cli.common import console, print_json
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, Scalar
-from asktell_server.definition import completed, make_optimizer
 from asktell_server.errors import Refusal
+from asktell_server.study.definition import completed, make_optimizer
 
 _INPUT_BYTES = 1 << 16
 _INPUT_LINES = 60

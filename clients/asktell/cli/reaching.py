@@ -19,7 +19,7 @@ def client_at(server: str | None, db: Path | None, patience: float, only_reads: 
         if db is None:
             yield stack.enter_context(connect(server, patience=patience))
             return
-        from asktell_server import database
+        from asktell_server.storage import database
 
         if server or not db.is_file():
             raise ValueError("give --server or --db, not both" if server else f"there is no database at {db}")

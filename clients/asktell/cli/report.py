@@ -34,7 +34,7 @@ def report(
     check_destination(output)
     if db:
         from asktell.cli.reaching import only_study
-        from asktell_server.web.archive import report_from_file, study_names
+        from asktell_server.web.offline_report import report_from_file, study_names
 
         name = only_study(study_names(db)) if name is None else name
         document = report_from_file(db, name)

@@ -78,7 +78,7 @@ def backup(
     db: Database = DEFAULT_DATABASE,
 ) -> None:
     """Copy a database, even while a server is using it."""
-    from asktell_server.database import back_up
+    from asktell_server.storage.database import back_up
 
     back_up(db, copy)
     print(f"{db} is copied to {copy}")

@@ -771,7 +771,7 @@ class Status(_message.Message):
 
     @_builtins.property
     def insights(self) -> _containers.RepeatedCompositeFieldContainer[Global___Insight]:
-        """The algorithm's insides."""
+        """The algorithm's diagnostics."""
 
     @_builtins.property
     def failures(self) -> _containers.RepeatedCompositeFieldContainer[Global___FailureCount]:

@@ -1,22 +1,49 @@
-"""The routes. Those under /page/ serve the page alone, and change with it."""
+"""The HTTP listener and its routes. Those under /page/ serve the page alone, and change with it."""
 
 import asyncio
+import contextlib
+from collections.abc import AsyncIterator
 
 from aiohttp import web
 
-from asktell_server.access import Access
+from asktell_server.access import Access, split_address
+from asktell_server.errors import CannotStart
 from asktell_server.service import Service
 from asktell_server.web import calls, metrics
 from asktell_server.web.fields import Fields
 from asktell_server.web.files import STATIC, plotly_script
-from asktell_server.web.guard import add_headers, explain_errors, guard
+from asktell_server.web.guard import add_headers, explain_errors, guard, protocol_log
+from asktell_server.web.live import live_overview, live_sample
 from asktell_server.web.overview import plain_definition
-from asktell_server.web.plain import Json
-from asktell_server.web.watching import live_overview, live_sample
+from asktell_server.web.responses import Json
 
+_GRACE_SECONDS = 0.2  # short, because every call that is cut off can be repeated
 _MAX_BODY_BYTES = 16 << 20
 # Not left to the machine's own table, because a browser refuses a module of the wrong type.
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
+
+
+@contextlib.asynccontextmanager
+async def serving_http(service: Service, address: str, access: Access) -> AsyncIterator[str]:
+    """Yields the address with the port that it got. Raises CannotStart if it cannot listen there."""
+    host, port = split_address(address)
+    runner = web.AppRunner(
+        make_app(service, host, access),
+        access_log=None,
+        logger=protocol_log,
+        handler_cancellation=True,  # or an ask whose caller has left would still take a candidate
+        shutdown_timeout=_GRACE_SECONDS,
+    )
+    await runner.setup()
+    try:
+        site = web.TCPSite(runner, host.strip("[]"), port, ssl_context=access.ssl_context(), backlog=1024)
+        try:
+            await site.start()
+        except OSError as error:
+            raise CannotStart(f"cannot listen on {address}: {error.strerror}; use another port") from error
+        yield f"{host}:{runner.addresses[0][1]}"
+    finally:
+        await runner.cleanup()
 
 
 def make_app(service: Service, bound_host: str, access: Access) -> web.Application:
@@ -32,7 +59,7 @@ def make_app(service: Service, bound_host: str, access: Access) -> web.Applicati
 
     async def send_metrics(_: web.Request) -> web.Response:
         studies = await calls.all_studies(service)
-        body = await asyncio.to_thread(metrics.exposition, studies, not service.journal.trouble)
+        body = await asyncio.to_thread(metrics.exposition, studies, not service.journal.write_error)
         return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
     app = web.Application(
@@ -54,12 +81,12 @@ def make_app(service: Service, bound_host: str, access: Access) -> web.Applicati
 
 async def _overview(service: Service, fields: Fields) -> Json:
     """`known` is the uid of the study whose definition the page has."""
-    host = service.host(fields.text("study"))
-    data = await live_overview(service, host)
-    if fields.text("known") != host.study.uid:
-        data["definition"] = plain_definition(host.study.original)
+    served = service.find(fields.text("study"))
+    data = await live_overview(service, served)
+    if fields.text("known") != served.study.uid:
+        data["definition"] = plain_definition(served.study.original)
     return data
 
 
 async def _sample(service: Service, fields: Fields) -> Json:
-    return await live_sample(service, service.host(fields.text("study"), fields.text("known")))
+    return await live_sample(service, service.find(fields.text("study"), fields.text("known")))

@@ -14,8 +14,8 @@ from asktell_server.errors import invalid
 from asktell_server.service import Service
 from asktell_server.web.fields import Fields, as_whole
 from asktell_server.web.guard import reply
-from asktell_server.web.plain import Json, plain_status, plain_trials
-from asktell_server.web.reading import DEFINITION, RESULT, add_results, read_definition
+from asktell_server.web.requests import DEFINITION, RESULT, add_results, read_definition
+from asktell_server.web.responses import Json, plain_status, plain_trials
 
 Call = Callable[[Service, Fields], Awaitable[Json]]
 
@@ -77,7 +77,7 @@ async def _create(service: Service, fields: Fields) -> Json:
 
 
 async def _ask(service: Service, fields: Fields) -> Json:
-    study = service.host(fields.text("study")).study
+    study = service.find(fields.text("study")).study
     lease = fields.number("lease")
     most = max(1, min(limits.BATCH, limits.RESPONSE_BYTES // (study.row_bytes + study.params_bytes)))
     request = pb.AskRequest(
@@ -98,7 +98,7 @@ async def _ask(service: Service, fields: Fields) -> Json:
 
 
 async def _tell(service: Service, fields: Fields) -> Json:
-    study = service.host(fields.text("study")).study
+    study = service.find(fields.text("study")).study
     is_batch = "results" in fields.given
     if is_batch and any(name in fields for name in RESULT.split()):
         raise invalid("give either one result's id and value, or a list of results")
@@ -153,7 +153,7 @@ async def _status(service: Service, fields: Fields) -> Json:
 
 
 async def _trials(service: Service, fields: Fields) -> Json:
-    study = service.host(fields.text("study")).study
+    study = service.find(fields.text("study")).study
     request = pb.ListTrialsRequest(
         study=study.name,
         after=fields.whole("after") or 0,

@@ -14,7 +14,7 @@ from grpc import StatusCode
 from asktell_server.access import Access, is_loopback
 from asktell_server.errors import Refusal
 from asktell_server.web.files import POLICY
-from asktell_server.web.plain import encode
+from asktell_server.web.responses import encode
 
 log = logging.getLogger("asktell.server")
 

@@ -1,21 +1,21 @@
-"""What the page shows of a study's books. Its size and cost do not grow with the number of trials."""
+"""What the page shows of a study's state. Its size and cost do not grow with the number of trials."""
 
 import time
 from itertools import islice
 
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import from_value
-from asktell_server.status import Pace, full_status
-from asktell_server.study import Study
-from asktell_server.web.plain import Json, packed, plain_status
+from asktell_server.study.status import RateMeter, full_status
+from asktell_server.study.study import Study
+from asktell_server.web.responses import Json, packed, plain_status
 
 _WORKERS_SHOWN = 256
 _LEASES_SEARCHED = 2_048
 _IDS_SHOWN = 3
-_TRAIL_LENGTH = 256
+_HISTORY_LENGTH = 256
 
 
-class Trail:
+class InsightHistory:
     """The algorithm's insights each time that someone looked, since the server keeps no history of them."""
 
     def __init__(self) -> None:
@@ -31,21 +31,21 @@ class Trail:
         points.append(
             (finished, {name: numbers[0] for name, numbers in insights.items() if len(numbers) == 1})
         )
-        if len(points) > _TRAIL_LENGTH:
-            self._spacing = 2 * (finished - points[0][0]) // _TRAIL_LENGTH
+        if len(points) > _HISTORY_LENGTH:
+            self._spacing = 2 * (finished - points[0][0]) // _HISTORY_LENGTH
             self.points = points[::2]
 
 
-def overview(study: Study, pace: Pace, trail: Trail) -> Json:
-    status, ledger = plain_status(full_status(study, pace)), study.ledger
-    trail.note(ledger.finished, status["insights"])
+def overview(study: Study, meter: RateMeter, insight_history: InsightHistory) -> Json:
+    status, state = plain_status(full_status(study, meter)), study.state
+    insight_history.note(state.finished, status["insights"])
     return {
         "uid": study.uid,
         "now": time.time(),
         "status": status,
-        "finished": ledger.finished,
-        "milestones": packed(ledger.standings.milestones),
-        "trail": trail.points[:],
+        "finished": state.finished,
+        "milestones": packed(state.statistics.milestones),
+        "insight_history": insight_history.points[:],
         "workers": _workers(study),
     }
 
@@ -79,8 +79,8 @@ def _domain(parameter: pb.Parameter) -> Json:
 
 
 def _workers(study: Study) -> Json:
-    leases, now = study.ledger.leases, study.clock()
-    present = leases.roster.present(now)
+    leases, now = study.state.leases, study.clock()
+    present = leases.workers.present(now)
     rows: dict[str, Json] = {
         name: {
             "name": name,

@@ -9,20 +9,20 @@ from collections.abc import AsyncIterator
 
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.service import Service
-from asktell_server.study import Study
+from asktell_server.study.study import Study
 from asktell_server.web.files import POLICY, STATIC, plotly_script
+from asktell_server.web.live import live_overview, live_sample
 from asktell_server.web.overview import plain_definition
-from asktell_server.web.plain import Json, encode
-from asktell_server.web.watching import live_overview, live_sample
+from asktell_server.web.responses import Json, encode
 
 _PIECE_BYTES = 1 << 20
 _IMPORT = re.compile(r'^import [^;]+ from "\./(\S+)";\n', re.MULTILINE)
 
 
-async def report_pieces(service: Service, name: str) -> AsyncIterator[pb.ReportPiece]:
-    host = service.host(name)
-    data = {"sample": await live_sample(service, host), "overview": await live_overview(service, host)}
-    page = await asyncio.to_thread(document, host.study, data)
+async def get_report(service: Service, request: pb.GetReportRequest) -> AsyncIterator[pb.ReportPiece]:
+    served = service.find(request.study)
+    data = {"sample": await live_sample(service, served), "overview": await live_overview(service, served)}
+    page = await asyncio.to_thread(document, served.study, data)
     for start in range(0, len(page), _PIECE_BYTES):
         yield pb.ReportPiece(html=page[start : start + _PIECE_BYTES])
 

@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server.history import read_trials
-from asktell_server.status import best_trial
-from asktell_server.study import Study
-from asktell_server.web.plain import Json, packed
+from asktell_server.storage.reader import read_trials
+from asktell_server.study.status import best_trial
+from asktell_server.study.study import Study
+from asktell_server.web.responses import Json, packed
 
 Ints = NDArray[np.int64]
 
@@ -38,22 +38,22 @@ class Selection:
 
 
 def select(study: Study) -> Selection:
-    ledger = study.ledger
-    most = min(_MOST_TRIALS, max(8, _MOST_NUMBERS // ledger.dim))
-    if ledger.front:
-        front = np.array(ledger.front.ids(), np.int64)
+    state = study.state
+    most = min(_MOST_TRIALS, max(8, _MOST_NUMBERS // state.dim))
+    if state.front:
+        front = np.array(state.front.ids(), np.int64)
         leaders = front[np.argsort(_scramble(front))[: most // 2]].tolist()
     else:
         leaders = [best.id] if (best := best_trial(study)) else []
-    newest = ledger.next_id - 1
+    newest = state.next_id - 1
     ids = {1, newest, *spread_ids(newest, most).tolist(), *leaders}
     return Selection(
-        sorted(trial for trial in ids if 0 < trial <= newest and trial not in ledger.leases),
+        sorted(trial for trial in ids if 0 < trial <= newest and trial not in state.leases),
         leaders,
-        ledger.finished,
-        ledger.standings.injected,
-        ledger.standings.milestones[:],
-        ledger.front.reference() if ledger.front else np.empty(0),
+        state.finished,
+        state.statistics.injected,
+        state.statistics.milestones[:],
+        state.front.reference() if state.front else np.empty(0),
     )
 
 
@@ -83,15 +83,13 @@ class Sample:
         for start in range(0, len(missing), _TRIALS_PER_READ):
             rows.update(_read_rows(reader, study, missing[start : start + _TRIALS_PER_READ]))
         self._rows = rows
-        signs = study.ledger.signs
-        table = np.array([rows[i] for i in selection.ids]).reshape(
-            -1, _VALUES + len(signs) + study.ledger.dim
-        )
+        signs = study.state.signs
+        table = np.array([rows[i] for i in selection.ids]).reshape(-1, _VALUES + len(signs) + study.state.dim)
         return _plain_sample(table, signs, selection)
 
 
 def _read_rows(reader: sqlite3.Connection, study: Study, ids: list[int]) -> dict[int, Floats]:
-    trials = read_trials(reader, study.number, study.ledger, ids)
+    trials = read_trials(reader, study.number, study.state, ids)
     is_infeasible = (trials.constraints > 0).any(axis=1)
     facts = [trials.ids, trials.states, is_infeasible, trials.injected, trials.asked_at, trials.finished_at]
     table = np.column_stack([*facts, trials.values, trials.x])
@@ -132,13 +130,13 @@ def _volumes(table: Floats, evaluations: Floats, signs: Floats, reference: Float
     if not len(reference) or not len(rows):
         return []
     rows = rows[np.lexsort((table[rows, _FINISHED_AT], evaluations[rows]))]
-    losses = table[rows, _VALUES : _VALUES + len(signs)] * signs
+    minimized = table[rows, _VALUES : _VALUES + len(signs)] * signs
     curve = []
     for count in np.unique(np.linspace(1, len(rows), _VOLUMES).astype(int)):
         if len(signs) <= _EXACT_OBJECTIVES:
-            volume = moocore.hypervolume(losses[:count], ref=reference)
+            volume = moocore.hypervolume(minimized[:count], ref=reference)
         else:
-            volume = moocore.hv_approx(losses[:count], ref=reference, nsamples=512)
+            volume = moocore.hv_approx(minimized[:count], ref=reference, nsamples=512)
         curve.append([evaluations[rows[count - 1]], table[rows[count - 1], _FINISHED_AT], float(volume)])
     return curve
 

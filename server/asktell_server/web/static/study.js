@@ -5,7 +5,7 @@ import { fill, h } from "./dom.js";
 import { figuresView } from "./figures.js";
 import { stateText } from "./format.js";
 import { frontView } from "./front.js";
-import { insidesView } from "./insides.js";
+import { diagnosticsView } from "./diagnostics.js";
 import { parametersView } from "./parameters.js";
 import { progressView } from "./progress.js";
 import { unpack } from "./trials.js";
@@ -18,11 +18,11 @@ export function studyView(name, definition, { isLive, tools }) {
   const progress = progressView(definition, refresh);
   const front = definition.objectives.length > 1 && frontView(definition, design, refresh);
   const parameters = parametersView(definition, progress.scaleChoice, refresh);
-  const [figures, workers, failures, insides] = [
+  const [figures, workers, failures, diagnostics] = [
     figuresView(definition, isLive),
     workersView(),
     failuresView(),
-    insidesView(definition),
+    diagnosticsView(definition),
   ];
   if (front) progress.element.classList.remove("wide");
 
@@ -33,7 +33,7 @@ export function studyView(name, definition, { isLive, tools }) {
   const top = h("header.top", brand, h("h1", { tabindex: -1 }, name), state, tools);
   const first = front ? [front, design, progress] : [progress, design];
   const above = [figures, ...first, workers, failures].map((view) => view.element);
-  const element = h("div", top, warnings, h("div.cards", above, parameters.elements, insides.element));
+  const element = h("div", top, warnings, h("div.cards", above, parameters.elements, diagnostics.element));
 
   function update(received, sample, drawsCharts = true) {
     latest = [received, sample];
@@ -49,7 +49,7 @@ export function studyView(name, definition, { isLive, tools }) {
       warnings,
       status.warnings.map((warning) => h("p.warning", `Warning: ${warning}`)),
     );
-    const charts = drawsCharts ? [front, progress, parameters, insides].filter(Boolean) : [];
+    const charts = drawsCharts ? [front, progress, parameters, diagnostics].filter(Boolean) : [];
     for (const view of [figures, design, workers, failures, ...charts]) view.update(overview, sample);
   }
   return { element, update };

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from asktell_proto.columns import Floats
-from asktell_server.roster import Roster
+from asktell_server.study.workers import Workers
 
 Clock = Callable[[], float]
 
@@ -32,7 +32,7 @@ class Leases:
     def __init__(self, dim: int, clock: Clock) -> None:
         self.dim = dim
         self.clock = clock
-        self.roster = Roster()
+        self.workers = Workers()
         self.by_id: dict[int, Lease] = {}
         self.by_request: dict[str, Lease] = {}
         self.open: dict[Lease, None] = {}  # a set that keeps its order
@@ -67,7 +67,7 @@ class Leases:
         self.open[lease] = None
         if request:
             self.by_request[request] = lease
-        self.roster.hold(worker, len(ids), self.renew(lease))
+        self.workers.hold(worker, len(ids), self.renew(lease))
 
     def grant_again(self, ids: list[int], worker: str, request: str, seconds: float) -> None:
         self.grant(ids, np.array([self.returned.pop(trial) for trial in ids]), worker, request, seconds)
@@ -101,11 +101,11 @@ class Leases:
         )
         return [trial for lease in self.open if lease.deadline <= now for trial in self.held(lease)]
 
-    def start_afresh(self) -> None:
+    def restart_terms(self) -> None:
         """After a restart: every open lease gets a full term, and the workers' past is dropped."""
-        self.roster, self.next_deadline = Roster(), math.inf
+        self.workers, self.next_deadline = Workers(), math.inf
         for lease in self.open:
-            self.roster.hold(lease.worker, lease.remaining, self.renew(lease))
+            self.workers.hold(lease.worker, lease.remaining, self.renew(lease))
 
     def save(self) -> tuple[dict[str, Any], Floats]:
         leases = [[self.held(lease), lease.worker, lease.request, lease.seconds] for lease in self.open]
@@ -133,7 +133,7 @@ class Leases:
         if lease is None:
             return
         lease.remaining -= count
-        self.roster.hold(lease.worker, -count, self.clock())
+        self.workers.hold(lease.worker, -count, self.clock())
         if not lease.remaining:
             del self.open[lease]
             self.by_request.pop(lease.request, None)

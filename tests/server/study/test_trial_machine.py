@@ -10,13 +10,13 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server import database, recovery
-from asktell_server.definition import completed, make_optimizer
 from asktell_server.errors import Refusal
-from asktell_server.history import read_trials
-from asktell_server.journal import open_journal
 from asktell_server.service import Service
-from asktell_server.study import Study
+from asktell_server.storage import database, recovery
+from asktell_server.storage.journal import open_journal
+from asktell_server.storage.reader import read_trials
+from asktell_server.study.definition import completed, make_optimizer
+from asktell_server.study.study import Study
 
 BUDGET, LEASE = 10, 10.0
 DEFINITION = completed(
@@ -105,7 +105,7 @@ class TrialMachine(RuleBasedStateMachine):
         async def write():
             async with open_journal(self.db) as journal:
                 journal.add_study(1, "uid", "s", DEFINITION.SerializeToString())
-                first = self.study.ledger.events - len(self.study.unwritten) + 1
+                first = self.study.state.events - len(self.study.unwritten) + 1
                 for number, event in enumerate(self.study.unwritten, first):
                     journal.append(1, number, event)
                 if with_snapshot:
@@ -115,7 +115,7 @@ class TrialMachine(RuleBasedStateMachine):
             asyncio.run(write())
         with database.reading(self.db) as reader:
             ((self.study, _),) = recovery.recover_all(reader)
-            stored = read_trials(reader, 1, self.study.ledger, sorted(self.points))
+            stored = read_trials(reader, 1, self.study.state, sorted(self.points))
         assert not self.study.warning
         assert stored.x.tolist() == [self.points[trial] for trial in sorted(self.points)]
         for trial, state, (value,) in zip(stored.ids, stored.states, stored.values, strict=True):
@@ -124,24 +124,24 @@ class TrialMachine(RuleBasedStateMachine):
                 assert value == self.values[trial] or not self.values[trial]
             else:
                 assert state == (pb.TRIAL_STATE_LOST if self.is_lost(trial) else pb.TRIAL_STATE_PENDING)
-        self.study.clock = self.study.ledger.leases.clock = lambda: self.now
-        self.study.ledger.leases.start_afresh()
+        self.study.clock = self.study.state.leases.clock = lambda: self.now
+        self.study.state.leases.restart_terms()
         self.deadlines = dict.fromkeys(self.deadlines, self.now + LEASE)
 
     @invariant()
-    def the_books_agree(self):
-        ledger, lost = self.study.ledger, set(filter(self.is_lost, self.points))
+    def the_state_agrees(self):
+        state, lost = self.study.state, set(filter(self.is_lost, self.points))
         assert not self.study.fault
-        assert (set(ledger.leases.by_id), set(ledger.leases.returned)) == (
+        assert (set(state.leases.by_id), set(state.leases.returned)) == (
             set(self.deadlines),
             self.waiting(),
         )
-        assert set(ledger.lost) == lost
-        assert self.study.optimizer.pending == len(ledger.leases)
-        assert ledger.finished == len(self.values) + len(lost) <= len(self.points) <= BUDGET
-        assert (self.study.state() == pb.STUDY_STATE_FINISHED) == (ledger.finished == BUDGET)
+        assert set(state.lost) == lost
+        assert self.study.optimizer.pending == len(state.leases)
+        assert state.finished == len(self.values) + len(lost) <= len(self.points) <= BUDGET
+        assert (self.study.run_state() == pb.STUDY_STATE_FINISHED) == (state.finished == BUDGET)
         best = min(filter(None, self.values.values()), default=None)
-        assert (ledger.standings.best or {}).get("value") == best
+        assert (state.statistics.best or {}).get("value") == best
 
 
 TestTrialMachine = TrialMachine.TestCase
@@ -153,7 +153,7 @@ def test_a_fault_in_an_algorithm_costs_no_result(tmp_path, method):
     async def scenario(service):
         await service.create_study(pb.CreateStudyRequest(definition=DEFINITION))
         first = await service.ask(pb.AskRequest(study="s", count=2))
-        setattr(service.host("s").study.optimizer.algorithm, method, lambda *_: 1 / 0)
+        setattr(service.find("s").study.optimizer.algorithm, method, lambda *_: 1 / 0)
         await service.tell(pb.TellRequest(study="s", ids=first.ids[:1], values=[1.0]))
         if method == "propose":
             with pytest.raises(Refusal, match="ZeroDivisionError"):

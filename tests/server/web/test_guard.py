@@ -5,7 +5,7 @@ import ssl
 import pytest
 import trustme
 
-from web.site import SQUARE, Site
+from web_harness import SQUARE, Site
 
 DATA = ["/v1/studies", "/v1/status?study=s", "/page/overview?study=s", "/page/sample?study=s", "/metrics"]
 

@@ -11,7 +11,7 @@ import pytest
 
 import asktell
 from harness import wait_until
-from web.site import SQUARE
+from web_harness import SQUARE
 
 
 @pytest.fixture
@@ -23,7 +23,7 @@ def study(site, name):
 @pytest.mark.skipif(not shutil.which("curl"), reason="there is no curl")
 @pytest.mark.slow
 def test_the_curl_example_completes_its_study(site, client):
-    script = Path(__file__).parents[2] / "examples/curl/optimize.sh"
+    script = Path(__file__).parents[3] / "examples/curl/optimize.sh"
     done = subprocess.run(["sh", script, site.url.rstrip("/")], capture_output=True, text=True, check=True)
     status = client.study("can").status()
     assert (status.state, status.completed) == ("finished", 150)

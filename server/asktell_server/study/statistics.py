@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from asktell_proto.columns import Floats
-from asktell_server.events import Event, Kind
+from asktell_server.study.events import Event, Kind
 
 _FAILURE_KINDS = 100
 _ATTRIBUTE_COLUMNS = 256
@@ -16,7 +16,7 @@ OTHER_FAILURES = "(other messages)"
 
 
 @dataclass
-class Standings:
+class Statistics:
     """Plain data throughout, so that it saves as JSON."""
 
     completed: int = 0
@@ -50,7 +50,7 @@ class Standings:
                 headline = OTHER_FAILURES
             self.failures[headline] = self.failures.get(headline, 0) + 1
 
-    def challenge(
+    def update_best(
         self, event: Event, row: int, loss: float, point: Callable[[], Floats], finished: int
     ) -> None:
         """Make this row of the event the best trial, if it is better."""

@@ -13,9 +13,9 @@ from typing import Any
 import aiosqlite
 from grpc import StatusCode
 
-from asktell_server import database
 from asktell_server.errors import CannotStart, Refusal
-from asktell_server.events import COLUMNS, WITH_POINTS, WITH_RESULTS, Event
+from asktell_server.storage import database
+from asktell_server.study.events import COLUMNS, WITH_POINTS, WITH_RESULTS, Event
 
 log = logging.getLogger("asktell.server")
 
@@ -31,7 +31,7 @@ class Journal:
 
     def __init__(self, connection: aiosqlite.Connection, path: Path) -> None:
         self.path = path
-        self.trouble = ""  # why the last commit failed
+        self.write_error = ""  # why the last commit failed
         self._connection = connection
         self._waiting: list[Write] = []
         self._next_commit: list[asyncio.Future[None]] = []  # requests that wait for `_waiting`
@@ -57,8 +57,8 @@ class Journal:
         self._queue("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", (study, arrays))
 
     def require_writable(self) -> None:
-        if self.trouble:
-            raise Refusal(StatusCode.UNAVAILABLE, self.trouble)
+        if self.write_error:
+            raise Refusal(StatusCode.UNAVAILABLE, self.write_error)
 
     async def flush(self) -> None:
         """Return once all that was queued so far is on disk."""
@@ -82,9 +82,9 @@ class Journal:
                 await self._back_off(error, writes, waiters)
                 continue
             self._this_commit = None
-            if self.trouble:
+            if self.write_error:
                 log.warning("%s can be written again; nothing was lost", self.path)
-                self.trouble = ""
+                self.write_error = ""
             for waiter in waiters:
                 if not waiter.done():
                     waiter.set_result(None)
@@ -105,13 +105,13 @@ class Journal:
         self, error: Exception, writes: list[Write], waiters: list[asyncio.Future[None]]
     ) -> None:
         """Memory is now ahead of the disk. Keep the writes, and acknowledge nothing until they go through."""
-        first_failure = not self.trouble
-        self.trouble = f"cannot write to {self.path}: {error}. The server keeps trying; is the disk full?"
+        first_failure = not self.write_error
+        self.write_error = f"cannot write to {self.path}: {error}. The server keeps trying; is the disk full?"
         if first_failure:
-            log.error("%s", self.trouble)
+            log.error("%s", self.write_error)
         for waiter in waiters + self._next_commit:
             if not waiter.done():
-                waiter.set_exception(Refusal(StatusCode.UNAVAILABLE, self.trouble))
+                waiter.set_exception(Refusal(StatusCode.UNAVAILABLE, self.write_error))
         self._waiting[:0] = writes
         self._this_commit, self._next_commit = None, []
         with contextlib.suppress(sqlite3.Error):

@@ -7,18 +7,19 @@ from pathlib import Path
 from asktell_proto.columns import write_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import to_values
-from asktell_server import database, limits
-from asktell_server.history import read_trials
-from asktell_server.status import best_trial
-from asktell_server.study import Study
+from asktell_server import limits
+from asktell_server.storage import database
+from asktell_server.storage.reader import read_trials
+from asktell_server.study.status import best_trial
+from asktell_server.study.study import Study
 
 _PAGE = 4096
 
 
 def remaining_ids(study: Study, request: pb.ListTrialsRequest) -> Sequence[int]:
     if not request.pareto_only:
-        return range(min(request.after + 1, study.ledger.next_id), study.ledger.next_id)
-    ids = study.ledger.front.ids() if study.ledger.front else []
+        return range(min(request.after + 1, study.state.next_id), study.state.next_id)
+    ids = study.state.front.ids() if study.state.front else []
     if best := best_trial(study):
         ids = [best.id]
     return ids[bisect_right(ids, request.after) :]
@@ -28,13 +29,13 @@ def read_page(
     path: Path, study: Study, request: pb.ListTrialsRequest, ids: Sequence[int]
 ) -> pb.ListTrialsResponse:
     """Runs in a thread, and so reads of the study only what is constant or takes a single step to copy."""
-    ledger = study.ledger
-    row_bytes = study.row_bytes + 8 * (len(ledger.signs) + ledger.standings.constraint_width) + 20
+    state = study.state
+    row_bytes = study.row_bytes + 8 * (len(state.signs) + state.statistics.constraint_width) + 20
     row_bytes += study.params_bytes if request.with_params else 0
     count = max(1, min(request.limit or _PAGE, _PAGE, limits.RESPONSE_BYTES // row_bytes))
     with database.reading(path) as reader:
-        trials = read_trials(reader, study.number, ledger, ids[:count])
-    page, size = pb.ListTrialsResponse(attribute_columns=dict(ledger.standings.attribute_columns)), 0
+        trials = read_trials(reader, study.number, state, ids[:count])
+    page, size = pb.ListTrialsResponse(attribute_columns=dict(state.statistics.attribute_columns)), 0
     for trial, worker in zip(trials.ids.tolist(), trials.workers, strict=True):
         if size > limits.RESPONSE_BYTES:
             break

@@ -3,7 +3,7 @@ import shutil
 import pytest
 
 import asktell
-from web.site import Site
+from web_harness import Site
 
 
 @pytest.fixture(scope="session")

@@ -9,7 +9,7 @@ import pytest
 
 import asktell
 from harness import cli, run_steps, wait_until
-from web.site import MARKUP, Site, spheres, trade_off
+from web_harness import MARKUP, Site, spheres, trade_off
 
 pytestmark = pytest.mark.slow
 expect = pytest.importorskip("playwright.sync_api").expect
@@ -57,7 +57,7 @@ def test_a_study_from_empty_to_finished(site, client, name, page):
     expect(card(page, "Best parameters").get_by_role("row", name="lower bound")).to_contain_text("x1")
     wait_until(lambda: drawn(card(page, "Progress"))[-1][-1] == study.best().value)
     wait_until(lambda: len(drawn(card(page, "Progress"))[1]) == 398)
-    expect(card(page, "Inside cma").get_by_role("img", name="Model's spread")).to_be_visible()
+    expect(card(page, "Diagnostics of cma").get_by_role("img", name="Model's spread")).to_be_visible()
     page.get_by_label("Horizontal axis").select_option("By time")
     expect(card(page, "Progress").locator(".xtitle")).to_have_text("time (s)")
     assert all(url.startswith(site.url) for url in requests)
@@ -170,7 +170,7 @@ def test_layers_scales_pages_and_filters(site, client, name, page):
     page.goto(site.link(study=name))
     wait_for_charts(page)
     layers = np.atleast_1d(study.status().insights["layer_best_value"]).tolist()
-    assert drawn(card(page, "Inside alps")) == [layers]
+    assert drawn(card(page, "Diagnostics of alps")) == [layers]
     assert drawn(card(page, "Progress"), "chart => chart.layout.yaxis.type") == "log"
     page.get_by_label("Scale of values").select_option("Linear scale")
     wait_until(lambda: drawn(card(page, "Progress"), "chart => chart.layout.yaxis.type") == "linear")

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import asktell
 from asktell import Choice, Float, Int
-from asktell_server.database import FORMAT
+from asktell_server.storage.database import FORMAT
 
 PARAMETERS = {
     "span": Float(8, 14, step=0.25),

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server.database import key_range
-from asktell_server.events import COLUMNS, WITH_POINTS, WITH_RESULTS, Event, Kind
-from asktell_server.ledger import Ledger
+from asktell_server.storage.database import key_range
+from asktell_server.study.events import COLUMNS, WITH_POINTS, WITH_RESULTS, Event, Kind
+from asktell_server.study.state import State
 
 _EVENTS_PER_QUERY = 512
 _GAP = 64  # ids further apart than this are looked up separately
@@ -56,7 +56,7 @@ def read_events(reader: sqlite3.Connection, study: int, dim: int, after: int = 0
             yield Event.from_columns(row[1:], dim)
 
 
-def read_trials(reader: sqlite3.Connection, study: int, ledger: Ledger, wanted: Sequence[int]) -> Trials:
+def read_trials(reader: sqlite3.Connection, study: int, state: State, wanted: Sequence[int]) -> Trials:
     """The trials with these ids, which must rise and be on disk."""
     ids = np.array(wanted, np.int64)
     rows = {}
@@ -71,9 +71,9 @@ def read_trials(reader: sqlite3.Connection, study: int, ledger: Ledger, wanted: 
     trials = Trials(
         ids,
         states=np.full(len(ids), pb.TRIAL_STATE_PENDING),
-        x=blank(ledger.dim),
-        values=blank(len(ledger.signs)),
-        constraints=blank(max([ledger.standings.constraint_width, *(_width(event) for event in events)])),
+        x=blank(state.dim),
+        values=blank(len(state.signs)),
+        constraints=blank(max([state.statistics.constraint_width, *(_width(event) for event in events)])),
         asked_at=blank(),
         finished_at=blank(),
         workers=np.full(len(ids), "", object),

@@ -9,7 +9,7 @@ _REFERENCE_SAMPLE = 100
 _EXACT_OBJECTIVES = 4
 
 
-class Front:
+class ParetoFront:
     def __init__(self, objectives: int, reference: Floats | None) -> None:
         self._given_reference = reference
         self._rows = np.empty((0, 1 + objectives))  # id, then the objectives
@@ -18,10 +18,10 @@ class Front:
         self._arrived = 0
         self._hypervolume: float | None = 0.0
 
-    def add(self, ids: list[int], losses: Floats) -> None:
+    def add(self, ids: list[int], minimized: Floats) -> None:
         if len(self._first) < _REFERENCE_SAMPLE:
-            self._first = np.vstack([self._first, losses])[:_REFERENCE_SAMPLE]
-        self._arrivals.append(np.column_stack([ids, losses]))
+            self._first = np.vstack([self._first, minimized])[:_REFERENCE_SAMPLE]
+        self._arrivals.append(np.column_stack([ids, minimized]))
         self._arrived += len(ids)
         self._hypervolume = None
         if self._arrived > max(1024, len(self._rows)):  # keeps the cost per result flat
@@ -42,11 +42,11 @@ class Front:
 
     def hypervolume(self) -> float:
         if self._hypervolume is None:
-            losses = self._merge()[:, 1:]
-            if losses.shape[1] <= _EXACT_OBJECTIVES:
-                self._hypervolume = float(moocore.hypervolume(losses, ref=self.reference()))
+            minimized = self._merge()[:, 1:]
+            if minimized.shape[1] <= _EXACT_OBJECTIVES:
+                self._hypervolume = float(moocore.hypervolume(minimized, ref=self.reference()))
             else:
-                self._hypervolume = float(moocore.hv_approx(losses, ref=self.reference(), nsamples=4096))
+                self._hypervolume = float(moocore.hv_approx(minimized, ref=self.reference(), nsamples=4096))
         return self._hypervolume
 
     def save(self) -> dict[str, Floats]:

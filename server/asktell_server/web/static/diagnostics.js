@@ -16,12 +16,12 @@ const INSIGHT_TITLES = {
 };
 const insightTitle = (name) => INSIGHT_TITLES[name] ?? capital(name.replaceAll("_", " "));
 
-export function insidesView(definition) {
+export function diagnosticsView(definition) {
   const [facts, grid] = [h("dl.facts"), h("div.panels")];
   const frame = card("", "", [], facts, grid);
   const panels = new Map();
 
-  const update = ({ status, trail, finished }) => {
+  const update = ({ status, insight_history: history, finished }) => {
     const { layer_number: layers, layer_age: ages, layer_best_value: bests, ...others } = status.insights;
     const wanted = new Map();
     if (layers?.length) {
@@ -33,7 +33,7 @@ export function insidesView(definition) {
     }
     const single = Object.entries(others).filter(([, numbers]) => numbers.length === 1);
     for (const [name, numbers] of Object.entries(others)) {
-      const points = trail
+      const points = history
         .filter(([, seen]) => Number.isFinite(seen[name]))
         .map(([at, seen]) => [at, seen[name]]);
       if (numbers.length > 1)
@@ -42,7 +42,7 @@ export function insidesView(definition) {
         wanted.set(insightTitle(name), () => overTime(points));
     }
     frame.element.hidden = !frame.show(wanted.size + single.length);
-    fill(frame.heading, `Inside ${status.algorithm}`);
+    fill(frame.heading, `Diagnostics of ${status.algorithm}`);
     fill(frame.note, wanted.size > (layers?.length ? 2 : 0) && "history is recorded while a page is open");
     fill(
       facts,

@@ -10,11 +10,11 @@ from typing import Any, TypeVar
 
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import enum_name
-from asktell_server import database, recovery
 from asktell_server.errors import Refusal
-from asktell_server.journal import Journal
-from asktell_server.status import Pace
-from asktell_server.study import ENDED, Study
+from asktell_server.storage import database, recovery
+from asktell_server.storage.journal import Journal
+from asktell_server.study.status import RateMeter
+from asktell_server.study.study import ENDED, Study
 
 log = logging.getLogger("asktell.server")
 
@@ -29,21 +29,21 @@ _REPLAY_SECONDS = 0.5
 _TIMER_SLACK_SECONDS = 0.05
 
 
-class Host:
+class ServedStudy:
     def __init__(self, study: Study, journal: Journal) -> None:
         self.study = study
-        self.pace = Pace()
+        self.meter = RateMeter()
         self._journal = journal
         self._loop = asyncio.get_running_loop()
-        self._turn = asyncio.Lock()
+        self._lock = asyncio.Lock()
         self._closed: Refusal | None = None
         self._is_large = len(study.optimizer.space.lower) > _ALWAYS_SLOW_COORDINATES
         self._calls_in_thread = 0
         self._replay_seconds = 0.0
         self._snapshot_seconds = 0.0
-        self._snapshot_events = study.ledger.events
+        self._snapshot_events = study.state.events
         self._unwritten_snapshot = b""
-        self._state = study.state()
+        self._run_state = study.run_state()
         self._askers: set[asyncio.Future[None]] = set()  # they wait for a candidate or the end
         self._watchers: set[asyncio.Future[None]] = set()  # they wait for a change of state
         self._timer: asyncio.TimerHandle | None = None
@@ -53,7 +53,7 @@ class Host:
 
     async def call(self, action: Callable[..., T], *arguments: Any) -> T:
         """Run `action(study, *arguments)` with the study to itself, and queue the events that it makes."""
-        if self._is_large or self._calls_in_thread or self._turn.locked() or self.study.fault:
+        if self._is_large or self._calls_in_thread or self._lock.locked() or self.study.fault:
             return await asyncio.shield(self._spawn(self._call_in_thread(action, arguments)))
         if self._closed:
             raise self._closed.with_traceback(None)
@@ -69,7 +69,7 @@ class Host:
         deadline = time.monotonic() + patience
         while not response.ids and response.state not in ENDED and (left := deadline - time.monotonic()) > 0:
             # If the call ran in a thread, another may have freed a candidate since.
-            if self._turn.locked() or not (self._state in ENDED or self._has_candidates()):
+            if self._lock.locked() or not (self._run_state in ENDED or self._has_candidates()):
                 await self._wait(self._askers, left)
             self._journal.require_writable()
             response = await self.call(Study.ask, request)
@@ -77,7 +77,7 @@ class Host:
 
     async def state_change(self, seconds: float, since: pb.StudyState.ValueType) -> None:
         """Wait until the study is in another state, for this long at most."""
-        if self._state == since:
+        if self._run_state == since:
             await self._wait(self._watchers, seconds)
 
     def take_snapshot(self) -> None:
@@ -91,11 +91,11 @@ class Host:
             self._timer.cancel()
         _wake(self._askers)
         _wake(self._watchers)
-        async with self._turn:
+        async with self._lock:
             pass
 
     def save_if_changed(self) -> None:
-        if self.study.ledger.events > self._snapshot_events:
+        if self.study.state.events > self._snapshot_events:
             self.take_snapshot()
 
     async def _wait(self, waiters: set[asyncio.Future[None]], seconds: float) -> None:
@@ -110,8 +110,8 @@ class Host:
 
     def _has_candidates(self) -> bool:
         study = self.study
-        return self._state == pb.STUDY_STATE_RUNNING and bool(
-            study.ledger.leases.returned or study.unissued()
+        return self._run_state == pb.STUDY_STATE_RUNNING and bool(
+            study.state.leases.returned or study.unissued()
         )
 
     def _spawn(self, coroutine: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
@@ -122,7 +122,7 @@ class Host:
         return task
 
     async def _call_in_thread(self, action: Callable[..., T], arguments: tuple[Any, ...]) -> T:
-        async with self._turn:
+        async with self._lock:
             if self._closed:
                 raise self._closed.with_traceback(None)
             if self.study.fault:
@@ -150,7 +150,7 @@ class Host:
     def _snapshot(self, study: Study) -> None:
         if not study.fault:
             started = time.thread_time()
-            self._unwritten_snapshot, self._snapshot_events = recovery.snapshot(study), study.ledger.events
+            self._unwritten_snapshot, self._snapshot_events = recovery.snapshot(study), study.state.events
             self._replay_seconds, self._snapshot_seconds = 0.0, time.thread_time() - started
 
     def _replace_optimizer(self) -> None:
@@ -167,29 +167,29 @@ class Host:
             self._journal.put_snapshot(study.number, self._unwritten_snapshot)
             self._unwritten_snapshot = b""
         if study.unwritten:
-            for number, event in enumerate(study.unwritten, study.ledger.events - len(study.unwritten) + 1):
+            for number, event in enumerate(study.unwritten, study.state.events - len(study.unwritten) + 1):
                 self._journal.append(study.number, number, event)
             study.unwritten.clear()
-            if (state := study.state()) != self._state:
-                self._enter(state)
-            if state == pb.STUDY_STATE_RUNNING:
-                self.pace.observe(study.clock(), study.ledger.finished)
-        if self._askers and (self._state in ENDED or self._has_candidates()):
+            if (run_state := study.run_state()) != self._run_state:
+                self._enter(run_state)
+            if run_state == pb.STUDY_STATE_RUNNING:
+                self.meter.observe(study.clock(), study.state.finished)
+        if self._askers and (self._run_state in ENDED or self._has_candidates()):
             _wake(self._askers)
-        if study.ledger.leases.next_deadline < self._timer_deadline:
+        if study.state.leases.next_deadline < self._timer_deadline:
             self._set_timer()
 
     def _enter(self, state: pb.StudyState.ValueType) -> None:
-        self._state = state
+        self._run_state = state
         name = enum_name(pb.StudyState, state)
-        log.info("study %r is %s after %d trials", self.study.name, name, self.study.ledger.finished)
-        self.pace.reset()
+        log.info("study %r is %s after %d trials", self.study.name, name, self.study.state.finished)
+        self.meter.reset()
         _wake(self._watchers)
 
     def _set_timer(self) -> None:
         if self._timer:
             self._timer.cancel()
-        self._timer_deadline = self.study.ledger.leases.next_deadline
+        self._timer_deadline = self.study.state.leases.next_deadline
         if self._timer_deadline < math.inf and not self._closed:
             delay = max(self._timer_deadline - self.study.clock(), 0.0) + _TIMER_SLACK_SECONDS
             self._timer = self._loop.call_later(delay, lambda: self._spawn(self._expire()))
@@ -197,11 +197,11 @@ class Host:
     async def _expire(self) -> None:
         self._timer_deadline = math.inf
         with contextlib.suppress(Refusal):
-            await self.call(self._expire_unless_deaf)
+            await self.call(self._expire_if_writable)
 
-    def _expire_unless_deaf(self, study: Study) -> None:
-        if self._journal.trouble:  # workers cannot renew while every call is refused
-            study.ledger.leases.start_afresh()
+    def _expire_if_writable(self, study: Study) -> None:
+        if self._journal.write_error:  # workers cannot renew while every call is refused
+            study.state.leases.restart_terms()
         else:
             study.expire()
 

@@ -6,9 +6,9 @@ import re
 import pytest
 
 import asktell
-from asktell_server.web.archive import report_from_file
+from asktell_server.web.offline_report import report_from_file
 from harness import cli, run_steps
-from web.site import MARKUP, Site
+from web_harness import MARKUP, Site
 
 
 def data_of(report):

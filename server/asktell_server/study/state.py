@@ -1,4 +1,4 @@
-"""A study's books: all that follows from its events without the optimizer."""
+"""A study's state: all that follows from its events without the optimizer."""
 
 import dataclasses
 import json
@@ -9,16 +9,16 @@ from numpy.typing import NDArray
 
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server.definition import CHANGEABLE
-from asktell_server.events import Event, Kind
-from asktell_server.front import Front
-from asktell_server.leases import Clock, Leases
-from asktell_server.standings import Standings
+from asktell_server.study.definition import CHANGEABLE
+from asktell_server.study.events import Event, Kind
+from asktell_server.study.leases import Clock, Leases
+from asktell_server.study.pareto import ParetoFront
+from asktell_server.study.statistics import Statistics
 
 _REMEMBERED_ADDITIONS = 10_000
 
 
-class Ledger:
+class State:
     def __init__(self, original: pb.Definition, clock: Clock) -> None:
         self.definition = pb.Definition()  # as it stands now
         self.definition.CopyFrom(original)
@@ -32,17 +32,17 @@ class Ledger:
         self.leases = Leases(self.dim, clock)
         self.lost: dict[int, list[float]] = {}  # their points, in case a result still comes
         self.additions: dict[str, None] = {}  # request ids of Inject and Enqueue
-        self.standings = Standings()
+        self.statistics = Statistics()
         reference = self.signs * original.reference_point if original.reference_point else None
-        self.front = Front(len(self.signs), reference) if len(self.signs) > 1 else None
+        self.front = ParetoFront(len(self.signs), reference) if len(self.signs) > 1 else None
 
     @property
     def finished(self) -> int:
-        return self.standings.completed + self.standings.failed + len(self.lost)
+        return self.statistics.completed + self.statistics.failed + len(self.lost)
 
     @property
     def issued(self) -> int:
-        return self.next_id - 1 - self.standings.injected
+        return self.next_id - 1 - self.statistics.injected
 
     def point(self, trial: int) -> Floats:
         """Of a trial that can still take a result."""
@@ -90,7 +90,7 @@ class Ledger:
             "leases": leases,
             "lost": list(self.lost.items()),
             "additions": list(self.additions),
-            "standings": vars(self.standings),
+            "standings": vars(self.statistics),
         }
         arrays = self.front.save() if self.front else {}
         return {"fields": np.frombuffer(json.dumps(fields).encode(), np.uint8), "points": points, **arrays}
@@ -103,32 +103,32 @@ class Ledger:
         self.leases.load(fields["leases"], arrays["points"])
         self.lost = dict(fields["lost"])
         self.additions = dict.fromkeys(fields["additions"])
-        self.standings = Standings(
-            **{f.name: fields["standings"][f.name] for f in dataclasses.fields(Standings)}
+        self.statistics = Statistics(
+            **{f.name: fields["standings"][f.name] for f in dataclasses.fields(Statistics)}
         )
         if self.front:
             self.front.load(arrays)
 
     def _rank(self, event: Event) -> None:
-        losses, rows = event.values * self.signs, None
+        minimized, rows = event.values * self.signs, None
         violations = event.violations()
         if violations is not None or "failures" in event.details:
-            is_feasible = ~np.isnan(losses[:, 0]) & (True if violations is None else violations == 0)
+            is_feasible = ~np.isnan(minimized[:, 0]) & (True if violations is None else violations == 0)
             rows = np.flatnonzero(is_feasible).tolist()
-            losses = losses[rows]
-        self.standings.count(event, len(losses))
-        if not len(losses):
+            minimized = minimized[rows]
+        self.statistics.count(event, len(minimized))
+        if not len(minimized):
             return
         if self.front:
-            self.front.add(event.ids if rows is None else [event.ids[row] for row in rows], losses)
+            self.front.add(event.ids if rows is None else [event.ids[row] for row in rows], minimized)
             return
-        leader = int(losses.argmin())
-        row = leader if rows is None else rows[leader]
+        best = int(minimized.argmin())
+        row = best if rows is None else rows[best]
 
         def point() -> Floats:
             return event.x[row] if event.kind is Kind.INJECTED else self.point(event.ids[row])
 
-        self.standings.challenge(event, row, losses.item(leader), point, self.finished)
+        self.statistics.update_best(event, row, minimized.item(best), point, self.finished)
 
     def _remember(self, request: str) -> None:
         if request:

@@ -10,12 +10,12 @@ from weakref import WeakKeyDictionary
 
 from grpc import StatusCode
 
-from asktell_server import database
 from asktell_server.errors import Refusal
-from asktell_server.host import Host
+from asktell_server.served_study import ServedStudy
 from asktell_server.service import Service
-from asktell_server.web.overview import Trail, overview
-from asktell_server.web.plain import Json
+from asktell_server.storage import database
+from asktell_server.web.overview import InsightHistory, overview
+from asktell_server.web.responses import Json
 from asktell_server.web.sample import Sample, Selection, select
 
 T = TypeVar("T")
@@ -23,37 +23,39 @@ T = TypeVar("T")
 
 @dataclass
 class _Memory:
-    trail: Trail = field(default_factory=Trail)
+    insight_history: InsightHistory = field(default_factory=InsightHistory)
     sample: Sample = field(default_factory=Sample)
     reading: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
-_memories: WeakKeyDictionary[Host, _Memory] = WeakKeyDictionary()
+_memories: WeakKeyDictionary[ServedStudy, _Memory] = WeakKeyDictionary()
 
 
-async def live_overview(service: Service, host: Host) -> Json:
+async def live_overview(service: Service, served: ServedStudy) -> Json:
     """`cost` is in seconds of CPU time. The page spaces its requests by it."""
-    data, cost = await host.call(_timed(overview), host.pace, _memories.setdefault(host, _Memory()).trail)
-    if service.journal.trouble:
-        data["status"]["warnings"].append(service.journal.trouble)
+    data, cost = await served.call(
+        _timed(overview), served.meter, _memories.setdefault(served, _Memory()).insight_history
+    )
+    if service.journal.write_error:
+        data["status"]["warnings"].append(service.journal.write_error)
     return data | {"cost": cost}
 
 
-async def live_sample(service: Service, host: Host) -> Json:
-    memory, path = _memories.setdefault(host, _Memory()), service.journal.path
+async def live_sample(service: Service, served: ServedStudy) -> Json:
+    memory, path = _memories.setdefault(served, _Memory()), service.journal.path
 
     def read(selection: Selection) -> Json:
         try:
             with database.reading(path) as reader:
-                return memory.sample.read(reader, host.study, selection)
+                return memory.sample.read(reader, served.study, selection)
         except sqlite3.Error as error:
             raise Refusal(StatusCode.DATA_LOSS, f"cannot read {path}: {error}") from error
 
     async with memory.reading:
-        selection, choosing = await host.call(_timed(select))
+        selection, choosing = await served.call(_timed(select))
         await service.journal.flush()
         data, reading = await asyncio.to_thread(_timed(read), selection)
-    service.host(host.study.name, host.study.uid)  # a deletion meanwhile would have left the rows blank
+    service.find(served.study.name, served.study.uid)  # a deletion meanwhile would have left the rows blank
     return data | {"cost": choosing + reading}
 
 

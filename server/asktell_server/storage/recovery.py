@@ -9,12 +9,12 @@ import numpy as np
 
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server.definition import make_optimizer
-from asktell_server.events import WITH_RESULTS, Kind
-from asktell_server.history import read_events
-from asktell_server.ledger import Ledger
-from asktell_server.study import Study
-from asktell_server.teaching import teach
+from asktell_server.storage.reader import read_events
+from asktell_server.study.apply import apply_to_optimizer
+from asktell_server.study.definition import make_optimizer
+from asktell_server.study.events import WITH_RESULTS, Kind
+from asktell_server.study.state import State
+from asktell_server.study.study import Study
 from optim_core import Optimizer
 
 log = logging.getLogger("asktell.server")
@@ -22,7 +22,7 @@ log = logging.getLogger("asktell.server")
 
 def snapshot(study: Study) -> bytes:
     """Named arrays in a zip archive, whose checksums show any damage."""
-    parts = {"ledger": study.ledger.save(), "optimizer": study.optimizer.state()}
+    parts = {"ledger": study.state.save(), "optimizer": study.optimizer.state()}
     archive = io.BytesIO()
     np.savez(
         archive,
@@ -42,32 +42,32 @@ def rebuild(reader: sqlite3.Connection, number: int, uid: str, original: pb.Defi
     """The study with a new optimizer, which has been shown every stored evaluation."""
     (events,) = reader.execute("SELECT max(key) FROM journal").fetchone()
     study = Study(number, uid, original, _replacement(original, events or 0))
-    ledger, optimizer = study.ledger, study.optimizer
+    state, optimizer = study.state, study.optimizer
     unasked: dict[bytes, Floats] = {}
     if original.x0:  # it goes back in below, if it has not been handed out
         ids, x0 = optimizer.ask(1)
         optimizer.forget(ids)
         unasked[x0[0].tobytes()] = x0[0]
-    for event in read_events(reader, number, ledger.dim):
+    for event in read_events(reader, number, state.dim):
         if event.kind in WITH_RESULTS:
             x = (
                 event.x
                 if event.kind is Kind.INJECTED
-                else np.array([ledger.point(trial) for trial in event.ids])
+                else np.array([state.point(trial) for trial in event.ids])
             )
-            optimizer.inject(x, event.values * ledger.signs, event.violations(), event.ids)
+            optimizer.inject(x, event.values * state.signs, event.violations(), event.ids)
         elif event.kind is Kind.ENQUEUED:
             unasked.update({point.tobytes(): point for point in event.x})
         elif event.kind is Kind.ASKED and unasked:
             for point in event.x:
                 unasked.pop(point.tobytes(), None)
-        ledger.apply(event)
-    pending = sorted([*ledger.leases.by_id, *ledger.leases.returned])
+        state.apply(event)
+    pending = sorted([*state.leases.by_id, *state.leases.returned])
     optimizer.next_id = 1
-    optimizer.adopt(pending, ledger.leases.points(pending))
-    optimizer.next_id = ledger.next_id
+    optimizer.adopt(pending, state.leases.points(pending))
+    optimizer.next_id = state.next_id
     optimizer.enqueue(list(unasked.values()))
-    optimizer.set_budget(ledger.definition.budget)
+    optimizer.set_budget(state.definition.budget)
     study.warning = (
         f"the optimizer was rebuilt from the stored evaluations, none of which was lost, as {cause}"
     )
@@ -81,12 +81,12 @@ def recover(reader: sqlite3.Connection, number: int, uid: str, original: pb.Defi
         try:
             study = Study(number, uid, original, make_optimizer(original))
             if archive is not None:
-                _restore(study.ledger, study.optimizer, archive)
-            restored = study.ledger.events
-            for event in read_events(reader, number, study.ledger.dim, after=restored):
-                teach(study.optimizer, study.ledger, event)
-                study.ledger.apply(event)
-            return study, study.ledger.events > restored
+                _restore(study.state, study.optimizer, archive)
+            restored = study.state.events
+            for event in read_events(reader, number, study.state.dim, after=restored):
+                apply_to_optimizer(study.optimizer, study.state, event)
+                study.state.apply(event)
+            return study, study.state.events > restored
         except sqlite3.Error:
             raise
         except Exception as error:  # damage, a newer algorithm or another BLAS can fail in any way
@@ -98,13 +98,13 @@ def recover(reader: sqlite3.Connection, number: int, uid: str, original: pb.Defi
     return rebuild(reader, number, uid, original, cause), True
 
 
-def _restore(ledger: Ledger, optimizer: Optimizer, archive: bytes) -> None:
+def _restore(state: State, optimizer: Optimizer, archive: bytes) -> None:
     with np.load(io.BytesIO(archive), allow_pickle=False) as stored:
         parts = {
             part: {key.removeprefix(part): stored[key] for key in stored if key.startswith(part)}
             for part in ("ledger/", "optimizer/")
         }
-    ledger.load(parts["ledger/"])
+    state.load(parts["ledger/"])
     optimizer.restore(parts["optimizer/"])
 
 

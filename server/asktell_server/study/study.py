@@ -1,4 +1,4 @@
-"""One study's rules. Each request is checked, then becomes events, which change the books and the optimizer.
+"""One study's rules. Each request is checked, then becomes events, which change its state and its optimizer.
 
 Nothing here awaits or does I/O, so a cancelled handler cannot leave a change half made.
 """
@@ -15,13 +15,13 @@ from asktell_proto.columns import Floats, read_doubles, write_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, to_values
 from asktell_server import limits
-from asktell_server.definition import check_changeable
 from asktell_server.errors import Refusal, invalid
-from asktell_server.events import NOTHING, Event, Kind
-from asktell_server.leases import Clock
-from asktell_server.ledger import Ledger, change
-from asktell_server.results import fail_non_finite, fill_results, read_columns
-from asktell_server.teaching import teach
+from asktell_server.study.apply import apply_to_optimizer
+from asktell_server.study.definition import check_changeable
+from asktell_server.study.events import NOTHING, Event, Kind
+from asktell_server.study.leases import Clock
+from asktell_server.study.results import fail_non_finite, fill_results, read_columns
+from asktell_server.study.state import State, change
 from optim_core import Optimizer
 
 log = logging.getLogger("asktell.server")
@@ -45,41 +45,41 @@ class Study:
         self.original = original
         self.optimizer = optimizer
         self.clock = clock
-        self.ledger = Ledger(original, clock)
-        self.definition = self.ledger.definition
+        self.state = State(original, clock)
+        self.definition = self.state.definition
         self.params = ParamsReader(original.parameters)
         self.unwritten: list[Event] = []
         self.warning = ""
         self.fault = ""  # the optimizer raised this, and must be rebuilt before it is used again
-        self.row_bytes = 16 + 8 * self.ledger.dim
+        self.row_bytes = 16 + 8 * self.state.dim
         self.params_bytes = sum(24 + len(p.name.encode()) + _longest_choice(p) for p in original.parameters)
 
     def finish_reason(self) -> pb.FinishReason.ValueType:
         if self.definition.HasField("target") and self._reached_target():
             return pb.FINISH_REASON_TARGET
-        if not self.ledger.leases:
+        if not self.state.leases:
             if self.optimizer.exhausted:
                 return pb.FINISH_REASON_EXHAUSTED
-            if 0 < self.definition.budget <= self.ledger.finished:
+            if 0 < self.definition.budget <= self.state.finished:
                 return pb.FINISH_REASON_BUDGET
         return pb.FINISH_REASON_UNSPECIFIED
 
-    def state(self) -> pb.StudyState.ValueType:
-        return pb.STUDY_STATE_FINISHED if self.finish_reason() else self.ledger.wanted_state
+    def run_state(self) -> pb.StudyState.ValueType:
+        return pb.STUDY_STATE_FINISHED if self.finish_reason() else self.state.wanted_state
 
     def unissued(self) -> int:
         """How many new candidates the budget and the space still allow."""
         if self.optimizer.exhausted:
             return 0
-        return (self.definition.budget or limits.BUDGET) - self.ledger.issued
+        return (self.definition.budget or limits.BUDGET) - self.state.issued
 
     def ask(self, request: pb.AskRequest) -> pb.AskResponse:
         worker, request_id = request.worker, request.request_id
         limits.check_labels(worker, request_id)
         seconds = request.lease_seconds or self.definition.lease_seconds
         limits.check_lease(seconds)
-        leases, response = self.ledger.leases, pb.AskResponse(state=self.state())
-        leases.roster.saw(worker, self.clock())
+        leases, response = self.state.leases, pb.AskResponse(state=self.run_state())
+        leases.workers.saw(worker, self.clock())
         if earlier := leases.by_request.get(request_id):
             leases.renew(earlier)
             ids, seconds = leases.held(earlier), earlier.seconds
@@ -92,7 +92,7 @@ class Study:
             self._record(Event(Kind.LEASED, time.time(), ids, worker, request_id, seconds))
         elif count := min(self._batch_size(request), self.unissued()):
             ids, x = self._propose(count)
-            self._book(Event(Kind.ASKED, time.time(), ids, worker, request_id, seconds, x, consecutive=True))
+            self._store(Event(Kind.ASKED, time.time(), ids, worker, request_id, seconds, x, consecutive=True))
         else:
             return response
         response.lease_seconds = seconds
@@ -109,15 +109,15 @@ class Study:
         values, constraints = read_columns(request, len(ids), self.definition)
         if request.failures:
             ids += [failure.id for failure in request.failures]
-        is_whole = self.ledger.leases.whole_lease(ids) is not None
-        outcomes, rows = ([pb.OUTCOME_ACCEPTED] * len(ids), None) if is_whole else self._judge(ids)
+        is_whole = self.state.leases.whole_lease(ids) is not None
+        outcomes, rows = ([pb.OUTCOME_ACCEPTED] * len(ids), None) if is_whole else self._outcomes(ids)
         if ids and rows != []:
             event = Event(Kind.TOLD, time.time(), ids, request.worker, values=values, constraints=constraints)
             event.consecutive = is_whole and ids[-1] - ids[0] == len(ids) - 1
             fill_results(event, request, rows)
-            self.ledger.leases.roster.saw(request.worker, self.clock()).told += len(event.ids)
+            self.state.leases.workers.saw(request.worker, self.clock()).told += len(event.ids)
             self._record(event)
-        return pb.TellResponse(outcomes=outcomes, state=self.state())
+        return pb.TellResponse(outcomes=outcomes, state=self.run_state())
 
     def exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
         return pb.ExchangeResponse(tell=self.tell(request.tell), ask=self.ask(request.ask))
@@ -127,8 +127,8 @@ class Study:
         limits.at_most(len(request.ids), limits.BATCH, "ids in one call")
         seconds = request.lease_seconds or self.definition.lease_seconds
         limits.check_lease(seconds)
-        leases, ids = self.ledger.leases, sorted(set(request.ids))
-        leases.roster.saw(request.worker, self.clock())
+        leases, ids = self.state.leases, sorted(set(request.ids))
+        leases.workers.saw(request.worker, self.clock())
         for lease in {leases.by_id[trial] for trial in ids if trial in leases.by_id}:
             lease.seconds = request.lease_seconds or lease.seconds
             leases.renew(lease)
@@ -139,7 +139,7 @@ class Study:
     def release(self, request: pb.ReleaseRequest) -> pb.ReleaseResponse:
         if not request.ids and not request.worker:
             raise invalid("give the ids to release, or the worker that holds them")
-        held = self.ledger.leases.by_id
+        held = self.state.leases.by_id
         ids = [
             trial
             for trial in sorted(set(request.ids) or held)
@@ -149,13 +149,13 @@ class Study:
         return pb.ReleaseResponse(released=len(ids))
 
     def expire(self) -> None:
-        self._take_back(self.ledger.leases.overdue(), expired=True)
+        self._take_back(self.state.leases.overdue(), expired=True)
 
     def inject(self, request: pb.InjectRequest) -> pb.Added:
         x, rows, added = self._outside_points(request)
         values, constraints = read_columns(request, len(x), self.definition)
         if rows:
-            ids = list(range(self.ledger.next_id, self.ledger.next_id + len(rows)))
+            ids = list(range(self.state.next_id, self.state.next_id + len(rows)))
             event = Event(Kind.INJECTED, time.time(), ids, request=request.request_id, x=x[rows])
             event.values, event.constraints = values[rows], constraints[rows] if constraints.size else NOTHING
             fail_non_finite(event)
@@ -171,11 +171,11 @@ class Study:
     def update(self, request: pb.UpdateStudyRequest) -> None:
         if request.state not in (0, pb.STUDY_STATE_RUNNING, pb.STUDY_STATE_PAUSED, pb.STUDY_STATE_STOPPED):
             raise invalid("state can be set to running, paused or stopped")
-        settings = self.ledger.settings()
+        settings = self.state.settings()
         settings["state"] = request.state or settings["state"]
         if request.HasField("budget"):
-            if 0 < request.budget < self.ledger.issued:
-                raise invalid(f"budget must be at least {self.ledger.issued}, the trials handed out so far")
+            if 0 < request.budget < self.state.issued:
+                raise invalid(f"budget must be at least {self.state.issued}, the trials handed out so far")
             settings["budget"] = request.budget or None
         if request.HasField("target"):
             settings["target"] = None if math.isnan(request.target) else request.target
@@ -184,18 +184,18 @@ class Study:
         changed = pb.Definition(objectives=self.definition.objectives)
         change(changed, settings)
         check_changeable(changed)
-        if settings != self.ledger.settings():
+        if settings != self.state.settings():
             self._record(Event(Kind.UPDATED, time.time(), details=settings))
 
     def _record(self, event: Event) -> None:
         try:
-            teach(self.optimizer, self.ledger, event)
+            apply_to_optimizer(self.optimizer, self.state, event)
         except Exception as error:  # a fault in an algorithm must not cost a result
-            self._blame_optimizer(error)
-        self._book(event)
+            self._optimizer_failed(error)
+        self._store(event)
 
-    def _book(self, event: Event) -> None:
-        self.ledger.apply(event)
+    def _store(self, event: Event) -> None:
+        self.state.apply(event)
         self.unwritten.append(event)
 
     def _outside_points(
@@ -203,7 +203,7 @@ class Study:
     ) -> tuple[Floats, list[int], pb.Added]:
         """The points, the rows to store (none, if the request is a repeat) and the answer."""
         limits.check_labels("", request.request_id)
-        dim = self.ledger.dim
+        dim = self.state.dim
         if len(request.x) % dim:
             raise invalid(f"x has {len(request.x)} numbers, which do not make rows of {dim} parameters")
         x = read_doubles(request.x).reshape(-1, dim)
@@ -211,20 +211,20 @@ class Study:
         rejected = self.optimizer.space.rejections(x)
         rows = [row for row in range(len(x)) if row not in rejected]
         added = pb.Added(count=len(rows), rejected=rejected)
-        return x, [] if request.request_id in self.ledger.additions else rows, added
+        return x, [] if request.request_id in self.state.additions else rows, added
 
     def _next_returned(self, count: int) -> list[int]:
-        """A candidate on its last lease goes out alone, so that a deadly point takes no others with it."""
-        leases = self.ledger.leases
+        """A candidate on its last lease goes out alone, in case its point is what kills the workers."""
+        leases = self.state.leases
         first = list(islice(leases.returned, count))
         safe = takewhile(lambda trial: leases.expiries.get(trial, 0) + 1 < EXPIRIES_UNTIL_LOST, first)
         return sorted(safe) or first[:1]
 
     def _propose(self, count: int) -> tuple[list[int], Floats]:
-        room = min(limits.PENDING, limits.PENDING_NUMBERS // self.ledger.dim) - len(self.ledger.leases)
+        room = min(limits.PENDING, limits.PENDING_NUMBERS // self.state.dim) - len(self.state.leases)
         if room <= 0:
             message = (
-                f"{len(self.ledger.leases):,} candidates are pending, which is the limit; tell some first"
+                f"{len(self.state.leases):,} candidates are pending, which is the limit; tell some first"
             )
             raise Refusal(StatusCode.RESOURCE_EXHAUSTED, message)
         try:
@@ -232,13 +232,13 @@ class Study:
             if not len(ids) or not math.isfinite(x.sum()):
                 raise ArithmeticError("it proposed no finite point")
         except Exception as error:
-            self._blame_optimizer(error)
+            self._optimizer_failed(error)
             raise Refusal(
                 StatusCode.UNAVAILABLE, f"the optimizer failed ({self.fault}); ask again"
             ) from error
         return ids.tolist(), x
 
-    def _blame_optimizer(self, error: Exception) -> None:
+    def _optimizer_failed(self, error: Exception) -> None:
         log.error("study %r: the optimizer failed", self.name, exc_info=error)
         self.fault = f"{type(error).__name__}: {error}"
 
@@ -249,29 +249,29 @@ class Study:
         count = min(request.count, limits.BATCH, limits.RESPONSE_BYTES // row_bytes)
         if request.flexible:
             # A search learns once per round of results: leave it three rounds for each candidate in a round.
-            horizon = self.definition.budget or 10_000 + 2 * self.ledger.finished
-            count = min(count, math.isqrt(horizon) // 3 // (self.ledger.leases.roster.busy + 1))
+            horizon = self.definition.budget or 10_000 + 2 * self.state.finished
+            count = min(count, math.isqrt(horizon) // 3 // (self.state.leases.workers.busy + 1))
         return max(count, 1)
 
-    def _judge(self, ids: list[int]) -> tuple[list[pb.Outcome.ValueType], list[int] | None]:
+    def _outcomes(self, ids: list[int]) -> tuple[list[pb.Outcome.ValueType], list[int] | None]:
         """Each result's outcome, and the rows that are accepted, or None if all are."""
-        ledger, distinct = self.ledger, set(ids)
-        if len(distinct) == len(ids) and ledger.leases.by_id.keys() >= distinct:
+        state, distinct = self.state, set(ids)
+        if len(distinct) == len(ids) and state.leases.by_id.keys() >= distinct:
             return [pb.OUTCOME_ACCEPTED] * len(ids), None
         outcomes, rows = [], []
         for row, trial in enumerate(ids):
-            if trial in distinct and (trial in ledger.leases or trial in ledger.lost):
+            if trial in distinct and (trial in state.leases or trial in state.lost):
                 distinct.remove(trial)
                 outcomes.append(pb.OUTCOME_ACCEPTED)
                 rows.append(row)
             else:
-                outcomes.append(pb.OUTCOME_DUPLICATE if 0 < trial < ledger.next_id else pb.OUTCOME_UNKNOWN_ID)
+                outcomes.append(pb.OUTCOME_DUPLICATE if 0 < trial < state.next_id else pb.OUTCOME_UNKNOWN_ID)
         return outcomes, rows
 
     def _take_back(self, ids: list[int], expired: bool) -> None:
         if not ids:
             return
-        leases = self.ledger.leases
+        leases = self.state.leases
         lost = [
             trial for trial in ids if expired and leases.expiries.get(trial, 0) + 1 >= EXPIRIES_UNTIL_LOST
         ]
@@ -284,14 +284,14 @@ class Study:
             self._record(Event(Kind.RETURNED, time.time(), returned, details={"expired": expired}))
         if lost:
             reason = f"its lease ran out {EXPIRIES_UNTIL_LOST} times: its workers died or lost contact"
-            values = np.full((len(lost), len(self.ledger.signs)), np.nan)
+            values = np.full((len(lost), len(self.state.signs)), np.nan)
             failures = [[trial, reason, False] for trial in lost]
             self._record(Event(Kind.LOST, time.time(), lost, values=values, details={"failures": failures}))
 
     def _reached_target(self) -> bool:
-        target: float = self.definition.target * self.ledger.signs.item()
+        target: float = self.definition.target * self.state.signs.item()
         if not self.definition.noisy:
-            return self.ledger.standings.best_loss <= target
+            return self.state.statistics.best_loss <= target
         best = self.optimizer.recommendation()  # one lucky draw must not end the study
         return best is not None and best.violation == 0 and best.value + 2 * best.standard_error <= target
 

@@ -5,9 +5,9 @@ import base64
 import numpy as np
 import pytest
 
-from asktell_server.web.overview import Trail
+from asktell_server.web.overview import InsightHistory
 from asktell_server.web.sample import spread_ids
-from web.site import spheres, trade_off
+from web_harness import spheres, trade_off
 
 
 def unpack(packed):
@@ -73,11 +73,11 @@ def test_the_hypervolume_rises_to_the_studys_own(site, client, name):
     assert sorted(sample["leaders"]) == [trial.id for trial in study.pareto()]
 
 
-def test_the_trail_stays_short_and_spans_the_whole_watch():
-    trail = Trail()
+def test_the_insight_history_stays_short_and_spans_the_whole_watch():
+    insight_history = InsightHistory()
     for finished in range(20_000):
-        trail.note(finished, {"f": [finished / 2], "layers": [1, 2]})
-    counts = [finished for finished, _ in trail.points]
-    assert (counts[0], trail.points[-1]) == (0, (19_999, {"f": 9999.5}))
+        insight_history.note(finished, {"f": [finished / 2], "layers": [1, 2]})
+    counts = [finished for finished, _ in insight_history.points]
+    assert (counts[0], insight_history.points[-1]) == (0, (19_999, {"f": 9999.5}))
     assert len(counts) <= 256
     assert np.diff(counts).max() < 400

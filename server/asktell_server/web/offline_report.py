@@ -10,13 +10,13 @@ from pathlib import Path
 from google.protobuf.message import DecodeError
 
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server import database, recovery
-from asktell_server.events import Kind
-from asktell_server.history import read_events
-from asktell_server.roster import Roster
-from asktell_server.status import Pace
-from asktell_server.study import Study
-from asktell_server.web.overview import Trail, overview
+from asktell_server.storage import database, recovery
+from asktell_server.storage.reader import read_events
+from asktell_server.study.events import Kind
+from asktell_server.study.status import RateMeter
+from asktell_server.study.study import Study
+from asktell_server.study.workers import Workers
+from asktell_server.web.overview import InsightHistory, overview
 from asktell_server.web.report import document
 from asktell_server.web.sample import Sample, select
 
@@ -52,10 +52,10 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
 
 def _report(reader: sqlite3.Connection, number: int, uid: str, definition: bytes) -> bytes:
     study, _ = recovery.recover(reader, number, uid, pb.Definition.FromString(definition))
-    _recall_workers(reader, study)
+    _workers_from_events(reader, study)
     data = {
         "sample": Sample().read(reader, study, select(study)),
-        "overview": overview(study, Pace(), Trail()),
+        "overview": overview(study, RateMeter(), InsightHistory()),
     }
     for worker in data["overview"]["workers"]["rows"]:  # renewals are not stored
         worker.pop("lease_seconds_left", None)
@@ -63,23 +63,23 @@ def _report(reader: sqlite3.Connection, number: int, uid: str, definition: bytes
     return document(study, data)
 
 
-def _recall_workers(reader: sqlite3.Connection, study: Study) -> None:
+def _workers_from_events(reader: sqlite3.Connection, study: Study) -> None:
     """Only a server's memory holds the workers' figures. Work them out again from the latest events."""
-    ledger, roster, now = study.ledger, Roster(), 0.0
+    state, workers, now = study.state, Workers(), 0.0
     holders: dict[int, str] = {}
-    first = max(ledger.events - _EVENTS_FOR_WORKERS, 0)
-    events = read_events(reader, study.number, ledger.dim, after=first)
-    for _, event in zip(range(ledger.events - first), events, strict=False):
+    first = max(state.events - _EVENTS_FOR_WORKERS, 0)
+    events = read_events(reader, study.number, state.dim, after=first)
+    for _, event in zip(range(state.events - first), events, strict=False):
         now = event.time
         if event.kind in (Kind.ASKED, Kind.LEASED):
             holders.update(dict.fromkeys(event.ids, event.worker))
-            roster.saw(event.worker, now)
-            roster.hold(event.worker, len(event.ids), now)
+            workers.saw(event.worker, now)
+            workers.hold(event.worker, len(event.ids), now)
         elif event.kind in (Kind.TOLD, Kind.RETURNED, Kind.LOST):
             for worker, count in Counter(holders.pop(i) for i in event.ids if i in holders).items():
-                roster.hold(worker, -count, now)
+                workers.hold(worker, -count, now)
             if event.kind is Kind.TOLD:
-                roster.saw(event.worker, now).told += len(event.ids)
-    for trial in ledger.leases.by_id.keys() - holders.keys():
-        roster.hold(ledger.leases.by_id[trial].worker, 1, now)
-    ledger.leases.roster, study.clock = roster, lambda: now
+                workers.saw(event.worker, now).told += len(event.ids)
+    for trial in state.leases.by_id.keys() - holders.keys():
+        workers.hold(state.leases.by_id[trial].worker, 1, now)
+    state.leases.workers, study.clock = workers, lambda: now

@@ -12,7 +12,7 @@ from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import from_values
 from asktell_server import limits
 from asktell_server.errors import invalid
-from asktell_server.events import NOTHING, Event
+from asktell_server.study.events import NOTHING, Event
 
 
 def read_columns(

@@ -7,13 +7,13 @@ import numpy as np
 
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import to_values
-from asktell_server.study import ENDED, Study
+from asktell_server.study.study import ENDED, Study
 
 _FAILURES_SHOWN = 10
 _WORKERS_SHOWN = 5_000
 
 
-class Pace:
+class RateMeter:
     """The recent rate of results, whether they come by the microsecond or by the day."""
 
     def __init__(self) -> None:
@@ -33,12 +33,12 @@ class Pace:
 
 
 def best_trial(study: Study) -> pb.Best | None:
-    if not study.definition.noisy or study.ledger.front:
-        if (fields := study.ledger.standings.best) is None:
+    if not study.definition.noisy or study.state.front:
+        if (fields := study.state.statistics.best) is None:
             return None
         best = pb.Best(**{**fields, "attributes": to_values(fields["attributes"])}, evaluations=1)
     elif (found := study.optimizer.recommendation()) and found.violation == 0:
-        value = found.value * study.ledger.signs.item()
+        value = found.value * study.state.signs.item()
         best = pb.Best(id=found.id, x=found.x.tolist(), value=value, evaluations=found.evaluations)
         if math.isfinite(found.standard_error):
             best.standard_error = found.standard_error
@@ -47,49 +47,49 @@ def best_trial(study: Study) -> pb.Best | None:
     return best
 
 
-def summary(study: Study, pace: Pace) -> pb.Status:
+def summary(study: Study, meter: RateMeter) -> pb.Status:
     """The counts and the best value: what a list of studies shows."""
-    ledger, standings = study.ledger, study.ledger.standings
+    state, statistics = study.state, study.state.statistics
     status = pb.Status(
         name=study.name,
-        state=study.state(),
+        state=study.run_state(),
         finish_reason=study.finish_reason(),
         algorithm=study.optimizer.name,
         budget=study.definition.budget or None,
         target=study.definition.target if study.definition.HasField("target") else None,
-        completed=standings.completed,
-        failed=standings.failed,
-        lost=len(ledger.lost),
-        pending=len(ledger.leases),
-        injected=standings.injected,
-        infeasible=standings.infeasible,
-        busy_workers=ledger.leases.roster.busy,
+        completed=statistics.completed,
+        failed=statistics.failed,
+        lost=len(state.lost),
+        pending=len(state.leases),
+        injected=statistics.injected,
+        infeasible=statistics.infeasible,
+        busy_workers=state.leases.workers.busy,
         warnings=[study.warning] if study.warning else [],
     )
     if best := best_trial(study):
         status.best.CopyFrom(pb.Best(id=best.id, value=best.value, evaluations=best.evaluations))
-    if ledger.front:
-        reference = ledger.front.reference()
-        status.pareto.size, status.pareto.hypervolume = len(ledger.front.ids()), ledger.front.hypervolume()
-        status.pareto.reference_point.extend((reference * ledger.signs).tolist() if len(reference) else [])
+    if state.front:
+        reference = state.front.reference()
+        status.pareto.size, status.pareto.hypervolume = len(state.front.ids()), state.front.hypervolume()
+        status.pareto.reference_point.extend((reference * state.signs).tolist() if len(reference) else [])
     if status.state not in ENDED:
-        status.rate = pace.rate(study.clock(), ledger.finished)
+        status.rate = meter.rate(study.clock(), state.finished)
         if status.rate and status.budget and status.state == pb.STUDY_STATE_RUNNING:
-            status.seconds_left = (status.budget - ledger.finished) / status.rate
+            status.seconds_left = (status.budget - state.finished) / status.rate
     return status
 
 
-def full_status(study: Study, pace: Pace, with_workers: bool = False) -> pb.Status:
-    status, now = summary(study, pace), study.clock()
+def full_status(study: Study, meter: RateMeter, with_workers: bool = False) -> pb.Status:
+    status, now = summary(study, meter), study.clock()
     if best := best_trial(study):
         status.best.CopyFrom(pb.Best(params=to_values(study.params(best.x))))
         status.best.MergeFrom(best)
     for name, numbers in study.optimizer.insights().items():
-        sign = study.ledger.signs[0] if name.endswith("_value") else 1.0
+        sign = study.state.signs[0] if name.endswith("_value") else 1.0
         status.insights.add(name=name, values=(sign * np.atleast_1d(numbers)).tolist())
-    for message, count in Counter(study.ledger.standings.failures).most_common(_FAILURES_SHOWN):
+    for message, count in Counter(study.state.statistics.failures).most_common(_FAILURES_SHOWN):
         status.failures.add(message=message, count=count)
-    for name, seen in study.ledger.leases.roster.present(now)[:_WORKERS_SHOWN] if with_workers else ():
+    for name, seen in study.state.leases.workers.present(now)[:_WORKERS_SHOWN] if with_workers else ():
         status.workers.add(
             name=name,
             holding=seen.holding,

@@ -1,0 +1,1 @@
+"""The SQLite file: writing events, reading them back, and recovery."""

@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, Generic, TypeVar
 
+import numpy as np
+
 from optim_core.arrays import Floats, Rng
 from optim_core.options import NoOptions
 from optim_core.state import Stateful
@@ -30,10 +32,23 @@ class Task:
     budget: int | None = None
     objectives: int = 1
     noisy: bool = False
+    choices: tuple[slice, ...] = ()  # the coordinates of each choice: one per value, or one for two values
+    # Where a coordinate's parameter is 0, in the coordinate's units. NaN for a choice or a logarithm.
+    origin: Floats | None = None
+    snap: Callable[[Floats], Floats] = np.copy  # rows of coordinates, moved to what would be evaluated
 
     @property
     def dim(self) -> int:
         return len(self.lower)
+
+
+@dataclass(frozen=True)
+class Results:
+    """All that evaluations returned, a row for each."""
+
+    x: Floats
+    scores: Floats
+    constraints: Floats  # met at 0 or below; no columns if only a summed violation was told
 
 
 class Algorithm(Stateful, ABC, Generic[Options]):
@@ -49,7 +64,10 @@ class Algorithm(Stateful, ABC, Generic[Options]):
     options_type: ClassVar[type] = NoOptions
     presets: ClassVar[Mapping[str, Preset]] = {}  # a paper's options, given the dimension
     multi_objective: ClassVar[bool] = False
+    avoids_repeats: ClassVar[bool] = False  # in any space; in a discrete one every algorithm does
     note_width: int = 0
+    # While this is true, it gets `observe` and `see_pending`, and its proposals are not mutated.
+    is_modelling: bool = False
 
     def __init__(self, task: Task, options: Options, rng: Rng) -> None:
         self.task = task
@@ -67,7 +85,16 @@ class Algorithm(Stateful, ABC, Generic[Options]):
 
     @abstractmethod
     def inject(self, x: Floats, scores: Floats) -> None:
-        """Learn from points that this algorithm did not propose."""
+        """Learn from points that this algorithm did not propose. They count towards no schedule."""
+
+    def observe(self, results: Results) -> None:
+        """Every evaluation, whoever proposed it, before `accept` or `inject` gets it."""
+
+    def see_pending(self, x: Floats) -> None:
+        """Before `propose`: every point that is out, as it was handed out, whoever proposed it."""
+
+    def resume(self, spent: int) -> None:
+        """It replaces an algorithm that had this many results of the budget. `inject` then brings them."""
 
     def forget(self, notes: Floats) -> None:
         """These candidates will never return."""
@@ -80,10 +107,10 @@ class Algorithm(Stateful, ABC, Generic[Options]):
         return {}
 
 
-def require_memory(numbers: int, mend: str) -> None:
+def require_memory(numbers: int, remedy: str) -> None:
     """Refuse a model of this many float64 numbers if it is past the limit, before it is allocated."""
     if 8 * numbers > MAX_MODEL_BYTES:
         raise ValueError(
             f"the algorithm would need {8 * numbers / 2**30:.1f} GiB, "
-            f"and the limit is {MAX_MODEL_BYTES / 2**30:.0f} GiB: {mend}"
+            f"and the limit is {MAX_MODEL_BYTES / 2**30:.0f} GiB: {remedy}"
         )

@@ -27,12 +27,21 @@ def create(
     objectives: int = 1,
     noisy: bool = False,
     x0: ArrayLike | None = None,
+    constraints: int = 0,
     **options: Any,
 ) -> Optimizer:
     """An optimizer over a box. With `bounded=False` the box only says where to start."""
     space = Space.box(lower, upper, bounded)
     return create_in(
-        space, algorithm, options, seed=seed, budget=budget, objectives=objectives, noisy=noisy, x0=x0
+        space,
+        algorithm,
+        options,
+        seed=seed,
+        budget=budget,
+        objectives=objectives,
+        noisy=noisy,
+        x0=x0,
+        constraints=constraints,
     )
 
 
@@ -46,16 +55,13 @@ def create_in(
     objectives: int = 1,
     noisy: bool = False,
     x0: ArrayLike | None = None,
+    constraints: int = 0,
 ) -> Optimizer:
     """An optimizer over any space. `x0` is evaluated first, and models start around it."""
     seed = None if seed is None else whole_number("seed", seed, 0, math.inf)
     budget = None if budget is None else whole_number("budget", budget, 1)
     objectives = whole_number("objectives", objectives, 1)
-    if noisy and objectives > 1:
-        raise ValueError(
-            f"a noisy search recommends one point, so it takes one objective, not {objectives}; "
-            "combine the objectives, or leave noisy off and average within the evaluation"
-        )
+    constraints = whole_number("constraints", constraints, 0)
     if algorithm == "auto" and objectives > 1:
         algorithm = "gde3"
     kind = algorithm_type(algorithm)
@@ -77,13 +83,17 @@ def create_in(
             raise ValueError(f"x0: {reason}")
         start = space.encode(space.nearest(guess))[0]
     task = Task(
-        space.lower, space.upper, space.floor, space.ceiling, space.step, start, budget, objectives, noisy
+        *(space.lower, space.upper, space.floor, space.ceiling, space.step),
+        *(start, budget, objectives, noisy),
+        choices=space.choices,
+        origin=space.origin,
+        snap=space.snap,
     )
     settings: object = build_options(kind.options_type, given, algorithm)
     if task.dim == 0:  # every parameter is fixed, and there is nothing for an algorithm to model
         kind, settings = algorithm_type("random"), NoOptions()
     search = kind(task, settings, seeded(seed))
-    optimizer = Optimizer(algorithm, space, search)
+    optimizer = Optimizer(algorithm, space, search, constraints)
     if x0 is not None:
         optimizer.enqueue(x0)
     return optimizer

@@ -38,7 +38,7 @@ def as_ids(given: ArrayLike) -> Ints:
 
 def as_values(given: ArrayLike, count: int, objectives: int) -> Floats:
     """Flat, a candidate's objectives side by side."""
-    values = np.ascontiguousarray(given, _FLOAT64)
+    values = np.ascontiguousarray(_unmasked(given), _FLOAT64)
     if values.size != count * objectives:
         raise ValueError(f"{count} candidates need {count * objectives} values, not {values.size}")
     if values.ndim == 1:
@@ -51,10 +51,31 @@ def as_values(given: ArrayLike, count: int, objectives: int) -> Floats:
 def as_violations(given: ArrayLike | None, count: int) -> Floats:
     if given is None:
         return NOTHING
-    violations = np.ascontiguousarray(given, _FLOAT64)
+    violations = np.ascontiguousarray(_unmasked(given), _FLOAT64)
     if violations.shape != (count,):
         raise ValueError(f"{count} candidates need {count} violations, not shape {violations.shape}")
     return violations
+
+
+def as_constraints(given: ArrayLike, count: int, declared: int) -> Floats:
+    """A row for each candidate. Any width will do if none was declared."""
+    try:
+        rows = np.asarray(_unmasked(given), _FLOAT64)
+    except ValueError:
+        raise ValueError("constraints need an equally long row of numbers for each candidate") from None
+    if rows.ndim == 1 and (count == 1 or (len(rows) == count and declared <= 1)):
+        rows = rows.reshape(count, -1 if count else declared)
+    if rows.ndim != 2 or len(rows) != count or declared not in (0, rows.shape[1]):
+        each = f" of {declared}" if declared else ""
+        raise ValueError(f"{count} candidates need {count} rows{each} constraints, not shape {rows.shape}")
+    return rows
+
+
+def total_violations(constraints: Floats, violations: Floats) -> Floats:
+    """What each row exceeds 0 by in all, or the violation that was told if that is more. NaN if it failed."""
+    with np.errstate(invalid="ignore"):
+        total: Floats = (constraints.clip(0.0, 1e300) + 0.0 * constraints).sum(axis=1)
+    return np.maximum(total, violations) if len(violations) else total
 
 
 def as_points(given: ArrayLike, space: Space) -> Floats:
@@ -68,3 +89,16 @@ def as_points(given: ArrayLike, space: Space) -> Floats:
     for row, reason in space.rejections(points).items():
         raise ValueError(f"point {row}: {reason}")
     return space.nearest(points)
+
+
+def _unmasked(given: Any) -> Any:
+    """A masked number is a missing one, but NumPy would convert it to what lies under the mask."""
+    if type(given) is np.ndarray:
+        return given
+    if isinstance(given, list | tuple):
+        return [item if type(item) is float else _unmasked(item) for item in given]
+    return (
+        np.ma.filled(given.astype(_FLOAT64), np.nan)
+        if hasattr(given, "mask") and np.ma.isMA(given)
+        else given
+    )

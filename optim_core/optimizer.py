@@ -7,16 +7,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from optim_core.algorithm import Algorithm, Insights
+from optim_core.algorithm import Algorithm, Insights, Results
 from optim_core.arrays import Bools, Floats, Ints
-from optim_core.inputs import INT64, as_ids, as_points, as_values, as_violations, whole_number
+from optim_core.discrete import Mutation, TakenPoints
+from optim_core.inputs import (
+    INT64,
+    as_constraints,
+    as_ids,
+    as_points,
+    as_values,
+    as_violations,
+    total_violations,
+    whole_number,
+)
 from optim_core.kernels.draws import spawn
-from optim_core.noise import Race, Recommendation
+from optim_core.noise import Recommendation, Reevaluation
 from optim_core.pending import Pending, fill_scores, not_pending
-from optim_core.seen import Seen
+from optim_core.recent import RecentPoints
 from optim_core.space import Space
-from optim_core.state import Stateful
-from optim_core.stirring import Stirring
+from optim_core.state import VERSION, OutdatedState, State, Stateful, checksum_of_shapes
 
 _RECALLS = 3  # how often in one ask a repeated proposal is answered from memory, before it is moved instead
 
@@ -24,25 +33,30 @@ _RECALLS = 3  # how often in one ask a repeated proposal is answered from memory
 class Optimizer(Stateful):
     """Minimizes. Made by `optim_core.create`."""
 
-    def __init__(self, name: str, space: Space, algorithm: Algorithm[Any]) -> None:
+    def __init__(self, name: str, space: Space, algorithm: Algorithm[Any], constraints: int = 0) -> None:
         task = algorithm.task
         self.name = name
         self.space = space
         self.algorithm = algorithm
         self.next_id = 1
         self._budget = task.budget or 0
-        self._forgotten = 0
+        self._constraints = constraints
+        self._free_ids = 0  # ids below `next_id` that cost no budget: forgotten ones, and a warm start's
         self._surplus = 0  # answers from memory, which cost no budget, less repeats, which do
         self._pending = Pending(task.dim, algorithm.note_width)
-        # Candidates that the algorithm did not propose, as values; the note says whether the race did.
+        # Candidates that the algorithm did not propose, as values. The note marks a noisy repeat.
         self._outside = Pending(len(space.parameters), 1)
         self._queue = np.empty((0, len(space.parameters)))
-        self._stirring = Stirring(space, spawn(algorithm.rng)) if len(space.grid) else None
-        self._race = Race(space) if task.noisy else None
-        is_remembered = space.is_discrete and not task.noisy
-        self._seen = Seen(space, task.objectives, spawn(algorithm.rng)) if is_remembered else None
+        self._mutation = Mutation(space, spawn(algorithm.rng)) if len(space.grid) else None
+        self._noise = Reevaluation(space) if task.noisy and task.objectives == 1 else None
+        self._taken: TakenPoints | RecentPoints | None = None
+        if not task.noisy and (space.is_discrete or algorithm.avoids_repeats):
+            # An algorithm's own draws do not depend on whether its repeats are avoided.
+            rng = spawn(algorithm.rng if space.is_discrete else algorithm.rng.copy())
+            self._taken = (TakenPoints if space.is_discrete else RecentPoints)(space, task.objectives, rng)
         arguments = repr((name, algorithm.options, task.objectives, task.noisy)).encode()
-        self._fingerprint = zlib.crc32(space.layout.tobytes() + arguments)
+        widths = checksum_of_shapes(self._arrays(), first_axis=1)
+        self._fingerprint = zlib.crc32(space.layout.tobytes() + arguments, widths)
         self._make_scratch(0)
 
     @property
@@ -53,18 +67,23 @@ class Optimizer(Stateful):
     @property
     def exhausted(self) -> bool:
         """Whether every point of a discrete space has been handed out or injected."""
-        return self._seen is not None and self._seen.free == 0
+        return self._taken is not None and self._taken.free == 0
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether an `ask` may take many milliseconds, because the algorithm fits models."""
+        return self.algorithm.is_modelling
 
     def ask(self, count: int = 1) -> tuple[Ints, Floats]:
         """New candidates: consecutive ids, and a row of values for each. Fewer only when `exhausted`."""
         if type(count) is not int or count < 0:
             count = whole_number("the number of candidates", count, 0)
-        if self._race is None and not len(self._queue):
+        if self._noise is None and not len(self._queue):
             return self._propose(count)
         first = self.next_id
         x = self._dequeue(count)
-        if self._race is not None and len(x) < count:
-            repeats = self._race.repeats(count - len(x), self.next_id - 1 - self._forgotten, self._budget)
+        if self._noise is not None and len(x) < count:
+            repeats = self._noise.repeats(count - len(x), self.next_id - 1 - self._free_ids, self._budget)
             if len(repeats):
                 self._hand_out(np.arange(self.next_id, self.next_id + len(repeats)), repeats, is_repeat=True)
                 self._add_surplus(-len(repeats))
@@ -74,15 +93,25 @@ class Optimizer(Stateful):
         x = np.concatenate([x, self._propose(count - len(x))[1]])
         return np.arange(first, self.next_id), x
 
-    def tell(self, ids: ArrayLike, values: ArrayLike, violations: ArrayLike | None = None) -> None:
+    def tell(
+        self,
+        ids: ArrayLike,
+        values: ArrayLike,
+        violations: ArrayLike | None = None,
+        constraints: ArrayLike | None = None,
+    ) -> None:
         """Results for any pending candidates, in any order. NaN or an infinite value is a failure.
 
-        `values` has a column per objective if there are several. A violation is 0 for a feasible point.
+        `values` has a column per objective if there are several. `constraints` has a row per candidate,
+        and each is met at 0 or below. In its place, `violations` gives their sum: 0 for a feasible point.
         """
         ids = as_ids(ids)
         count = len(ids)
         values = as_values(values, count, self.algorithm.task.objectives)
-        violations = as_violations(violations, count)
+        violations, rows = as_violations(violations, count), None
+        if constraints is not None:
+            rows = as_constraints(constraints, count, self._constraints)
+            violations = total_violations(rows, violations)
         if len(self._scratch[0]) != count:
             self._make_scratch(count)
         coordinates, notes, scores = self._scratch
@@ -90,27 +119,36 @@ class Optimizer(Stateful):
             fill_scores(values, violations, scores)
             coordinates, notes, x, is_repeat = self._withdraw(ids, is_outside)
             outside_ids, outside_scores = ids[is_outside], scores[is_outside]
-            if self._race is not None and is_repeat.any():
-                self._race.record(outside_ids[is_repeat], x[is_repeat], outside_scores[is_repeat], True)
+            if self.algorithm.is_modelling:
+                points = np.empty((count, coordinates.shape[1]))
+                points[is_outside], points[~is_outside] = self.space.encode(x), coordinates
+                self._show(points, scores, rows)
+            if self._noise is not None:
+                self._noise.results += int(np.count_nonzero(~is_repeat))
+            if self._noise is not None and is_repeat.any():
+                self._noise.record(outside_ids[is_repeat], x[is_repeat], outside_scores[is_repeat], True)
             if not is_repeat.all():
                 self._learn_outside(outside_ids[~is_repeat], x[~is_repeat], outside_scores[~is_repeat])
             ids, scores = ids[~is_outside], scores[~is_outside]
         else:
             self._pending.take(ids, coordinates, notes, values, violations, scores)
+            if self.algorithm.is_modelling and count:
+                self._show(coordinates, scores, rows)
         if len(ids):
-            if self._seen is not None:
-                self._seen.record(coordinates, scores)
-            elif self._race is not None:
-                self._race.record(ids, self.space.decode(coordinates), scores)
+            if self._taken is not None:
+                self._taken.record(coordinates, scores)
+            elif self._noise is not None:
+                self._noise.record(ids, self.space.decode(coordinates), scores)
+                self._noise.results += len(ids)
             self.algorithm.accept(coordinates, notes, scores)
 
     def forget(self, ids: ArrayLike) -> None:
         """Drop candidates that will never return. Their points may be handed out again."""
         ids = as_ids(ids)
         coordinates, notes, x, _ = self._withdraw(ids, self._outside.holds(ids))
-        self._forgotten += len(ids)
-        if self._seen is not None:
-            self._seen.release(np.concatenate([coordinates, self.space.encode(x)]))
+        self._free_ids += len(ids)
+        if self._taken is not None:
+            self._taken.release(np.concatenate([coordinates, self.space.encode(x)]))
         if len(notes):
             self.algorithm.forget(notes)
 
@@ -120,6 +158,7 @@ class Optimizer(Stateful):
         values: ArrayLike,
         violations: ArrayLike | None = None,
         ids: ArrayLike | None = None,
+        constraints: ArrayLike | None = None,
     ) -> None:
         """Results for points that were evaluated elsewhere. `ids` only label them in a recommendation."""
         points = as_points(x, self.space)
@@ -128,10 +167,16 @@ class Optimizer(Stateful):
         if len(labels) != count:
             raise ValueError(f"{count} points need {count} ids, not {len(labels)}")
         scores = np.empty((count, 1 + objectives))
-        fill_scores(as_values(values, count, objectives), as_violations(violations, count), scores)
+        violations, rows = as_violations(violations, count), None
+        if constraints is not None and count:
+            rows = as_constraints(constraints, count, self._constraints)
+            violations = total_violations(rows, violations)
+        fill_scores(as_values(values, count, objectives), violations, scores)
         if count:
-            if self._seen is not None:
-                self._seen.claim(self.space.encode(points), again=True)
+            if self.algorithm.is_modelling:
+                self._show(self.space.encode(points), scores, rows)
+            if self._taken is not None:
+                self._taken.claim(self.space.encode(points), again=True)
             self._learn_outside(labels, points, scores)
 
     def enqueue(self, x: ArrayLike) -> None:
@@ -144,9 +189,28 @@ class Optimizer(Stateful):
         if len(ids) != len(points) or np.any(np.diff(ids, prepend=self.next_id - 1) <= 0):
             raise ValueError(f"give one id for each point, rising from {self.next_id} or above")
         if len(ids):
-            if self._seen is not None:
-                self._seen.claim(self.space.encode(points), again=True)
+            if self._taken is not None:
+                self._taken.claim(self.space.encode(points), again=True)
+            self._free_ids += int(ids[-1]) + 1 - self.next_id - len(ids)
             self._hand_out(ids, points)
+
+    def skip_ids(self, next_id: int) -> None:
+        """Go on from this id. Those passed over, such as a warm start's, cost no budget."""
+        next_id = whole_number("the next id", next_id, self.next_id)
+        self._free_ids += next_id - self.next_id
+        self.next_id = next_id
+
+    def resume(self, spent: int, next_id: int = 1) -> None:
+        """Make a new optimizer stand in for one that had `spent` results of the budget.
+
+        Then `inject` all results, `adopt` what is pending, and `skip_ids` to the first unused id.
+        """
+        spent, self.next_id = whole_number("spent", spent, 0), whole_number("the next id", next_id, 1)
+        self._free_ids = self.next_id - 1 - spent
+        self._queue = self._queue[:0]
+        if self._noise is not None:
+            self._noise.results = spent
+        self.algorithm.resume(spent)
 
     def set_budget(self, budget: int) -> None:
         """How many candidates will be evaluated in all; 0 if that is not known."""
@@ -154,57 +218,81 @@ class Optimizer(Stateful):
         self.algorithm.set_budget(self._algorithm_budget())
 
     def recommendation(self) -> Recommendation | None:
-        """None unless the search is noisy and has a result. It is cheap, and changes nothing."""
-        return None if self._race is None else self._race.recommendation()
+        """None unless it is noisy, with one objective, and has a result. It changes nothing."""
+        return None if self._noise is None else self._noise.recommendation()
 
     def insights(self) -> Insights:
         return self.algorithm.insights()
 
+    def state(self) -> State:
+        """Named arrays, from which `restore` continues bit for bit."""
+        state = super().state()
+        return {**state, "version": np.array(VERSION), "shapes": np.array(checksum_of_shapes(state))}
+
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         """Continue from `state()` of an optimizer that was made with the same arguments."""
-        # Kernels do not check their indices, so arrays of another size must never get in.
-        if state.get("_fingerprint") != self._fingerprint:
+        arrays = dict(state)
+        if (version := int(arrays.pop("version", 1))) != VERSION:
+            raise OutdatedState(
+                f"this state belongs to another algorithm or version: it has version {version}, not {VERSION}"
+            )
+        if arrays.get("_fingerprint") != self._fingerprint:
             raise ValueError("this state belongs to another algorithm or version, or other bounds or options")
-        super().restore(state)
+        # Kernels do not check their indices, so arrays of another size must never get in.
+        if arrays.pop("shapes", None) != checksum_of_shapes(arrays):
+            raise ValueError(
+                "this state is damaged: an array is missing, or has another shape than was saved"
+            )
+        super().restore(arrays)
 
     def _propose(self, count: int) -> tuple[Ints, Floats]:
         """Hand out the algorithm's own candidates."""
-        if self._seen is not None:
-            count = min(count, self._seen.free)
+        if self._taken is not None:
+            count = min(count, self._taken.free)
         if count == 0:
             return np.empty(0, np.int64), np.empty((0, len(self.space.parameters)))
         coordinates = np.empty((count, len(self.space.lower)))
         notes = np.zeros((count, self.algorithm.note_width))
-        self.algorithm.propose(coordinates, notes)
-        if self._stirring is not None:
-            self._stirring.stir(coordinates)
-        if self._seen is not None:
-            self._replace_repeats(self._seen, coordinates, notes)
+        if self.algorithm.is_modelling:
+            outside = self.space.encode(self._outside.points(len(self.space.parameters)))
+            own = self.space.snap(self._pending.points(len(self.space.lower)))
+            self.algorithm.see_pending(np.vstack([outside, own]))
+        self._fill(coordinates, notes)
+        if self._taken is not None:
+            self._replace_repeats(self._taken, coordinates, notes)
         ids = np.empty(count, INT64)
         self._pending.add(ids, coordinates, notes, self.next_id)
         self.next_id += count
         return ids, coordinates if self.space.is_plain else self.space.decode(coordinates)
 
-    def _replace_repeats(self, seen: Seen, coordinates: Floats, notes: Floats) -> None:
+    def _fill(self, coordinates: Floats, notes: Floats) -> None:
+        self.algorithm.propose(coordinates, notes)
+        if self._mutation is not None and not self.algorithm.is_modelling:
+            self._mutation.apply(coordinates)
+
+    def _show(self, coordinates: Floats, scores: Floats, constraints: Floats | None) -> None:
+        rows = np.empty((len(scores), 0)) if constraints is None else constraints
+        self.algorithm.observe(Results(self.space.snap(coordinates), scores, rows))
+
+    def _replace_repeats(self, taken: TakenPoints | RecentPoints, coordinates: Floats, notes: Floats) -> None:
         scores = np.empty((len(notes), 1 + self.algorithm.task.objectives))
         for attempt in range(_RECALLS + 1):
-            recalled = seen.settle(coordinates, notes, scores, recall=attempt < _RECALLS)
+            recalled = taken.settle(coordinates, notes, scores, recall=attempt < _RECALLS)
             if not recalled:
                 return
             coordinates, notes, scores = coordinates[:recalled], notes[:recalled], scores[:recalled]
             self._add_surplus(recalled)
             self.algorithm.accept(coordinates, notes, scores)
-            self.algorithm.propose(coordinates, notes)
-            if self._stirring is not None:
-                self._stirring.stir(coordinates)
+            self._fill(coordinates, notes)
 
     def _dequeue(self, count: int) -> Floats:
         """Hand out up to `count` points of the queue."""
         x = np.empty((0, len(self.space.parameters)))
         while len(x) < count and len(self._queue):
             points, self._queue = self._queue[: count - len(x)], self._queue[count - len(x) :]
-            if self._seen is not None:
-                points = points[self._seen.claim(self.space.encode(points), again=False)]
+            if self._taken is not None:
+                was_free = self._taken.claim(self.space.encode(points), again=False)
+                points = points[was_free] if self.space.is_discrete else points
             x = np.concatenate([x, points])
         if len(x):
             self._hand_out(np.arange(self.next_id, self.next_id + len(x)), x)
@@ -224,16 +312,16 @@ class Optimizer(Stateful):
         coordinates, notes = self._pending.pop(ids[~is_outside], len(self.space.lower))
         x, flags = self._outside.pop(outside_ids, len(self.space.parameters))
         is_repeat = flags[:, 0] > 0
-        if self._race is not None:
-            self._race.returned(x[is_repeat])
+        if self._noise is not None:
+            self._noise.returned(x[is_repeat])
         return coordinates, notes, x, is_repeat
 
     def _learn_outside(self, ids: Ints, x: Floats, scores: Floats) -> None:
         coordinates = self.space.encode(x)
-        if self._seen is not None:
-            self._seen.record(coordinates, scores)
-        elif self._race is not None:
-            self._race.record_history(ids, x, scores)
+        if self._taken is not None:
+            self._taken.record(coordinates, scores)
+        elif self._noise is not None:
+            self._noise.record_history(ids, x, scores)
         self.algorithm.inject(coordinates, scores)
 
     def _add_surplus(self, results: int) -> None:

@@ -48,6 +48,10 @@ class Pending(Stateful):
         self.take(ids, x, notes, NOTHING, NOTHING, np.empty((0, 2)))
         return x, notes
 
+    def points(self, dim: int) -> Floats:
+        """A copy of those that are out, oldest first."""
+        return self.rows[np.flatnonzero(self.index[: self.end, _IS_OUT]), :dim]
+
     def holds(self, ids: Ints) -> Bools:
         is_held = np.empty(len(ids), np.bool_)
         _find(self.index, self.end, ids, is_held)

@@ -1,5 +1,6 @@
 """Saving an object to named arrays, and restoring it bit for bit."""
 
+import zlib
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -7,6 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 State = dict[str, NDArray[Any]]
+
+# Raise it when a stored attribute changes its name or its meaning. States from before there was one are 1.
+VERSION = 2
+
+
+class OutdatedState(ValueError):
+    """The state was saved by another version."""
+
+
+def checksum_of_shapes(state: Mapping[str, NDArray[Any]], first_axis: int = 0) -> int:
+    """Of each array's name, type and shape from `first_axis` on."""
+    arrays = ((key, np.asarray(state[key])) for key in sorted(state))
+    shapes = [(key, a.dtype.str, a.ndim, a.shape[first_axis:]) for key, a in arrays if a.ndim]
+    return zlib.crc32(repr(shapes).encode())
 
 
 class Stateful:
@@ -18,6 +33,11 @@ class Stateful:
 
     def state(self) -> State:
         return {key: np.array(getattr(owner, name)) for key, owner, name in self._leaves("")}
+
+    def _arrays(self) -> State:
+        """The arrays of its state, not copied."""
+        values = ((key, getattr(owner, name)) for key, owner, name in self._leaves(""))
+        return {key: value for key, value in values if isinstance(value, np.ndarray)}
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         """Continue from `state()` of an object that was made with the same arguments."""

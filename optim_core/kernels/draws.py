@@ -36,6 +36,15 @@ def random_word(rng: Rng) -> np.uint64:
 
 
 @subroutine
+def mixed(number: int) -> int:
+    """A hash: the finaliser of Steele, Lea and Flood's SplitMix64, cut to 63 bits."""
+    word = np.uint64(number) + np.uint64(0x9E3779B97F4A7C15)
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return int(np.int64((word ^ (word >> np.uint64(31))) >> np.uint64(1)))
+
+
+@subroutine
 def uniform(rng: Rng) -> float:
     """In [0, 1)."""
     return float(np.int64(random_word(rng) >> np.uint64(11))) * 2.0**-53

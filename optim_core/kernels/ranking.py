@@ -39,6 +39,12 @@ def copy_row(source: Floats, i: int, target: Floats, j: int) -> None:
 
 
 @subroutine
+def swap_rows(rows: Floats, i: int, j: int) -> None:
+    for k in range(rows.shape[1]):
+        rows[i, k], rows[j, k] = rows[j, k], rows[i, k]
+
+
+@subroutine
 def has_failed(scores: Floats, i: int) -> bool:
     return bool(scores[i, VIOLATION] == np.inf)
 

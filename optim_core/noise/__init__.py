@@ -1,5 +1,5 @@
 """Noisy searches: promising points are evaluated again, and compared by their means."""
 
-from optim_core.noise.race import Race, Recommendation
+from optim_core.noise.reevaluation import Recommendation, Reevaluation
 
-__all__ = ["Race", "Recommendation"]
+__all__ = ["Recommendation", "Reevaluation"]

@@ -7,8 +7,7 @@ from asktell_bench import design
 from core.pool import Pool, make, optimum, rastrigin, rotated_ellipsoid, sphere
 from optim_core.algorithms.auto.fold import Fold
 from optim_core.factory import create_in
-from optim_core.parameter import Parameter
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 
 def rosenbrock(x):

@@ -3,8 +3,7 @@ import pytest
 
 from core.pool import Pool, make, optimum, rotated_ellipsoid, sphere
 from optim_core.factory import create_in
-from optim_core.parameter import Parameter
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 
 def test_the_full_form_learns_a_rotation_that_the_diagonal_one_cannot():

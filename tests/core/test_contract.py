@@ -14,9 +14,8 @@ from core.pool import Pool, make, optimum, rastrigin, sphere
 from optim_core import ALGORITHMS
 from optim_core.factory import create_in
 from optim_core.options import describe_options
-from optim_core.parameter import Parameter
 from optim_core.registry import algorithm_type
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 # Options that bring in other code than the defaults do.
 VARIANTS = {

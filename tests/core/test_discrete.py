@@ -7,8 +7,7 @@ from optim_core import Optimizer
 from optim_core.algorithm import Algorithm, Task
 from optim_core.factory import create_in
 from optim_core.kernels.draws import seeded
-from optim_core.parameter import Parameter
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 SMALL = Space(
     [Parameter("n", 1, 12, step=1, log=True), Parameter("c", choices=4), Parameter("s", 0, 1, step=0.25)]
@@ -115,7 +114,7 @@ def test_a_converged_search_is_answered_from_memory_a_bounded_number_of_times(pa
     assert len(told) == search.proposed
     assert np.array_equal(space.decode(told[:, :-2].copy()).sum(axis=1), told[:, -1])
     assert search.budget == 1000 + search.proposed - 1500
-    assert sum(array.nbytes for key, array in optimizer.state().items() if "_seen" in key) < 70 * 1500
+    assert sum(array.nbytes for key, array in optimizer.state().items() if "_taken" in key) < 70 * 1500
 
 
 def test_discrete_parameters_keep_moving_without_any_spread():

@@ -6,8 +6,7 @@ import pytest
 from asktell_bench import design
 from optim_core import create
 from optim_core.factory import create_in
-from optim_core.parameter import Parameter
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 SPHERE = design.noisy_sphere(5)
 

@@ -6,8 +6,7 @@ import pytest
 from asktell_bench import design
 from optim_core import create
 from optim_core.factory import create_in
-from optim_core.parameter import Parameter
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 INTEGERS = [Parameter("n", 1, 40, step=1, log=True), Parameter("c", choices=3), Parameter("m", -4, 4, step=1)]
 KINDS = {
@@ -100,7 +99,7 @@ def test_invalid_calls_change_nothing(kind):
         ({"budget": 10**30}, "budget must be at most"),
         ({"objectives": 0}, "objectives must be"),
         ({"objectives": 2}, "use gde3"),
-        ({"objectives": 2, "noisy": True}, "takes one objective"),
+        ({"constraints": -1}, "constraints must be"),
     ],
 )
 def test_bad_settings_are_refused_by_name(settings, message):

@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optim_core.factory import create_in
-from optim_core.parameter import Parameter
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 MIXED = [
     Parameter("real", -2, 3),

@@ -6,8 +6,7 @@ import numpy as np
 
 from asktell_bench.design.problem import DesignProblem
 from asktell_bench.problems import Floats
-from optim_core.parameter import Parameter
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 PLATE = 0.0625  # rolled steel comes in sixteenths of an inch
 

@@ -4,8 +4,7 @@ import numpy as np
 
 from asktell_bench.design.problem import DesignProblem
 from asktell_bench.problems import Floats
-from optim_core.parameter import Parameter
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 
 def mixed_sphere(dim: int = 10, instance: int = 0) -> DesignProblem:

@@ -14,8 +14,7 @@ from asktell_server import limits
 from asktell_server.errors import invalid
 from optim_core import Optimizer
 from optim_core.factory import create_in
-from optim_core.parameter import Parameter
-from optim_core.space import Space
+from optim_core.space import Parameter, Space
 
 DEFAULT_LEASE_SECONDS = 60.0
 CHANGEABLE = ("budget", "target", "lease_seconds")

@@ -83,6 +83,12 @@ class Parameter:
         floor, ceiling = (low, high) if self.bounded or self.choices else (-math.inf, math.inf)
         return low, high, floor, ceiling, step
 
+    def origin(self) -> float:
+        """The coordinate at which its value would be 0; NaN if there is none."""
+        if self.choices or self.log:
+            return math.nan
+        return -self.low / self.step if self.step else 0.0
+
     def layout(self, column: int) -> list[float]:
         """Its row of a layout, as `kernels.levels` describes it."""
         if self.choices:

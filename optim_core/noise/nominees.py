@@ -1,4 +1,4 @@
-"""The results from which a race draws its entrants: the best, the latest, and an even sample of all."""
+"""The results from which new contenders are drawn: the best, the latest, and an even sample of all."""
 
 from collections.abc import Iterator
 
@@ -7,7 +7,7 @@ import numpy as np
 from optim_core.arrays import Floats, Ints
 from optim_core.kernels.ranking import VALUE, VIOLATION, best_first
 from optim_core.noise import surface
-from optim_core.noise.field import MAX_VALUE, UNSEEN
+from optim_core.noise.contenders import MAX_VALUE, UNSEEN
 from optim_core.space import Space
 from optim_core.state import Stateful
 
@@ -15,19 +15,19 @@ _KEPT = 128
 _SAMPLED = 2048
 _ID, _IS_TRIED, _X = 2, 3, 4  # a row is a score, then these
 
-Entrant = tuple[Floats, int, float, float]  # a row of values, and its id, violation and first draw
+Nominee = tuple[Floats, int, float, float]  # a row of values, and its id, violation and first draw
 
 
-class Archive(Stateful):
+class Nominees(Stateful):
     def __init__(self, space: Space) -> None:
         self.space = space
         self.best = np.zeros((0, _X + len(space.parameters)))
         self.sample = self.best.copy()
         self.stride = 1  # the sample takes one result in so many
-        self.sifted = 0
+        self.merged = 0
         self.latest = np.zeros((_KEPT, _X + len(space.parameters)))
         self.latest[:, :_ID] = np.inf
-        self.filled = 0  # rows of `latest` that are not sifted yet
+        self.filled = 0  # rows of `latest` that are not merged yet
 
     def add(self, ids: Ints, x: Floats, scores: Floats) -> None:
         if len(ids) > _KEPT:
@@ -35,7 +35,7 @@ class Archive(Stateful):
                 self.add(ids[first : first + _KEPT], x[first : first + _KEPT], scores[first : first + _KEPT])
             return
         if self.filled + len(ids) > _KEPT:
-            self._sift()
+            self._merge_latest()
         rows = self.latest[self.filled : self.filled + len(ids)]
         rows[:, :_ID], rows[:, _ID], rows[:, _X:] = scores, ids, x
         self.filled += len(ids)
@@ -46,9 +46,9 @@ class Archive(Stateful):
         rows = rows[np.isfinite(rows[:, VALUE])]
         return rows[:, _ID].astype(np.int64), rows[:, _X:], rows[:, :_ID]
 
-    def entrants(self, leader: Floats) -> Iterator[Entrant]:
+    def ranked(self, leader: Floats) -> Iterator[Nominee]:
         """Likeliest first: single points, centres of good ones, and the minima of fits at several scales."""
-        self._sift()
+        self._merge_latest()
         if not len(self.best):
             return
         good = self.best[self.best[:, VIOLATION] == self.best[0, VIOLATION]]
@@ -71,26 +71,26 @@ class Archive(Stateful):
         for _ in range(len(self.best)):
             yield from self._next_untried()
 
-    def _sift(self) -> None:
+    def _merge_latest(self) -> None:
         new = self.latest[: self.filled]
         self.best = _ranked(np.vstack([self.best, new]))[:_KEPT]
         if len(self.space.parameters) <= surface.MAX_DIM:
-            self.sample = np.vstack([self.sample, new[-self.sifted % self.stride :: self.stride]])
+            self.sample = np.vstack([self.sample, new[-self.merged % self.stride :: self.stride]])
             if len(self.sample) > _SAMPLED:
                 self.sample, self.stride = self.sample[::2].copy(), 2 * self.stride
-        self.sifted += self.filled
+        self.merged += self.filled
         self.filled = 0
 
-    def _next_untried(self) -> Iterator[Entrant]:
+    def _next_untried(self) -> Iterator[Nominee]:
         for row in np.flatnonzero(self.best[:, _IS_TRIED] == 0)[:1]:
             self.best[row, _IS_TRIED] = 1
             yield _single(self.best[row])
 
-    def _centre(self, rows: Floats) -> Entrant:
+    def _centre(self, rows: Floats) -> Nominee:
         """The errors of good points partly cancel in their mean."""
         return self._unseen(self.space.encode(rows[:, _X:]).mean(axis=0, keepdims=True))
 
-    def _fitted(self, leader: Floats, share: float) -> Iterator[Entrant]:
+    def _fitted(self, leader: Floats, share: float) -> Iterator[Nominee]:
         """The minimum of a fit to the best `share` of the feasible results that have the leader's choices."""
         is_choice = np.array([parameter.choices > 0 for parameter in self.space.parameters])
         is_alike = (self.sample[:, _X:] == leader)[:, is_choice].all(axis=1)
@@ -104,7 +104,7 @@ class Archive(Stateful):
             coordinates[0, is_free] = lowest
             yield self._unseen(coordinates)
 
-    def _unseen(self, coordinates: Floats) -> Entrant:
+    def _unseen(self, coordinates: Floats) -> Nominee:
         return self.space.nearest(self.space.decode(coordinates)), 0, 0.0, UNSEEN
 
 
@@ -114,5 +114,5 @@ def _ranked(rows: Floats) -> Floats:
     return rows[best_first(rows)]
 
 
-def _single(row: Floats) -> Entrant:
+def _single(row: Floats) -> Nominee:
     return row[None, _X:].copy(), int(row[_ID]), float(row[VIOLATION]), float(row[VALUE])

@@ -10,9 +10,9 @@ import numpy as np
 
 from optim_core.arrays import Bools, Floats, Ints, Rng
 from optim_core.kernels import kernel, subroutine
-from optim_core.kernels.draws import below
+from optim_core.kernels.draws import below, mixed
 from optim_core.kernels.levels import LAST, level_of, move_to, other_level
-from optim_core.kernels.ranking import copy_row
+from optim_core.kernels.ranking import copy_row, swap_rows
 from optim_core.space import Space
 from optim_core.state import Stateful
 
@@ -22,7 +22,7 @@ _SIZE, _TAKEN, _USED, _CURSOR = range(4)  # points in all (0: uncounted), claime
 _WALKS = 64
 
 
-class Seen(Stateful):
+class TakenPoints(Stateful):
     def __init__(self, space: Space, objectives: int, rng: Rng) -> None:
         self.space = space
         self.rng = rng
@@ -71,27 +71,18 @@ class Seen(Stateful):
 
 
 @subroutine
-def _mixed(number: int) -> int:
-    """The finaliser of Steele, Lea and Flood's SplitMix64, cut to 63 bits."""
-    word = np.uint64(number) + np.uint64(0x9E3779B97F4A7C15)
-    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return int(np.int64((word ^ (word >> np.uint64(31))) >> np.uint64(1)))
-
-
-@subroutine
 def _key_of(grid: Floats, counts: Ints, coordinates: Floats, i: int) -> int:
     key = 0
     for p in range(len(grid)):
         level = int(level_of(grid, p, coordinates, i))
-        key = key * (int(grid[p, LAST]) + 1) + level if counts[_SIZE] else _mixed(key + level)
+        key = key * (int(grid[p, LAST]) + 1) + level if counts[_SIZE] else mixed(key + level)
     return key
 
 
 @subroutine
 def _slot_of(slots: Ints, key: int) -> int:
     """Where the key is, or would go."""
-    slot = _mixed(key) % len(slots)
+    slot = mixed(key) % len(slots)
     while slots[slot, _KEY] != key and slots[slot, _KEY] != _EMPTY:
         slot = slot + 1 if slot + 1 < len(slots) else 0
     return slot
@@ -134,12 +125,6 @@ def _move_to_free(rng: Rng, grid: Floats, slots: Ints, counts: Ints, coordinates
     return int(counts[_CURSOR])
 
 
-@subroutine
-def _swap_rows(rows: Floats, i: int, j: int) -> None:
-    for k in range(rows.shape[1]):
-        rows[i, k], rows[j, k] = rows[j, k], rows[i, k]
-
-
 @kernel
 def _settle(
     rng: Rng,
@@ -157,8 +142,8 @@ def _settle(
         key = _key_of(grid, counts, coordinates, i)
         slot = _slot_of(slots, key)
         if recall and not math.isnan(known[slot, 0]):
-            _swap_rows(coordinates, i, recalled)
-            _swap_rows(notes, i, recalled)
+            swap_rows(coordinates, i, recalled)
+            swap_rows(notes, i, recalled)
             copy_row(known, slot, scores, recalled)
             recalled += 1
             continue

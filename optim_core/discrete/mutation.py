@@ -14,7 +14,7 @@ _LEVEL, _WAIT = 0, 1
 _TIE_BREAK = 1e-9
 
 
-class Stirring(Stateful):
+class Mutation(Stateful):
     """A parameter that has had one level in many candidates in a row gets another in the next."""
 
     def __init__(self, space: Space, rng: Rng) -> None:
@@ -22,8 +22,8 @@ class Stirring(Stateful):
         self.rng = rng
         self.streaks = np.full((len(space.grid), 2), np.inf)
 
-    def stir(self, coordinates: Floats) -> None:
-        _stir(self.rng, self.space.grid, self.streaks, coordinates)
+    def apply(self, coordinates: Floats) -> None:
+        _mutate(self.rng, self.space.grid, self.streaks, coordinates)
 
 
 @subroutine
@@ -43,7 +43,7 @@ def _break_tie(rng: Rng, coordinates: Floats, i: int, first: int, width: int, ch
 
 
 @kernel
-def _stir(rng: Rng, grid: Floats, streaks: Floats, coordinates: Floats) -> None:
+def _mutate(rng: Rng, grid: Floats, streaks: Floats, coordinates: Floats) -> None:
     for i in range(len(coordinates)):
         for p in range(len(grid)):
             level = level_of(grid, p, coordinates, i)

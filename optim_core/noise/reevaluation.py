@@ -8,20 +8,20 @@ import numpy as np
 
 from optim_core.arrays import Floats, Ints
 from optim_core.kernels.ranking import VALUE, VIOLATION
-from optim_core.noise import field
-from optim_core.noise.archive import Archive
+from optim_core.noise import contenders
+from optim_core.noise.nominees import Nominees
 from optim_core.space import Space
 from optim_core.state import Stateful
 
 _SHARE = 0.2  # of the candidates, at most, before the final
-_FINAL = 0.1  # of the budget, in which the race may take every candidate
+_FINAL = 0.1  # of the budget, in which repeats may take every candidate
 _CONFIRMATION = 0.04  # of the budget, after the final, all for its winner
 _LEAST_CONFIRMATION = 4
 _LEAST_BUDGET = 30  # below this there is neither
 _UPSET = 4.0  # standard errors by which a late leader must beat the winner
-_LEAST_HEAT = 16  # results between two heats
-_HEAT_GROWTH = 0.25
-_MOST_ENTRANTS = 11
+_LEAST_ROUND = 16  # results between two rounds
+_ROUND_GROWTH = 0.25
+_MOST_NOMINEES = 11
 
 
 @dataclass(frozen=True)
@@ -36,19 +36,19 @@ class Recommendation:
     violation: float
 
 
-class Race(Stateful):
-    """At each heat, which come ever more rarely, new entrants join the contenders."""
+class Reevaluation(Stateful):
+    """In each round, and rounds come ever more rarely, nominees join the contenders."""
 
     def __init__(self, space: Space) -> None:
-        self.archive = Archive(space)
-        self.field = np.zeros((field.SEATS, field.COLUMNS))
-        self.points = np.zeros((field.SEATS, len(space.parameters)))
+        self.nominees = Nominees(space)
+        self.table = np.zeros((contenders.CAPACITY, contenders.COLUMNS))
+        self.points = np.zeros((contenders.CAPACITY, len(space.parameters)))
         # The best of many means is still a little lucky, so the winner starts a new one.
-        self.winner = self.field[:1].copy()
+        self.winner = self.table[:1].copy()
         self.winner_point = self.points[:1].copy()
-        self.results = 0
-        self.next_heat = _LEAST_HEAT
-        self.credit = 0.0  # evaluations that the race may take
+        self.results = 0  # paid for from the budget, repeats aside; the optimizer counts them
+        self.next_round = _LEAST_ROUND
+        self.credit = 0.0  # evaluations that repeats may take
         self.final_of = 0  # the budget whose final has begun
 
     def repeats(self, count: int, spent: int, budget: int) -> Floats:
@@ -57,34 +57,33 @@ class Race(Stateful):
         confirmation = max(_LEAST_CONFIRMATION, math.ceil(_CONFIRMATION * budget))
         final = math.ceil(_FINAL * budget)
         confirming = int(min(max(count - (left - confirmation), 0), count, confirmation))
-        racing = count - confirming
-        in_final = int(min(max(racing - (left - confirmation - final), 0), racing))
-        heat = max(_LEAST_HEAT, int(_HEAT_GROWTH * self.results))
-        if in_final and self.final_of != budget and self.results:
+        comparing = count - confirming
+        in_final = int(min(max(comparing - (left - confirmation - final), 0), comparing))
+        length = max(_LEAST_ROUND, int(_ROUND_GROWTH * self.results))
+        if in_final and self.final_of != budget and self.nominees.recent()[0].size:
             self.final_of = budget
-            self._start_heat(final, heat)
-        elif self.results >= self.next_heat and left > final + confirmation:
-            self._start_heat(_SHARE * heat, heat)
-        self.credit = min(self.credit, _SHARE * heat) + _SHARE * count
+            self._start_round(final, length)
+        elif self.results >= self.next_round and left > final + confirmation:
+            self._start_round(_SHARE * length, length)
+        self.credit = min(self.credit, _SHARE * length) + _SHARE * count
         if confirming and not self._has_winner():
-            confirming, racing, in_final = 0, count, count
-        allowed = min(max(int(self.credit), in_final), racing)
+            confirming, comparing, in_final = 0, count, count
+        allowed = min(max(int(self.credit), in_final), comparing)
         x = np.empty((allowed, self.points.shape[1]))
-        chosen = field.choose(self.field, self.points, x) if allowed else 0
+        chosen = contenders.choose(self.table, self.points, x) if allowed else 0
         self.credit = max(self.credit - chosen, 0.0)
         return np.vstack([x[:chosen], self.winner_point.repeat(confirming, 0)]) if confirming else x[:chosen]
 
     def record(self, ids: Ints, x: Floats, scores: Floats, are_repeats: bool = False) -> None:
-        field.record(self.field, self.points, ids, x, scores, not are_repeats)
-        if self.winner[0, field.IS_IN]:
-            field.record(self.winner, self.winner_point, ids, x, scores, False)
+        contenders.record(self.table, self.points, ids, x, scores, not are_repeats)
+        if self.winner[0, contenders.IS_IN]:
+            contenders.record(self.winner, self.winner_point, ids, x, scores, False)
         if not are_repeats:
-            self.archive.add(ids, x, scores)
-            self.results += len(ids)
+            self.nominees.add(ids, x, scores)
 
     def record_history(self, ids: Ints, x: Floats, scores: Floats) -> None:
         """Results from outside. The points that they repeat most, or repeat soon, become contenders."""
-        recent = self.archive.recent()
+        recent = self.nominees.recent()
         self.record(ids, x, scores)
         ids, x, scores = (np.concatenate(pair) for pair in zip(recent, (ids, x, scores), strict=True))
         keys = np.ascontiguousarray(x).view(f"V{x.itemsize * x.shape[1]}").ravel()
@@ -93,24 +92,28 @@ class Race(Stateful):
         )
         repeated = np.unique(groups[len(recent[0]) :])
         repeated = repeated[counts[repeated] > 1]
-        for group in repeated[np.argsort(counts[repeated], kind="stable")][1 - field.SEATS :].tolist():
+        for group in repeated[np.argsort(counts[repeated], kind="stable")][
+            1 - contenders.CAPACITY :
+        ].tolist():
             first = int(firsts[group])
-            is_seated = ((self.points == x[first]).all(axis=1) & (self.field[:, field.IS_IN] > 0)).any()
-            if not is_seated and math.isfinite(scores[first, VALUE]):
+            is_contender = (
+                (self.points == x[first]).all(axis=1) & (self.table[:, contenders.IS_IN] > 0)
+            ).any()
+            if not is_contender and math.isfinite(scores[first, VALUE]):
                 violation, draw = float(scores[first, VIOLATION]), float(scores[first, VALUE])
-                field.enter(self.field, self.points, x, first, int(ids[first]), violation, draw)
+                contenders.enter(self.table, self.points, x, first, int(ids[first]), violation, draw)
                 later = np.flatnonzero(groups == group)[1:]
                 self.record(ids[later], x[later], scores[later], are_repeats=True)
 
     def returned(self, x: Floats) -> None:
         """These repeats were told or forgotten."""
-        field.returned(self.field, self.points, x)
+        contenders.returned(self.table, self.points, x)
 
     def recommendation(self) -> Recommendation | None:
-        if (seat := field.leader_of(self.field)) < 0:
+        if (row := contenders.leader_of(self.table)) < 0:
             return None
-        leader = _summary(self.field[seat], self.points[seat])
-        if not self.winner[0, field.IS_IN] or self.winner[0, field.COUNT] < _LEAST_CONFIRMATION:
+        leader = _summary(self.table[row], self.points[row])
+        if not self.winner[0, contenders.IS_IN] or self.winner[0, contenders.COUNT] < _LEAST_CONFIRMATION:
             return leader
         winner = _summary(self.winner[0], self.winner_point[0])
         margin = _UPSET * math.hypot(leader.standard_error, winner.standard_error)
@@ -119,30 +122,30 @@ class Race(Stateful):
 
     def _has_winner(self) -> bool:
         """Name the leader the winner, unless there is one. Where draws do not differ there is no need."""
-        seat = field.leader_of(self.field)
-        if not self.winner[0, field.IS_IN] and seat >= 0 and self.field[seat, field.SQUARES] > 0:
-            field.enter(self.winner, self.winner_point, self.points, seat, 0, 0.0, field.UNSEEN)
-        return bool(self.winner[0, field.IS_IN])
+        row = contenders.leader_of(self.table)
+        if not self.winner[0, contenders.IS_IN] and row >= 0 and self.table[row, contenders.SQUARES] > 0:
+            contenders.enter(self.winner, self.winner_point, self.points, row, 0, 0.0, contenders.UNSEEN)
+        return bool(self.winner[0, contenders.IS_IN])
 
-    def _start_heat(self, evaluations: float, length: int) -> None:
+    def _start_round(self, evaluations: float, length: int) -> None:
         """Enter as many points as so many evaluations can tell apart."""
-        self.next_heat = self.results + length
-        self.winner[0, field.IS_IN] = 0.0
-        entrants = self.archive.entrants(self.points[max(field.leader_of(self.field), 0)].copy())
+        self.next_round = self.results + length
+        self.winner[0, contenders.IS_IN] = 0.0
+        nominees = self.nominees.ranked(self.points[max(contenders.leader_of(self.table), 0)].copy())
         for x, id, violation, draw in islice(
-            entrants, min(max(2, int(1.2 * evaluations**0.5)), _MOST_ENTRANTS)
+            nominees, min(max(2, int(1.2 * evaluations**0.5)), _MOST_NOMINEES)
         ):
-            field.enter(self.field, self.points, x, 0, id, violation, draw)
+            contenders.enter(self.table, self.points, x, 0, id, violation, draw)
 
 
 def _summary(contender: Floats, point: Floats) -> Recommendation:
     row = contender.tolist()
-    count = int(row[field.COUNT])
+    count = int(row[contenders.COUNT])
     return Recommendation(
-        id=int(row[field.ID]),
+        id=int(row[contenders.ID]),
         x=point.copy(),
-        value=row[field.MEAN] if count else row[field.FIRST_DRAW],
-        standard_error=math.sqrt(row[field.SQUARES] / (count - 1) / count) if count > 1 else math.nan,
+        value=row[contenders.MEAN] if count else row[contenders.FIRST_DRAW],
+        standard_error=math.sqrt(row[contenders.SQUARES] / (count - 1) / count) if count > 1 else math.nan,
         evaluations=max(count, 1),
-        violation=row[field.MEAN_VIOLATION],
+        violation=row[contenders.MEAN_VIOLATION],
     )

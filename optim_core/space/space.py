@@ -28,7 +28,7 @@ from optim_core.kernels.levels import (
     level_of,
     value_of,
 )
-from optim_core.parameter import MAX_MAGNITUDE, Parameter
+from optim_core.space.parameter import MAX_MAGNITUDE, Parameter
 
 MAX_COORDINATES = 10_000
 
@@ -51,6 +51,13 @@ class Space:
         self.grid = self.layout[(self.layout[:, STEP] > 0) & (self.layout[:, WIDTH] > 0)]
         self.is_plain = all(p.width == 1 and not (p.choices or p.step or p.log) for p in parameters)
         self.is_discrete = len(self.grid) == np.count_nonzero(widths)
+        # The coordinates of each choice that has more than one value.
+        self.choices = tuple(
+            slice(int(row[COLUMN]), int(row[COLUMN] + row[WIDTH]))
+            for parameter, row in zip(parameters, self.layout, strict=True)
+            if parameter.choices > 1
+        )
+        self.origin = np.repeat([parameter.origin() for parameter in parameters], widths)
 
     @classmethod
     def box(cls, lower: ArrayLike, upper: ArrayLike, bounded: bool = True) -> "Space":
@@ -87,6 +94,13 @@ class Space:
         np.put_along_axis(coordinates, (rows[:, COLUMN] + levels)[:, several].astype(np.int64), 1.0, axis=1)
         inside: Floats = np.clip(coordinates, self.floor, self.ceiling)
         return inside
+
+    def snap(self, coordinates: Floats) -> Floats:
+        """Rows of search coordinates, as those of the points that they stand for."""
+        if not len(self.grid):
+            return coordinates.copy()
+        snapped = self.encode(self.decode(np.ascontiguousarray(coordinates)))
+        return np.where(self.step > 0, snapped, coordinates)
 
     def nearest(self, x: Floats) -> Floats:
         """Rows of values, moved onto the steps and into the bounds."""

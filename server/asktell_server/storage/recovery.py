@@ -55,7 +55,13 @@ def rebuild(reader: sqlite3.Connection, number: int, uid: str, original: pb.Defi
                 if event.kind is Kind.INJECTED
                 else np.array([state.point(trial) for trial in event.ids])
             )
-            optimizer.inject(x, event.values * state.signs, event.violations(), event.ids)
+            optimizer.inject(
+                x,
+                event.values * state.signs,
+                None,
+                event.ids,
+                event.constraints if event.constraints.size else None,
+            )
         elif event.kind is Kind.ENQUEUED:
             unasked.update({point.tobytes(): point for point in event.x})
         elif event.kind is Kind.ASKED and unasked:

@@ -86,6 +86,7 @@ def make_optimizer(definition: pb.Definition) -> Optimizer:
         objectives=len(definition.objectives),
         noisy=definition.noisy,
         x0=definition.x0[:] or None,
+        constraints=len(definition.constraints),
     )
 
 

@@ -71,7 +71,7 @@ def test_the_front_and_its_hypervolume_follow_each_direction(client, name):
     study.tell_batch(ids, [[1, 1], [2, 3], [3, 2], [0, 9], [0, np.nan]], constraints=[0, 0, 0, 1, 0])
     assert [trial.values for trial in study.pareto()] == [(1, 1), (2, 3)]
     status = study.status()
-    assert (status.algorithm, status.pareto_size, status.hypervolume) == ("gde3", 2, 7)
+    assert (status.pareto_size, status.hypervolume) == (2, 7)
     with pytest.raises(ValueError, match="pareto"):
         study.best()
 

@@ -23,7 +23,7 @@ from scipy.optimize import differential_evolution
 import asktell
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-from integrations.local_clusters import local_dask, local_ray
+from client.workers.local_clusters import local_dask, local_ray
 
 SLOTS = 32
 MEAN_SECONDS, SIGMA = 0.2, 0.5

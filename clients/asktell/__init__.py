@@ -1,56 +1,61 @@
 """The Python client of asktell. Start with `minimize`, or with `connect` for a server of your own."""
 
 import importlib
+import sys
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from asktell import aio as aio
-    from asktell._client import Client as Client
-    from asktell._client import Study as Study
-    from asktell._client import connect as connect
+    from asktell._client.blocking import Client as Client
+    from asktell._client.blocking import Study as Study
+    from asktell._client.blocking import connect as connect
+    from asktell._client.embedded import embedded as embedded
     from asktell._definition import Choice as Choice
     from asktell._definition import Float as Float
     from asktell._definition import Int as Int
-    from asktell._embedded import embedded as embedded
-    from asktell._endpoint import Tls as Tls
     from asktell._errors import AsktellError as AsktellError
     from asktell._errors import InvalidRequest as InvalidRequest
     from asktell._errors import NoSuchStudy as NoSuchStudy
     from asktell._errors import StudyExists as StudyExists
     from asktell._errors import Unreachable as Unreachable
-    from asktell._minimize import Interrupted as Interrupted
-    from asktell._minimize import Solution as Solution
-    from asktell._minimize import minimize as minimize
-    from asktell._records import Added as Added
-    from asktell._records import Batch as Batch
-    from asktell._records import Best as Best
-    from asktell._records import Candidate as Candidate
-    from asktell._records import Status as Status
-    from asktell._records import Trial as Trial
-    from asktell._records import Worker as Worker
-    from asktell._results import Result as Result
-    from asktell._scipy import scipy_method as scipy_method
+    from asktell._run.minimize import Interrupted as Interrupted
+    from asktell._run.minimize import Solution as Solution
+    from asktell._run.minimize import minimize as minimize
+    from asktell._study.records import Added as Added
+    from asktell._study.records import Batch as Batch
+    from asktell._study.records import Best as Best
+    from asktell._study.records import Candidate as Candidate
+    from asktell._study.records import Status as Status
+    from asktell._study.records import Trial as Trial
+    from asktell._study.records import Worker as Worker
+    from asktell._study.results import Result as Result
+    from asktell._transport.endpoint import Tls as Tls
+    from asktell.integrations._scipy import scipy_method as scipy_method
 
 # Loaded on first use, so that `asktell --help` does not wait for gRPC and NumPy.
-_HOMES = {
-    "_client": ("Client", "Study", "connect"),
+_MODULES = {
+    "_client.blocking": ("Client", "Study", "connect"),
     "_definition": ("Choice", "Float", "Int"),
-    "_embedded": ("embedded",),
-    "_endpoint": ("Tls",),
+    "_client.embedded": ("embedded",),
+    "_transport.endpoint": ("Tls",),
     "_errors": ("AsktellError", "InvalidRequest", "NoSuchStudy", "StudyExists", "Unreachable"),
-    "_minimize": ("Interrupted", "Solution", "minimize"),
-    "_records": ("Added", "Batch", "Best", "Candidate", "Status", "Trial", "Worker"),
-    "_results": ("Result",),
-    "_scipy": ("scipy_method",),
+    "_run.minimize": ("Interrupted", "Solution", "minimize"),
+    "_study.records": ("Added", "Batch", "Best", "Candidate", "Status", "Trial", "Worker"),
+    "_study.results": ("Result",),
+    "integrations._scipy": ("scipy_method",),
 }
 
+# Pickles written by version 0.1.0 look for the public names in these modules.
+for _old in ("_embedded", "_endpoint", "_minimize", "_records", "_results", "_scipy"):
+    sys.modules[f"asktell.{_old}"] = sys.modules[__name__]
+
 if not TYPE_CHECKING:
-    __all__ = sorted(["aio", *(name for names in _HOMES.values() for name in names)])
+    __all__ = sorted(["aio", *(name for names in _MODULES.values() for name in names)])
 
     def __getattr__(name: str) -> Any:
         if name == "aio":
             return importlib.import_module("asktell.aio")
-        for module, names in _HOMES.items():
+        for module, names in _MODULES.items():
             if name in names:
                 return getattr(importlib.import_module(f"asktell.{module}"), name)
         raise AttributeError(f"module 'asktell' has no attribute {name!r}")

@@ -12,17 +12,18 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, Un
 
 import grpc
 
-from asktell import _operations, _table
-from asktell._client import PARTING_SECONDS
+from asktell._client.blocking import SHUTDOWN_SECONDS
 from asktell._definition import Settings
-from asktell._endpoint import PATIENCE_SECONDS, Address, Endpoint, Link, Outage, Tls
 from asktell._errors import AsktellError
-from asktell._evaluation import Objective, Shift
-from asktell._handle import Steps
-from asktell._keeper import Keeper
-from asktell._operations import StudyOperations
-from asktell._records import Added, Batch, Status, Trial, read_status
-from asktell._warm_start import warm_start
+from asktell._study import operations as _operations
+from asktell._study.held_trials import Steps
+from asktell._study.operations import StudyOperations
+from asktell._study.records import Added, Batch, Status, Trial, read_status
+from asktell._tables.columns import dataframe
+from asktell._tables.warm_start import warm_start
+from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Link, Retries, Tls
+from asktell._transport.lease_heartbeat import Heartbeat
+from asktell._workers.function import Objective, Shift
 from asktell_proto.v1 import asktell_pb2 as pb
 
 __all__ = ["Client", "Study", "connect"]
@@ -86,21 +87,21 @@ class Study:
         return await self._client._run(warm_start(self._operations, earlier))
 
     async def to_dataframe(self) -> Any:
-        return await self._client._run(_table.dataframe(self._operations))
+        return await self._client._run(dataframe(self._operations))
 
     async def watch(self, interval: float = 0.5) -> AsyncIterator[Status]:
         request = self._operations.watch_request(interval)
         endpoint = self._client._endpoint
-        outage = Outage(endpoint)
+        retries = Retries(endpoint)
         while True:
             stream = self._client._link.stub().WatchStudy(request, metadata=endpoint.metadata)
             try:
                 async for status in stream:
-                    outage = Outage(endpoint)
+                    retries = Retries(endpoint)
                     yield read_status(status)
                 return
             except grpc.RpcError as error:
-                await asyncio.sleep(outage.pause_after(error))
+                await asyncio.sleep(retries.pause_after(error))
             finally:
                 stream.cancel()
 
@@ -127,7 +128,7 @@ class Study:
             except BaseException as error:
                 stream.close()
                 with contextlib.suppress(AsktellError):
-                    await self._client._run(shift.part(error), PARTING_SECONDS)
+                    await self._client._run(shift.part(error), SHUTDOWN_SECONDS)
                 raise
             finally:
                 thread.shutdown(wait=False)
@@ -140,8 +141,8 @@ class Client:
     def __init__(self, endpoint: Endpoint, timeout: float | None) -> None:
         self._endpoint = endpoint
         self._timeout = endpoint.first_patience(timeout)
-        self._keeper = Keeper(endpoint)
-        weakref.finalize(self, self._keeper.close)  # in case nobody closes it
+        self._heartbeat = Heartbeat(endpoint)
+        weakref.finalize(self, self._heartbeat.close)  # in case nobody closes it
         self._link = Link(endpoint, grpc.aio)
 
     @property
@@ -153,7 +154,7 @@ class Client:
 
     async def __aenter__(self) -> Self:
         try:
-            await self._call("ListStudies", _operations.GREETING, self._timeout)
+            await self._call("ListStudies", _operations.PING, self._timeout)
         except BaseException:
             await self.close()
             raise
@@ -170,16 +171,16 @@ class Client:
         __exit__ = __enter__
 
     async def close(self) -> None:
-        await asyncio.to_thread(self._keeper.close)
+        await asyncio.to_thread(self._heartbeat.close)
         await asyncio.gather(*self._link.close())
 
     async def create_study(self, name: str, *, update: bool = False, **settings: Unpack[Settings]) -> Study:
         described = await self._run(_operations.create_study(name, update, settings))
-        return Study(self, StudyOperations(described, self._keeper, None))
+        return Study(self, StudyOperations(described, self._heartbeat, None))
 
     async def study(self, name: str, *, worker: str | None = None) -> Study:
         return Study(
-            self, StudyOperations(await self._run(_operations.get_study(name)), self._keeper, worker)
+            self, StudyOperations(await self._run(_operations.get_study(name)), self._heartbeat, worker)
         )
 
     async def studies(self) -> list[Status]:
@@ -195,12 +196,12 @@ class Client:
             response = await self._call(method, request, patience)
 
     async def _call(self, method: str, request: Any, patience: float | None) -> Any:
-        outage = Outage(self._endpoint, patience)
+        retries = Retries(self._endpoint, patience)
         while True:
             try:
-                return await getattr(self._link.stub(), method)(request, **outage.call_options)
+                return await getattr(self._link.stub(), method)(request, **retries.call_options)
             except grpc.RpcError as error:
-                await asyncio.sleep(outage.pause_after(error))
+                await asyncio.sleep(retries.pause_after(error))
 
 
 def connect(
@@ -221,9 +222,9 @@ class _ExchangeStream:
         self._call: Any = None
 
     async def exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
-        outage = Outage(self._client._endpoint)
+        retries = Retries(self._client._endpoint)
         while True:
-            self._call = self._call or self._client._link.stub().Exchange(**outage.call_options)
+            self._call = self._call or self._client._link.stub().Exchange(**retries.call_options)
             try:
                 # A write to a broken stream fails without the reason, which the read then gives.
                 with contextlib.suppress(asyncio.InvalidStateError, grpc.RpcError):
@@ -231,7 +232,7 @@ class _ExchangeStream:
                 return await self._call.read()  # type: ignore[no-any-return]
             except grpc.RpcError as error:
                 self.close()
-                await asyncio.sleep(outage.pause_after(error))
+                await asyncio.sleep(retries.pause_after(error))
 
     def close(self) -> None:
         if self._call is not None:

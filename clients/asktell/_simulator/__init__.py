@@ -1,5 +1,5 @@
 """Evaluating candidates with a user's executable.
 
 `settings` turns an [evaluator] table into a `Simulator`, which evaluates one point.
-`crew` keeps several of them busy.
+`runner` keeps several of them busy.
 """

@@ -9,10 +9,10 @@ from asktell._simulator.output import STDERR, STDOUT, tail
 
 _TAIL_CHARACTERS = 2_000
 _TAIL_LINES = 20
-_GIST_CHARACTERS = 120
+_SUMMARY_CHARACTERS = 120
 
 # What runtimes print after the cause: gfortran, Java, Node, Rust and R.
-_AFTERWORD = re.compile(
+_STACK_TRACE = re.compile(
     r"#\d+ |at \S|\.\.\. \d+ more|(Error termination\. )?Backtrace|Node\.js v|note: run with|Execution halted"
 )
 _FOLDERS = re.compile(r"(?<![\w/])/(?:[^\s/'\"]+/)+")
@@ -35,9 +35,9 @@ class Failure:
         """An exit code says little, so a crash also gets the simulator's last words on its first line."""
         for name in (STDERR, STDOUT):
             if lines := _last_lines(folder / name):
-                gist = _gist(lines, folder) if is_crash else ""
+                summary = _summary(lines, folder) if is_crash else ""
                 ending = "\n    ".join([f"\nThe end of {Path(name).stem}:", *lines])
-                return cls(f"{cause}: {gist}" if gist else cause, ending, timed_out)
+                return cls(f"{cause}: {summary}" if summary else cause, ending, timed_out)
         return cls(cause, timed_out=timed_out)
 
 
@@ -47,12 +47,12 @@ def _last_lines(path: Path) -> list[str]:
     return []
 
 
-def _gist(lines: list[str], folder: Path) -> str:
+def _summary(lines: list[str], folder: Path) -> str:
     """Without what differs from one trial to the next."""
     for line in reversed(lines):
         line = " ".join(line.replace(f"{folder}/", "").split())
-        if re.search(r"[^\W\d_]{2}", line) and not _AFTERWORD.match(line):
-            return _VARYING.sub("#", _FOLDERS.sub("", line)[: 4 * _GIST_CHARACTERS])[
-                :_GIST_CHARACTERS
+        if re.search(r"[^\W\d_]{2}", line) and not _STACK_TRACE.match(line):
+            return _VARYING.sub("#", _FOLDERS.sub("", line)[: 4 * _SUMMARY_CHARACTERS])[
+                :_SUMMARY_CHARACTERS
             ].strip()
     return ""

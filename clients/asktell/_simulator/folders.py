@@ -51,7 +51,7 @@ class Folders:
             return None
         return kept
 
-    def shelve_failed(self, folder: Path, trial: int) -> Path | None:
+    def keep_as_failed(self, folder: Path, trial: int) -> Path | None:
         """Where it is kept, if it is. The oldest make room."""
         if not self.keep_failed and self.keep != "all":
             remove(folder)

@@ -20,10 +20,10 @@ import psutil
 
 from asktell._errors import AsktellError
 from asktell._simulator.output import STDERR, STDOUT
-from asktell._simulator.trees import MARK_VARIABLE, end_trees
+from asktell._simulator.process_tree import MARK_VARIABLE, end_trees
 from asktell_proto.transport import TOKEN_VARIABLE
 
-_GLANCE_SECONDS = 0.1
+_POLL_SECONDS = 0.1
 # Within this time the system will not have given an earlier process's id to a new one.
 _PIDS_STAY_SECONDS = 1.0
 _KEPT_OF_EXCESS_BYTES = 1 << 16
@@ -48,7 +48,7 @@ class Cancelled(Exception):
     """The evaluation was told to stop, and has no outcome."""
 
 
-class _Guardian:
+class _Watchdog:
     """One for this process, started with its first simulator. It ends when this process does."""
 
     def __init__(self) -> None:
@@ -61,7 +61,7 @@ class _Guardian:
         with self._lock:
             if self._process is None or self._process.poll() is not None:
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "asktell._simulator.trees", self._mark],
+                    [sys.executable, "-P", "-m", "asktell._simulator.process_tree", self._mark],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
@@ -77,7 +77,7 @@ class _Guardian:
                 self._process.stdin.write(f"{line}\n".encode())
 
 
-_guardian = _Guardian()
+_watchdog = _Watchdog()
 
 
 def launch(
@@ -89,19 +89,19 @@ def launch(
     cancel: threading.Event,
 ) -> int | Exceeded:
     """The exit code, or the limit that ended it. Output goes to files, so no straggler can hold us up."""
-    mark, bystanders, started = _guardian.new_mark(), psutil.pids(), time.monotonic()
+    mark, unrelated, started = _watchdog.new_mark(), psutil.pids(), time.monotonic()
     inherited = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
     process = _start(
         command, folder, {**inherited, "PWD": str(folder), **variables, MARK_VARIABLE: mark}, stdin
     )
     try:
-        _guardian.send(f"+{process.pid}")
+        _watchdog.send(f"+{process.pid}")
         end = _wait(process, folder, limits, cancel)
     finally:
         is_quick = time.monotonic() - started < _PIDS_STAY_SECONDS
-        end_trees([process.pid], mark, bystanders if is_quick else ())
+        end_trees([process.pid], mark, unrelated if is_quick else ())
         process.poll()
-        _guardian.send(f"-{process.pid}")
+        _watchdog.send(f"-{process.pid}")
     if end is Exceeded.OUTPUT:
         _cut_output(folder)
     return end
@@ -153,10 +153,10 @@ def _wait(
             if _output_bytes(folder) > 1e6 * limits.output_mb:
                 return Exceeded.OUTPUT
             if exits:
-                exits.poll(1000 * min(left, _GLANCE_SECONDS))
+                exits.poll(1000 * min(left, _POLL_SECONDS))
             else:
                 with contextlib.suppress(subprocess.TimeoutExpired):
-                    process.wait(min(left, _GLANCE_SECONDS))
+                    process.wait(min(left, _POLL_SECONDS))
     return process.returncode
 
 

@@ -84,6 +84,6 @@ def finite(name: str, numeral: str) -> float:
     number = to_float(numeral)
     if not math.isfinite(number):
         hint = ", Fortran's sign for a number that overflows its field" if "*" in numeral else ""
-        mend = ". If the stars are decoration, give a pattern" if "*" in numeral else ""
-        raise Unreadable(f"{name} is not finite\nIt is {numeral[:80]}{hint}{mend}")
+        fix = ". If the stars are decoration, give a pattern" if "*" in numeral else ""
+        raise Unreadable(f"{name} is not finite\nIt is {numeral[:80]}{hint}{fix}")
     return number

@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from asktell._results import Result
 from asktell._simulator import dakota
 from asktell._simulator.numerals import NUMERAL, Unreadable, finite, is_numeral, split
 from asktell._simulator.output import STDOUT, Pattern, bare_numerals, last_numeral, tail
+from asktell._study.results import Result
 from asktell_proto.values import Scalar
 
 _JSON_CHARACTERS = 1 << 24
@@ -90,8 +90,10 @@ class Reader:
             return _from_json(_last_json(printed, source.title), source, names)
         if not path.stat().st_size:
             raise Unreadable(f"{source.title} is empty")
-        has_company = source is self.shared and any(own.file == source.file for own in self.sources.values())
-        if len(names) > 1 or has_company:  # then the last number may be anyone's
+        is_shared_file = source is self.shared and any(
+            own.file == source.file for own in self.sources.values()
+        )
+        if len(names) > 1 or is_shared_file:  # then the last number may be anyone's
             return _by_label(path, source.title, names) or _in_order(path, source.title, names, self.comma)
         if (numeral := last_numeral(path, self.comma)) is None:
             raise Unreadable(f"{source.title} holds no number")

@@ -6,7 +6,7 @@ import re
 from asktell._simulator import dakota
 from asktell._simulator.numerals import COMMA_MEANINGS
 from asktell._simulator.output import STDOUT, Pattern
-from asktell._simulator.places import inside
+from asktell._simulator.paths import inside
 from asktell._simulator.reader import Reader, Source
 from asktell._study_file.table import Table, nearest
 from asktell_proto.v1 import asktell_pb2 as pb

@@ -14,6 +14,7 @@ from asktell._simulator import dakota
 from asktell._simulator.folders import KEEP, Folders, root_for
 from asktell._simulator.launch import Limits
 from asktell._simulator.output import STDERR, STDOUT
+from asktell._simulator.paths import inside, is_placed, place_of, support_files
 from asktell._simulator.placeholders import (
     TEMPLATE_DELIMITERS,
     Samples,
@@ -22,10 +23,9 @@ from asktell._simulator.placeholders import (
     read_template,
     spelled,
 )
-from asktell._simulator.places import inside, is_placed, place_of, support_files
 from asktell._simulator.reader_settings import SOURCE_KEYS, reader_of
 from asktell._simulator.simulator import Simulator, built_in_values
-from asktell._study_file.study import AT_THE_TOP, TOP_KEYS, StudyFile, blaming
+from asktell._study_file.study import AT_THE_TOP, TOP_KEYS, StudyFile, naming_file
 from asktell._study_file.table import Table, expanded
 from asktell._text import printable
 from asktell_proto.v1 import asktell_pb2 as pb
@@ -53,7 +53,7 @@ class Evaluator:
 
 
 def evaluator_of(file: StudyFile, definition: pb.Definition) -> Evaluator:
-    with blaming(file.path):
+    with naming_file(file.path):
         if file.evaluator is None:
             raise InvalidRequest('it needs an [evaluator] table, with command = ["./simulate", "{span}"]')
         return read_evaluator(file.evaluator, file.path.parent, definition, "[evaluator]")

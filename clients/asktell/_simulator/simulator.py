@@ -9,7 +9,6 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from asktell._results import Result
 from asktell._simulator import dakota
 from asktell._simulator.failure import Failure
 from asktell._simulator.folders import Folders, remove
@@ -17,6 +16,7 @@ from asktell._simulator.launch import Cancelled, CannotEvaluate, Exceeded, Limit
 from asktell._simulator.numerals import Unreadable
 from asktell._simulator.placeholders import Template, Text
 from asktell._simulator.reader import Reader
+from asktell._study.results import Result
 from asktell_proto.values import Scalar
 
 # A batch system signals a job's processes all at once, so a simulator may die just before its worker hears.
@@ -86,13 +86,13 @@ class Simulator:
         folder = self.folders.new(trial)
         try:
             values = {**built_in_values(trial, folder, self.home), **params}
-            self._furnish(folder, trial, params, values)
+            self._write_inputs(folder, trial, params, values)
             command = [argument.render(values) for argument in self.command]
             variables = {name: text.render(values) for name, text in self.variables.items()}
             ours = {"ASKTELL_STUDY": self.study, "ASKTELL_TRIAL": str(trial)}
             stdin = self.stdin and folder / self.stdin
             end = launch(command, folder, ours | variables, stdin, self.limits, cancel)
-            outcome, notes = self._judge(end, folder)
+            outcome, notes = self._outcome(end, folder)
             if isinstance(outcome, Failure) and cancel.wait(_EVICTION_SECONDS * (end in _EVICTIONS)):
                 raise Cancelled
         except BaseException:
@@ -100,7 +100,7 @@ class Simulator:
             raise
         return Evaluation(trial, outcome, folder, command, variables, time.monotonic() - started, notes)
 
-    def _furnish(
+    def _write_inputs(
         self, folder: Path, trial: int, params: Mapping[str, Scalar], values: Mapping[str, Scalar]
     ) -> None:
         def place(name: str) -> Path:
@@ -126,7 +126,7 @@ class Simulator:
         for name, source in self.links.items():
             place(name).symlink_to(source)
 
-    def _judge(self, end: int | Exceeded, folder: Path) -> tuple[Result | Failure, list[str]]:
+    def _outcome(self, end: int | Exceeded, folder: Path) -> tuple[Result | Failure, list[str]]:
         if end is Exceeded.TIME:
             return Failure.of(f"timed out after {self.limits.seconds:g} s", folder, timed_out=True), []
         if end is Exceeded.OUTPUT:

@@ -46,7 +46,7 @@ def _parsed(text: str) -> dict[str, Any]:
     except tomllib.TOMLDecodeError:
         pass
     try:
-        return tomllib.loads(_TOKEN.sub(_mended, text))
+        return tomllib.loads(_TOKEN.sub(_corrected, text))
     except tomllib.TOMLDecodeError as error:
         raise InvalidRequest(_explained(str(error), text)) from None
 
@@ -73,7 +73,7 @@ def _decoded(path: Path) -> str:
     return text
 
 
-def _mended(token: re.Match[str]) -> str:
+def _corrected(token: re.Match[str]) -> str:
     """Spells as TOML what can mean only one thing: True, .5, 5., or an accented key without quotes."""
     word = token["word"]
     if word is None:

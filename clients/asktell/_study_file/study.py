@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from asktell._client import Client, Study
+from asktell._client.blocking import Client, Study
 from asktell._definition import Choice, Float, Int, Point, Settings, define, to_row
 from asktell._errors import InvalidRequest, NoSuchStudy
 from asktell._study_file.document import read_document
@@ -56,7 +56,7 @@ class StudyFile:
         """Give the study its earlier results and its first points. Doing so again adds nothing."""
         for path in self.warm_start:
             before = study.status().injected
-            with blaming(self.path):
+            with naming_file(self.path):
                 study.warm_start(path)
             if taken := study.status().injected - before:
                 log.warning("the warm start takes %s row(s) from %s", f"{taken:,}", printable(path.name))
@@ -65,7 +65,7 @@ class StudyFile:
 
 
 @contextlib.contextmanager
-def blaming(path: Path) -> Iterator[None]:
+def naming_file(path: Path) -> Iterator[None]:
     """Errors in the block name this file."""
     try:
         yield
@@ -77,14 +77,14 @@ def read_study_file(path: Path) -> StudyFile:
     """`wing` stands for `wing.toml`, even beside a simulator of that name."""
     if path.suffix != ".toml" and os.path.isfile(f"{path}.toml"):  # noqa: PTH113, for a name that is too long
         path = Path(f"{path}.toml")
-    with blaming(path):
+    with naming_file(path):
         elsewhere = dict.fromkeys(("command", "timeout", "workers"), "It belongs under [evaluator].")
         elsewhere |= dict.fromkeys(("population", "preset"), "It belongs under [options].")
         top = Table("", read_document(path), TOP_KEYS, elsewhere)
         name = composed(top.text("name") or path.stem)
         settings = _settings(top)
         definition = define(name, settings)
-        _check_strays(top, definition)
+        _check_misplaced_settings(top, definition)
         warm_start = [path.absolute().parent / expanded(file) for file in top.texts("warm_start")]
         return StudyFile(
             path, name, settings, definition, _enqueued(top, definition), warm_start, top.get("evaluator")
@@ -141,12 +141,12 @@ def _parameter(name: str, spec: object) -> Float | Int | Choice | Scalar:
     if isinstance(spec, Scalar):
         return composed(spec) if isinstance(spec, str) else spec
     if not isinstance(spec, dict):
-        mend = (
+        fix = (
             AT_THE_TOP
             if name.lower() in TOP_KEYS
             else "Write { low = ..., high = ... } or { choices = [...] }."
         )
-        raise InvalidRequest(f"{where} cannot be {spec}. {mend}")
+        raise InvalidRequest(f"{where} cannot be {spec}. {fix}")
     table = Table(where, spec, _PARAMETER_KEYS)
     kind = _TYPES[table.keyword("type", _TYPES) or ("choice" if "choices" in table else "float")]
     if "value" in table:
@@ -168,7 +168,7 @@ def _parameter(name: str, spec: object) -> Float | Int | Choice | Scalar:
     return Int(table.whole("low") or 0, table.whole("high") or 0, is_log, table.whole("step", low=1) or 1)
 
 
-def _check_strays(top: Table, definition: pb.Definition) -> None:
+def _check_misplaced_settings(top: Table, definition: pb.Definition) -> None:
     """A line that is added at the end lands in the last table, where `budget = 50` would be a parameter."""
     for name, spec in top.names("parameters").items():
         if name.lower() in TOP_KEYS and name.lower() not in top and isinstance(spec, Scalar):

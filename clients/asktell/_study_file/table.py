@@ -85,8 +85,8 @@ class Table:
         for spelled, value in named(where, given).items():
             key = spelled.strip().lower().replace("-", "_")
             if key not in keys:
-                mend = (elsewhere or {}).get(key) or nearest(key, keys)
-                raise self.error(f"unknown key {spelled!r}. {mend}")
+                fix = (elsewhere or {}).get(key) or nearest(key, keys)
+                raise self.error(f"unknown key {spelled!r}. {fix}")
             if key in self._values:
                 raise self.error(f"{key} is given twice; remove one")
             self._values[key] = value

@@ -11,7 +11,7 @@ import typer
 
 from asktell._errors import AsktellError
 from asktell._text import printable
-from asktell.cli import algorithms, bench, demo, export, race, report, run, scripting, serve, studies, work
+from asktell.cli import algorithms, ask_tell, bench, demo, export, race, report, run, serve, studies, work
 
 app = typer.Typer(
     help="An asynchronous optimization server for external evaluators. Try `asktell demo`.",
@@ -21,7 +21,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for module in (demo, run, serve, work, scripting, studies, export, report, algorithms):
+for module in (demo, run, serve, work, ask_tell, studies, export, report, algorithms):
     app.add_typer(module.app)
 bench.app.command()(race.race)
 app.add_typer(bench.app, name="bench")

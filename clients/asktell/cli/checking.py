@@ -8,16 +8,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from asktell._client.progress import plain
 from asktell._definition import to_row
 from asktell._errors import InvalidRequest
-from asktell._progress import plain
-from asktell._signals import unwinding_on_sigterm
 from asktell._simulator.failure import Failure
 from asktell._simulator.output import STDERR, STDOUT, tail
 from asktell._simulator.placeholders import spelled
 from asktell._simulator.settings import evaluator_of
-from asktell._study_file.study import StudyFile, blaming
-from asktell._warm_start import check_file
+from asktell._study_file.study import StudyFile, naming_file
+from asktell._tables.warm_start import check_file
+from asktell._workers.signals import unwinding_on_sigterm
 from asktell.cli.common import console, print_json
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, Scalar
@@ -31,7 +31,7 @@ _OUTPUT_LINES = 10
 
 def check_one_point(file: StudyFile, as_json: bool) -> bool:
     """Whether it gave a result."""
-    with blaming(file.path):
+    with naming_file(file.path):
         try:
             make_optimizer(completed(file.definition))
         except (Refusal, ValueError) as error:

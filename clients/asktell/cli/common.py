@@ -40,9 +40,9 @@ def client_at(
     db: Path | None = None,
     only_reads: bool = False,
 ) -> Iterator["Client"]:
-    from asktell.cli import reaching
+    from asktell.cli import connect
 
-    with reaching.client_at(server, db, patience, only_reads) as client:
+    with connect.client_at(server, db, patience, only_reads) as client:
         yield client
 
 
@@ -54,7 +54,7 @@ def study_at(
     db: Path | None = None,
     only_reads: bool = False,
 ) -> Iterator["Study"]:
-    from asktell.cli.reaching import find_study, hinting_at_database
+    from asktell.cli.connect import find_study, hinting_at_database
 
     with hinting_at_database(name, db), client_at(server, patience, db, only_reads) as client:
         yield find_study(client, name)

@@ -27,10 +27,10 @@ def demo(
 
     import asktell
     import asktell_bench
-    from asktell._embedded import embedded_server
-    from asktell._pool import work_in_processes
-    from asktell._progress import showing_progress
-    from asktell._signals import unwinding_on_sigterm
+    from asktell._client.embedded import embedded_server
+    from asktell._client.progress import showing_progress
+    from asktell._workers.processes import work_in_processes
+    from asktell._workers.signals import unwinding_on_sigterm
     from asktell.cli.objectives import bundled_function
 
     out, problem = console(), asktell_bench.problem(function, dim=dim)

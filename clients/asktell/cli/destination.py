@@ -10,7 +10,7 @@ from typing import BinaryIO
 from asktell._text import printable
 
 # A database's companions, and a study file, are a tab completion away from the name that was meant.
-_PRECIOUS_ENDINGS = ("-wal", "-shm", "-journal", "-address", ".lock", ".db", ".toml")
+_PROTECTED_ENDINGS = ("-wal", "-shm", "-journal", "-address", ".lock", ".db", ".toml")
 
 
 def check_destination(output: Path | None) -> None:
@@ -25,7 +25,7 @@ def check_destination(output: Path | None) -> None:
         with output.open("rb") as file:
             if file.read(16) == b"SQLite format 3\0":
                 raise ValueError(f"{output} is a database; name another file")
-        if output.name.endswith(_PRECIOUS_ENDINGS):
+        if output.name.endswith(_PROTECTED_ENDINGS):
             raise ValueError(f"{output} would be overwritten; name another file")
 
 

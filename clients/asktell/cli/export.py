@@ -10,7 +10,7 @@ import typer
 from asktell.cli.common import AnyStudy, Db, Server, study_at
 
 if TYPE_CHECKING:
-    from asktell._table import Columns
+    from asktell._tables.columns import Columns
 
 app = typer.Typer()
 
@@ -32,8 +32,8 @@ def export(
     db: Db = None,
 ) -> None:
     """Write a row per trial and a column per parameter."""
-    from asktell._export import WRITERS
-    from asktell._table import Table
+    from asktell._tables.columns import Table
+    from asktell._tables.export import WRITERS
     from asktell.cli.destination import check_destination, destination
 
     check_destination(output)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from asktell._evaluation import Objective
+from asktell._workers.function import Objective
 
 
 def bundled_function(name: str, dim: int) -> Objective:

@@ -6,13 +6,13 @@ import os
 from collections import Counter
 from typing import Any
 
-from asktell._client import PARTING_SECONDS, Study
+from asktell._client.blocking import SHUTDOWN_SECONDS, Study
 from asktell._errors import AsktellError, Unreachable
-from asktell._executors.addresses import from_this_folder
-from asktell._executors.driver import load_and_work_on
-from asktell._executors.engine import Load
-from asktell._handle import worker_prefix
-from asktell._pool import work_in_processes
+from asktell._study.held_trials import worker_prefix
+from asktell._workers.executors.addresses import from_this_folder
+from asktell._workers.executors.engine import Load
+from asktell._workers.processes import work_in_processes
+from asktell._workers.scheduler import load_and_work_on
 from asktell.cli.objectives import bundled_function, python_function
 from asktell.cli.run import seconds_until
 
@@ -55,14 +55,14 @@ class _TimeLeft:
 
 def _raise_if_all_failed(study: Study, ours: tuple[str, ...], failed_before: int) -> None:
     """`ours` are the beginnings of our workers' names. The counts mostly spare a look at the trials."""
-    status = study._connection.run(study._operations.status(workers=True), PARTING_SECONDS)
+    status = study._connection.run(study._operations.status(workers=True), SHUTDOWN_SECONDS)
     told = sum(worker.told for worker in status.workers if worker.name.startswith(ours))
     if max(told, 1) > status.failed - failed_before:
         return
     headlines: Counter[str] = Counter()
     after, more = 0, True
     while more:
-        trials, more = study._connection.run(study._operations.page(after), PARTING_SECONDS)
+        trials, more = study._connection.run(study._operations.page(after), SHUTDOWN_SECONDS)
         after = trials[-1].id if trials else after
         for trial in (trial for trial in trials if trial.worker.startswith(ours)):
             if trial.state == "completed":

@@ -33,7 +33,7 @@ def report(
         raise ValueError("give --server or --db, not both")
     check_destination(output)
     if db:
-        from asktell.cli.reaching import only_study
+        from asktell.cli.connect import only_study
         from asktell_server.web.offline_report import report_from_file, study_names
 
         name = only_study(study_names(db)) if name is None else name

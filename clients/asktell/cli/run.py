@@ -103,8 +103,8 @@ def run(
         from asktell.cli.checking import check_one_point
 
         raise typer.Exit(0 if check_one_point(file, as_json) else 1)
+    from asktell.cli.address_file import FREE_PORT
     from asktell.cli.running import run_study
-    from asktell.cli.whereabouts import FREE_PORT
 
     addresses = {"listen": listen or FREE_PORT, **({} if no_http else {"http": http or FREE_PORT})}
     run_study(file, db or file.path.with_suffix(".db"), addresses, workers, deadline, as_json)
@@ -116,12 +116,12 @@ def create(path: File, server: Server = None, as_json: AsJson = False) -> None:
 
     If it exists, it takes the file's budget, target and lease.
     """
-    from asktell._progress import line
-    from asktell._study_file.study import blaming, read_study_file
+    from asktell._client.progress import line
+    from asktell._study_file.study import naming_file, read_study_file
 
     file = read_study_file(path)
     with client_at(server) as client:
-        with blaming(file.path):
+        with naming_file(file.path):
             study = file.create_on(client)
         file.prime(study)
         status = study.status()

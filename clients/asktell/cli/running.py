@@ -8,20 +8,20 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from asktell._client import Client, Study
-from asktell._embedded import embedded_server, release_dead_workers
+from asktell._client.blocking import Client, Study
+from asktell._client.embedded import embedded_server, release_dead_workers
+from asktell._client.progress import plain, showing_progress
 from asktell._errors import AsktellError, InvalidRequest, StudyExists
-from asktell._handle import worker_prefix
-from asktell._minimize import open_to_work
-from asktell._progress import plain, showing_progress
-from asktell._signals import unwinding_on_sigterm
-from asktell._simulator.crew import work_with_simulators
+from asktell._run.minimize import open_to_work
+from asktell._simulator.runner import work_with_simulators
 from asktell._simulator.settings import evaluator_of
-from asktell._study_file.study import StudyFile, blaming
+from asktell._study.held_trials import worker_prefix
+from asktell._study_file.study import StudyFile, naming_file
+from asktell._workers.signals import unwinding_on_sigterm
+from asktell.cli.address_file import AddressFile
 from asktell.cli.common import console
-from asktell.cli.conclusion import conclude
 from asktell.cli.run import seconds_until
-from asktell.cli.whereabouts import Whereabouts
+from asktell.cli.summary import print_summary
 from asktell_proto.transport import TOKEN_VARIABLE
 from asktell_server.access import as_others_reach
 
@@ -41,9 +41,9 @@ def run_study(
             _see_off(study, deadline)
         except KeyboardInterrupt:
             with contextlib.suppress(AsktellError):
-                conclude(study, folders, db, as_json)
+                print_summary(study, folders, db, as_json)
             raise
-        solution = conclude(study, folders, db, as_json)
+        solution = print_summary(study, folders, db, as_json)
     if solution.status.finished and not solution.status.completed and not solution.success:
         raise AsktellError(f"all {solution.nfev:,} evaluations failed")
 
@@ -51,8 +51,8 @@ def run_study(
 @contextlib.contextmanager
 def _served(file: StudyFile, db: Path, addresses: dict[str, str]) -> Iterator[Study]:
     """The file's study, ready for work. A file that is refused leaves no new database."""
-    token, is_new, whereabouts = os.environ.get(TOKEN_VARIABLE, "").strip(), not db.exists(), Whereabouts(db)
-    with embedded_server(db, whereabouts.settings(addresses, token)) as (client, announced):
+    token, is_new, address_file = os.environ.get(TOKEN_VARIABLE, "").strip(), not db.exists(), AddressFile(db)
+    with embedded_server(db, address_file.settings(addresses, token)) as (client, announced):
         try:
             study = open_to_work(_create(client, file, db))
             file.prime(study)
@@ -62,18 +62,18 @@ def _served(file: StudyFile, db: Path, addresses: dict[str, str]) -> Iterator[St
                 db.unlink()
             raise
         is_token_ours = announced["token"] != token
-        whereabouts.remember(announced, is_token_ours)
+        address_file.remember(announced, is_token_ours)
         _introduce(file, study, db, announced, is_token_ours)
         yield study
 
 
 def _create(client: Client, file: StudyFile, db: Path) -> Study:
     """A study that has no result yet gives way to the file, which is often edited at first."""
-    with blaming(file.path):
+    with naming_file(file.path):
         try:
             return file.create_on(client)
         except StudyExists as error:
-            conflict = str(error).rpartition(";")[0]  # the mend that follows suits a server, not a file
+            conflict = str(error).rpartition(";")[0]  # the fix that follows suits a server, not a file
         earlier = client.study(file.name)
         release_dead_workers(earlier)
         status = earlier.status()

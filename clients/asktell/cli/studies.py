@@ -27,7 +27,7 @@ app = typer.Typer()
 @app.command("list")
 def list_studies(server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """List the server's studies."""
-    from asktell.cli.reaching import hinting_at_database
+    from asktell.cli.connect import hinting_at_database
     from asktell.cli.views import studies_view
 
     with hinting_at_database(None, db), client_at(server, db=db, only_reads=True) as client:
@@ -77,7 +77,7 @@ def best(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: A
 @app.command()
 def watch(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show live progress until the study ends."""
-    from asktell._progress import follow
+    from asktell._client.progress import follow
 
     with study_at(server, name, patience=math.inf, db=db) as study:
         if as_json:
@@ -144,6 +144,6 @@ def delete(
 
 
 def _confirm(status: "Status") -> None:
-    from asktell._progress import line
+    from asktell._client.progress import line
 
     console().print(line(status))

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from rich.console import Group, RenderableType
 from rich.table import Table
 
-from asktell._client import Study
-from asktell._progress import best_text, duration, plain, rate, state_text, time_left, trials_text
-from asktell._records import Best, Status, Trial
+from asktell._client.blocking import Study
+from asktell._client.progress import best_text, duration, plain, rate, state_text, time_left, trials_text
+from asktell._study.records import Best, Status, Trial
 
 _WORKERS_SHOWN = 20
 

@@ -65,8 +65,8 @@ def work(
     """
     deadline = deadline_after(max_time)
 
-    from asktell._endpoint import PATIENCE_SECONDS
     from asktell._study_file.study import read_study_file
+    from asktell._transport.endpoint import PATIENCE_SECONDS
 
     if sum(way is not None for way in (command or None, file, function, python)) != 1:
         raise ValueError(
@@ -92,7 +92,7 @@ def work(
         study = _awaited(client, name, described.path if described else None)
         executor = stack.enter_context(_cluster(dask, ray))
         if command or described:
-            from asktell._simulator.crew import work_with_simulators
+            from asktell._simulator.runner import work_with_simulators
             from asktell._simulator.settings import evaluator_of, read_evaluator
 
             if described:
@@ -107,17 +107,17 @@ def work(
 
             options = {"batch": batch, "vectorized": vectorized or bool(function)}
             work_in_python(study, function, str(python), workers or 1, executor, deadline, options)
-        _sign_off(study)
+        _print_final_status(study)
 
 
-def _sign_off(study: "Study") -> None:
+def _print_final_status(study: "Study") -> None:
     """The server of `asktell run` leaves with its study, and is not worth waiting for."""
     from asktell import Unreachable
-    from asktell._client import PARTING_SECONDS
-    from asktell._progress import line
+    from asktell._client.blocking import SHUTDOWN_SECONDS
+    from asktell._client.progress import line
 
     with contextlib.suppress(Unreachable):
-        console().print(line(study._connection.run(study._operations.status(), PARTING_SECONDS)))
+        console().print(line(study._connection.run(study._operations.status(), SHUTDOWN_SECONDS)))
 
 
 def _awaited(client: "Client", name: str, file: Path | None) -> "Study":
@@ -132,8 +132,8 @@ def _awaited(client: "Client", name: str, file: Path | None) -> "Study":
         except NoSuchStudy as error:
             if time.monotonic() >= end:
                 create = shlex.join(["asktell", "create", str(file), "--server", client.address])
-                mend = f"\nMake it with `{create}`, or give the --server that `asktell run` has printed."
-                raise NoSuchStudy(f"{error}{mend if file else ''}") from None
+                fix = f"\nMake it with `{create}`, or give the --server that `asktell run` has printed."
+                raise NoSuchStudy(f"{error}{fix if file else ''}") from None
         if not has_said:
             has_said = True
             console(stderr=True).print(f"there is no study {name!r} yet; waiting for it")
@@ -141,6 +141,6 @@ def _awaited(client: "Client", name: str, file: Path | None) -> "Study":
 
 
 def _cluster(dask: str | None, ray: str | None) -> contextlib.AbstractContextManager[Any]:
-    from asktell._executors.addresses import dask_at, ray_at
+    from asktell._workers.executors.addresses import dask_at, ray_at
 
     return dask_at(dask) if dask else ray_at(ray) if ray else contextlib.nullcontext()

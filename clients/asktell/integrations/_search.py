@@ -9,10 +9,10 @@ import threading
 import weakref
 from typing import Unpack
 
-from asktell._client import Client, Study, connect
+from asktell._client.blocking import Client, Study, connect
+from asktell._client.embedded import embedded
 from asktell._definition import Settings
-from asktell._embedded import embedded
-from asktell._records import Candidate
+from asktell._study.records import Candidate
 
 _lock = threading.Lock()
 _clients: dict[tuple[int, str | None], Client] = {}

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from asktell._client import Study
+from asktell._client.blocking import Study
 from asktell._definition import Choice, Float, Int, whole
 from asktell._errors import InvalidRequest
 from asktell._extras import require
-from asktell._records import Candidate
+from asktell._study.records import Candidate
 from asktell.integrations._search import Search
 
 require("gest_api", "gest")

@@ -8,7 +8,7 @@ import numpy as np
 
 from asktell._definition import Choice, Float, Int, whole
 from asktell._extras import require
-from asktell._records import Candidate
+from asktell._study.records import Candidate
 from asktell.integrations._search import Search
 
 require("optuna", "optuna")
@@ -60,14 +60,14 @@ class AsktellSampler(BaseSampler):
 
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Space:
         with self._lock:
-            self._attend(study)
+            self._switch_to(study)
             return {name: d for name, d in self._shared.calculate(study).items() if not d.single()}
 
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: Space) -> dict[str, Any]:
         if not search_space:
             return {}
         with self._lock:
-            self._attend(study)
+            self._switch_to(study)
             if self._mirror is None or self._mirror.space != search_space:
                 self._mirror = _Mirror(self._new_search(study, trial, search_space), search_space)
             # Not get_trials, which shows only one bracket when the pruner is Hyperband.
@@ -89,7 +89,7 @@ class AsktellSampler(BaseSampler):
         self, study: Study, trial: FrozenTrial, state: TrialState, values: Sequence[float] | None
     ) -> None:
         with self._lock:
-            self._attend(study)
+            self._switch_to(study)
             if self._mirror:
                 self._mirror.tell(trial, values if state == TrialState.COMPLETE else None)
         self._independent.after_trial(study, trial, state, values)
@@ -103,7 +103,7 @@ class AsktellSampler(BaseSampler):
         self._shared = IntersectionSearchSpace()
         self._mirror = None
 
-    def _attend(self, study: Study) -> None:
+    def _switch_to(self, study: Study) -> None:
         if self._study != (identity := (study._storage, study._study_id)):
             self._study, self._shared, self._mirror = identity, IntersectionSearchSpace(), None
 

@@ -1,0 +1,1 @@
+"""The blocking client, its embedded server and its progress display."""

@@ -1,0 +1,211 @@
+"""The blocking client. It uses no event loop, so it works in notebooks, and threads may share it."""
+
+import contextlib
+import functools
+import os
+from collections.abc import Callable, Iterable, Iterator
+from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
+
+from asktell._definition import Settings
+from asktell._errors import AsktellError
+from asktell._study import operations as _operations
+from asktell._study.held_trials import Steps
+from asktell._study.operations import StudyOperations
+from asktell._study.records import Added, Status, Trial, read_status
+from asktell._tables.columns import dataframe
+from asktell._tables.warm_start import warm_start
+from asktell._transport.connection import Connection, ExchangeStream
+from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
+from asktell._workers.function import Objective, Shift
+from asktell._workers.signals import unwinding_on_sigterm
+from asktell_proto.v1 import asktell_pb2 as pb
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+SHUTDOWN_SECONDS = 3.0
+
+
+def _blocking(
+    operation: Callable[Concatenate[StudyOperations, P], Steps[T]],
+) -> Callable[Concatenate["Study", P], T]:
+    operation.__qualname__ = f"Study.{operation.__name__}"  # what Python names when the arguments are wrong
+
+    @functools.wraps(operation, assigned=("__name__", "__qualname__", "__doc__"))
+    def method(study: "Study", /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return study._connection.run(operation(study._operations, *args, **kwargs))
+
+    return method
+
+
+class Study:
+    """A study on a server, as one worker sees it. `Client.create_study` and `Client.study` return one."""
+
+    def __init__(self, connection: Connection, operations: StudyOperations) -> None:
+        self.name = operations.name
+        self._connection = connection
+        self._operations = operations
+
+    ask = _blocking(StudyOperations.ask)
+    ask_batch = _blocking(StudyOperations.ask_batch)
+    tell = _blocking(StudyOperations.tell)
+    tell_batch = _blocking(StudyOperations.tell_batch)
+    fail = _blocking(StudyOperations.fail)
+    release = _blocking(StudyOperations.release)
+    inject = _blocking(StudyOperations.inject)
+    enqueue = _blocking(StudyOperations.enqueue)
+    status = _blocking(StudyOperations.status)
+    best = _blocking(StudyOperations.best)
+    pareto = _blocking(StudyOperations.pareto)
+    pause = _blocking(StudyOperations.pause)
+    resume = _blocking(StudyOperations.resume)
+    stop = _blocking(StudyOperations.stop)
+    update = _blocking(StudyOperations.update)
+    delete = _blocking(StudyOperations.delete)
+
+    def __repr__(self) -> str:
+        return f"<asktell.Study {self.name!r} at {self._connection.endpoint.address}>"
+
+    @property
+    def definition(self) -> pb.Definition:
+        """The protocol's Definition message, as it was when this object was made."""
+        return self._operations.definition
+
+    def as_worker(self, name: str | None = None) -> "Study":
+        """The same study for another worker, which holds its own candidates and has its own statistics."""
+        return Study(self._connection, self._operations.for_worker(name))
+
+    def trials(self) -> Iterator[Trial]:
+        """Every trial in order of id, fetched page by page."""
+        after, more = 0, True
+        while more:
+            trials, more = self._connection.run(self._operations.page(after))
+            yield from trials
+            after = trials[-1].id if trials else after
+
+    def warm_start(self, source: "str | os.PathLike[str] | Study | Iterable[Trial]") -> Added:
+        """Inject the results of another study, some of its trials, or a CSV, JSON Lines or Parquet file.
+
+        Columns are matched by name. What cannot be used is reported by row number or trial id.
+        """
+        return self._connection.run(
+            warm_start(self._operations, source.trials() if isinstance(source, Study) else source)
+        )
+
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with a row per trial, and the columns of `asktell export`."""
+        return self._connection.run(dataframe(self._operations))
+
+    def watch(self, interval: float = 0.5) -> Iterator[Status]:
+        """The status every `interval` seconds, until the study is finished or stopped."""
+        request = self._operations.watch_request(interval)
+        return map(read_status, self._connection.watch(request))
+
+    def work(
+        self,
+        f: Objective,
+        *,
+        batch: int | None = None,
+        vectorized: bool = False,
+        executor: Any = None,
+        max_time: float | None = None,
+    ) -> int:
+        """Evaluate candidates until the study is finished or stopped, and return how many.
+
+        `f` takes an array if the study was made with `bounds`, else a dict. It returns a number, one for
+        each objective, or a `Result`. An exception fails that trial. With `vectorized`, it takes a row per
+        candidate (or a dict of columns) and returns a row for each. Unless `batch` is given, quick functions
+        get large batches and slow ones a single candidate. On Ctrl-C or SIGTERM, unfinished ones go back.
+
+        With `executor`, a `concurrent.futures` executor, a Dask client or the `ray` module, `f` runs there.
+        With `max_time`, it takes no candidate that is unlikely to finish within that many seconds from now.
+        """
+        self._operations.warn_of_held_trials()
+        if executor is not None:
+            from asktell._workers.scheduler import work_on
+
+            return work_on(executor, self, f, batch=batch, vectorized=vectorized, max_time=max_time)
+        shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time)
+        with unwinding_on_sigterm(), contextlib.closing(ExchangeStream(self._connection)) as stream:
+            try:
+                while candidates := shift.receive(request := shift.request(), stream.exchange(request)):
+                    shift.evaluate(f, candidates)
+                    if surplus := shift.surplus():
+                        self._connection.run(shift.operations.release(*surplus))
+            except BaseException as error:
+                stream.close()
+                with contextlib.suppress(AsktellError):
+                    self._connection.run(shift.part(error), SHUTDOWN_SECONDS)
+                raise
+        return shift.evaluated
+
+
+class Client:
+    """A connection to a server. `asktell.connect` and `asktell.embedded` return one."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.address = connection.endpoint.address
+        self._connection = connection
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    if not TYPE_CHECKING:
+
+        def __aenter__(self):
+            raise TypeError("write `with asktell.connect()`, or use asktell.aio.connect()")
+
+        __aexit__ = __aenter__
+
+    def close(self) -> None:
+        """Candidates whose leases this client was renewing go back to their studies."""
+        self._connection.close()
+
+    def create_study(self, name: str, *, update: bool = False, **settings: Unpack[Settings]) -> Study:
+        """Make a study from `parameters` or `bounds`, or attach to the one that has this name and definition.
+
+        With `update`, an existing study takes on a different budget, target or lease.
+        """
+        return self._attach(_operations.create_study(name, update, settings), None)
+
+    def study(self, name: str, *, worker: str | None = None) -> Study:
+        """An existing study. `worker` is the name under which it asks and tells."""
+        return self._attach(_operations.get_study(name), worker)
+
+    def studies(self) -> list[Status]:
+        """The counts and best value of every study, in order of name."""
+        return self._connection.run(_operations.list_studies())
+
+    def _attach(self, steps: Steps[pb.Study], worker: str | None) -> Study:
+        described = self._connection.run(steps)
+        return Study(self._connection, StudyOperations(described, self._connection.heartbeat, worker))
+
+
+def connect(
+    address: Address = None,
+    *,
+    token: str | None = None,
+    tls: Tls | None = None,
+    timeout: float | None = None,
+    patience: float = PATIENCE_SECONDS,
+) -> Client:
+    """Connect to a server: by default the one in ASKTELL_SERVER, with the token in ASKTELL_TOKEN.
+
+    `address` is HOST:PORT, or the path of a server's connection file. It raises `Unreachable` if nothing
+    answers within `timeout` seconds: 3 by default, or 600 with a file. Later calls wait up to `patience`
+    seconds for a server that has gone away to come back.
+    """
+    return open_client(Endpoint.resolve(address, token, tls, patience), timeout)
+
+
+def open_client(endpoint: Endpoint, timeout: float | None) -> Client:
+    connection = Connection(endpoint)
+    try:
+        connection.call("ListStudies", _operations.PING, endpoint.first_patience(timeout))
+    except BaseException:
+        connection.close()
+        raise
+    return Client(connection)

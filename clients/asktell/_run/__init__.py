@@ -1,0 +1,1 @@
+"""A server, a study and workers in one call: `minimize` and `run`."""

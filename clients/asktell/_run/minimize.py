@@ -1,0 +1,174 @@
+"""One call that starts a server, makes a study, works on it and returns the answer."""
+
+import contextlib
+import inspect
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from dataclasses import dataclass, field
+from typing import Any, Unpack
+
+import numpy as np
+from rich.console import Console
+
+from asktell._client.blocking import Study
+from asktell._client.embedded import embedded, release_dead_workers
+from asktell._client.progress import showing_progress, state_text
+from asktell._definition import Bounds, SearchSettings, Settings, define, refuse_unknown, whole
+from asktell._errors import AsktellError, InvalidRequest
+from asktell._study.records import Best, Status, Trial
+from asktell._workers.function import Objective, check_objective
+from asktell._workers.processes import by_value, work_in_processes
+from asktell._workers.signals import unwinding_on_sigterm
+from asktell_proto.columns import Floats
+
+_DEFAULT_BUDGET_PER_PARAMETER = 1_000
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What `minimize` found. `x` and `fun` are NaN with no feasible trial, or with several objectives."""
+
+    x: Floats
+    fun: float
+    params: dict[str, Any]
+    nfev: int
+    success: bool
+    message: str
+    best: Best | None = field(repr=False)
+    pareto: list[Trial] = field(repr=False)  # with several objectives
+    status: Status = field(repr=False)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended `minimize`. `solution` is the best so far."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(
+            f"after {solution.nfev:,} evaluations, the best value is {solution.fun} at {solution.params}"
+        )
+        self.solution = solution
+
+
+def minimize(
+    f: Objective,
+    bounds: Bounds | None = None,
+    *,
+    workers: int = 1,
+    executor: Any = None,
+    db: str | os.PathLike[str] | None = None,
+    name: str = "minimize",
+    batch: int | None = None,
+    vectorized: bool = False,
+    progress: bool | None = None,
+    warm_start: str | os.PathLike[str] | Study | Iterable[Trial] | None = None,
+    **settings: Unpack[SearchSettings],
+) -> Solution:
+    """Minimize `f` over `bounds`, where it takes an array, or over `parameters`, where it takes a dict.
+
+    `f` and `executor` are as for `Study.work`, and `settings` as for `Client.create_study`. The budget
+    defaults to 1,000 evaluations a parameter. One worker is this thread, and with a seed it repeats its run
+    exactly; several are processes. With `db`, the same call resumes where the last one ended, and a higher
+    budget goes on from there. `warm_start` is as for `Study.warm_start`. `progress` defaults to whether
+    anyone is watching.
+    """
+    refuse_unknown(settings, [*_KEYWORDS, *SearchSettings.__annotations__])
+    return search(
+        f,
+        name,
+        {"bounds": bounds, **settings},
+        workers=workers,
+        executor=executor,
+        db=db,
+        batch=batch,
+        vectorized=vectorized,
+        progress=progress,
+        around=lambda study: _warmed(study, warm_start),
+    )
+
+
+_KEYWORDS = [name for name in inspect.signature(minimize).parameters if name not in ("f", "settings")]
+
+
+def search(
+    f: Objective,
+    name: str,
+    settings: Settings,
+    *,
+    workers: int,
+    executor: Any,
+    db: str | os.PathLike[str] | None,
+    progress: bool | None,
+    around: Callable[[Study], AbstractContextManager[None]],
+    batch: int | None = None,
+    vectorized: bool = False,
+) -> Solution:
+    """As `minimize`. The work on the study happens inside `around(study)`."""
+    check_objective(f, is_positional=settings.get("parameters") is None)
+    dim = len(define(name, settings).parameters)
+    workers = whole("workers", workers, low=1)
+    if executor is not None and workers > 1:
+        raise InvalidRequest("give workers or an executor, not both; an executor's size is its own")
+    if settings.get("budget") is None:
+        settings = {**settings, "budget": _DEFAULT_BUDGET_PER_PARAMETER * max(dim, 1)}
+    is_repeatable = workers == 1 and executor is None and settings.get("seed") is not None
+    if batch is None and is_repeatable and not vectorized:
+        batch = 1  # sizes that follow the clock would make each run different
+    if executor is not None:
+        from asktell._workers.executors.pools import start_early
+
+        start_early(executor)
+    console = Console(stderr=True)
+    progress = console.is_terminal or console.is_jupyter if progress is None else progress
+    with unwinding_on_sigterm(), embedded(db) as client:
+        study = open_to_work(client.create_study(name, update=True, **settings))
+        try:
+            with around(study), showing_progress(study, console) if progress else contextlib.nullcontext():
+                if workers == 1:
+                    study.work(f, batch=batch, vectorized=vectorized, executor=executor)
+                elif study.status().state == "running":
+                    work_in_processes(study, by_value(f), workers, batch=batch, vectorized=vectorized)
+        except KeyboardInterrupt:
+            raise Interrupted(solution_of(study)) from None
+        solution = solution_of(study)
+        if not solution.status.completed and not solution.success and solution.status.finished:
+            first = next(trial for trial in study.trials() if trial.message)
+            raise AsktellError(f"all {solution.nfev:,} evaluations failed. The first: {first.message}")
+        return solution
+
+
+@contextlib.contextmanager
+def _warmed(study: Study, source: Any) -> Iterator[None]:
+    if source is not None:
+        study.warm_start(source)
+    yield
+
+
+def open_to_work(study: Study) -> Study:
+    """Ready a study on an embedded server, which an earlier run may have left in any state."""
+    release_dead_workers(study)
+    study.resume()
+    return study
+
+
+def solution_of(study: Study) -> Solution:
+    is_single = len(study.definition.objectives) == 1
+    status = study.status()
+    best, pareto = (study.best(), []) if is_single else (None, study.pareto())
+    success = bool(best or pareto)
+    remarks = [state_text(status)]
+    if status.failed:
+        remarks.append(f"{status.failed:,} of {status.finished:,} evaluations failed")
+    if not success:
+        remarks.append("no trial was feasible")
+    return Solution(
+        x=best.x if best else np.full(len(study.definition.parameters), np.nan),
+        fun=best.value if best else np.nan,
+        params=best.params if best else {},
+        nfev=status.finished,
+        success=success,
+        message="; ".join(remarks),
+        best=best,
+        pareto=pareto,
+        status=status,
+    )

@@ -1,0 +1,133 @@
+"""One worker's hold on a study: whose requests these are, and which candidates it has."""
+
+import itertools
+import logging
+import os
+import secrets
+import socket
+import threading
+from collections.abc import Generator
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from asktell._definition import real
+from asktell._errors import InvalidRequest
+from asktell._study.failure_log import FailureLog
+from asktell._study.records import Batch, Outcome
+from asktell._study.results import Report
+from asktell._transport.lease_heartbeat import Heartbeat, Leases
+from asktell_proto.columns import read_doubles
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import ParamsReader, clean_text
+
+T = TypeVar("T")
+Steps = Generator[tuple[str, Any], Any, T]
+
+_worker_numbers = itertools.count(1)
+
+
+def new_worker_name(pid: int | None = None) -> str:
+    """HOST:PID:N, from which a later run on this machine can tell that the worker is dead."""
+    return f"{worker_prefix(pid)}{next(_worker_numbers)}"
+
+
+def worker_prefix(pid: int | None = None) -> str:
+    """How the names of a process's workers begin."""
+    return f"{socket.gethostname()[:100]}:{pid or os.getpid()}:"
+
+
+class HeldTrials:
+    def __init__(self, described: pb.Study, heartbeat: Heartbeat, worker: str | None) -> None:
+        self.described = described
+        self.definition = described.definition
+        self.name = described.definition.name
+        self.reader = ParamsReader(described.definition.parameters)
+        self.leases = Leases(self.name, described.uid, clean_text(worker or new_worker_name()))
+        self.failures = FailureLog(self.name)
+        self._heartbeat = heartbeat
+        self._is_named = worker is not None
+        self._identity: dict[str, Any] = {"study": self.name, "study_uid": described.uid}
+        self._request_ids = map(f"{secrets.token_hex(8)}-{{}}".format, itertools.count())
+
+    def page_request(self, after: int, pareto_only: bool = False) -> pb.ListTrialsRequest:
+        return pb.ListTrialsRequest(**self._identity, after=after, pareto_only=pareto_only)
+
+    def watch_request(self, interval: float) -> pb.WatchStudyRequest:
+        return pb.WatchStudyRequest(**self._identity, interval_seconds=real("interval", interval))
+
+    def warn_of_held_trials(self) -> None:
+        """A notebook cell that raised between ask and tell leaves a candidate that nobody else can get."""
+        if self._may_wait_for_itself():
+            logging.getLogger("asktell").warning(
+                "study %r cannot end while this thread holds trial %s; tell it, or call study.release()",
+                self.name,
+                ", ".join(map(str, sorted(self.leases.ids)[:10])),
+            )
+
+    def _may_wait_for_itself(self) -> bool:
+        is_ours = self.leases.threads == {threading.get_ident()}
+        return self._heartbeat.is_blocking and is_ours and bool(self.leases.ids)
+
+    def for_worker(self, worker: str | None) -> Self:
+        other = type(self)(self.described, self._heartbeat, worker)
+        other.failures = self.failures
+        return other
+
+    def for_shift(self) -> Self:
+        """Each call of `work` is a worker of its own, unless the user has named one."""
+        return self.for_worker(self.leases.worker if self._is_named else None)
+
+    def ask_request(self, count: int, flexible: bool = False) -> pb.AskRequest:
+        request = pb.AskRequest(
+            **self._identity,
+            count=count,
+            request_id=next(self._request_ids),
+            worker=self.leases.worker,
+            flexible=flexible,
+        )
+        if self._heartbeat.stall_seconds:
+            request.lease_seconds = max(3 * self._heartbeat.stall_seconds, self.definition.lease_seconds)
+        return request
+
+    def receive(self, response: pb.AskResponse, renew: bool = True) -> Batch | None:
+        ids = response.ids[:]
+        if not ids:
+            if response.state in (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED):
+                return None
+            reason = "is paused" if response.state == pb.STUDY_STATE_PAUSED else "has all its candidates out"
+            raise TimeoutError(f"study {self.name!r} {reason}")
+        if renew:
+            self._heartbeat.hold(self.leases, ids, response.lease_seconds)
+        return Batch(np.array(ids, np.int64), read_doubles(response.x).reshape(len(ids), -1), self.reader)
+
+    def report(self) -> Report:
+        return Report(self.definition, pb.TellRequest(**self._identity, worker=self.leases.worker))
+
+    def send(self, report: Report) -> Steps[list[Outcome]]:
+        outcomes = yield from self._tell(report)
+        return self._named(self.settle(report.request()), outcomes)
+
+    def _tell(self, report: Report) -> Steps[list[int]]:
+        response = yield "Tell", report.request()
+        self.settle(report.request())
+        return list(response.outcomes[:])
+
+    def _named(self, ids: list[int], outcomes: list[int]) -> list[Outcome]:
+        if pb.OUTCOME_UNKNOWN_ID in outcomes:
+            unknown = [
+                trial
+                for trial, outcome in zip(ids, outcomes, strict=True)
+                if outcome == pb.OUTCOME_UNKNOWN_ID
+            ]
+            others = "; the other results are stored" if len(unknown) < len(ids) else ""
+            shown = ", ".join(map(str, unknown[:10]))
+            raise InvalidRequest(
+                f"study {self.name!r} never issued id {shown}; tell the ids that ask gave{others}"
+            )
+        return ["accepted" if outcome == pb.OUTCOME_ACCEPTED else "duplicate" for outcome in outcomes]
+
+    def settle(self, told: pb.TellRequest) -> list[int]:
+        ids = told.ids[:] + [failure.id for failure in told.failures]
+        self.leases.ids.difference_update(ids)
+        return ids

@@ -1,0 +1,1 @@
+"""Trials as tables: export, and warm starts from files."""

@@ -1,0 +1,145 @@
+"""Trials as a table: a row per trial, and a column per parameter, objective, constraint and attribute."""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, Literal
+
+from asktell._extras import require
+from asktell._study.held_trials import Steps
+from asktell._study.operations import StudyOperations
+from asktell_proto.columns import read_doubles
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import enum_name, from_value, from_values
+
+Kind = Literal["integer", "real", "flag", "text", "time"]
+Columns = list[list[Any]]  # None is an empty cell
+
+_RECORD: dict[str, Kind] = {
+    "message": "text",
+    "timed_out": "flag",
+    "worker": "text",
+    "asked_at": "time",
+    "finished_at": "time",
+    "injected": "flag",
+}
+
+
+class Headings:
+    """Parameters keep their names. Any other column whose name is taken gets underscores until it is not."""
+
+    def __init__(self, definition: pb.Definition, constraint_width: int) -> None:
+        self.parameters = [parameter.name for parameter in definition.parameters]
+        self._taken = {name.casefold() for name in self.parameters}
+        self.objectives = [self.claim(objective.name) for objective in definition.objectives]
+        unnamed = (f"constraint{number + 1}" for number in range(constraint_width))
+        self.constraints = [self.claim(name) for name in definition.constraints or unnamed]
+        self.id, self.state = self.claim("id"), self.claim("state")
+
+    def claim(self, name: str) -> str:
+        while name.casefold() in self._taken:
+            name += "_"
+        self._taken.add(name.casefold())
+        return name
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    kind: Kind
+
+
+class Table:
+    """Fetches its pages one by one. The first fixes the columns."""
+
+    def __init__(self, operations: StudyOperations) -> None:
+        self.columns: list[Column] = []
+        self.has_more = True
+        self._operations = operations
+        self._after = 0
+        self._constraints = 0
+        self._attributes: list[str] = []
+
+    def next_page(self) -> Steps[Columns]:
+        page = yield "ListTrials", self._operations.page_request(self._after)
+        if not self.columns:
+            self._lay_out(page)
+        self.has_more = page.more
+        if not page.ids:
+            return [[] for _ in self.columns]
+        self._after = page.ids[-1]
+        return self._cells(page)
+
+    def _lay_out(self, page: pb.ListTrialsResponse) -> None:
+        definition = self._operations.definition
+        headings = Headings(definition, len(page.constraints) // max(len(page.ids), 1))
+        record = [Column(headings.claim(name), kind) for name, kind in _RECORD.items()]
+        self._constraints, self._attributes = len(headings.constraints), sorted(page.attribute_columns)
+        self.columns = [
+            Column(headings.id, "integer"),
+            Column(headings.state, "text"),
+            *(Column(parameter.name, _kind(parameter)) for parameter in definition.parameters),
+            *(Column(name, "real") for name in headings.objectives + headings.constraints),
+            *(
+                Column(headings.claim(a), "real" if page.attribute_columns[a] else "text")
+                for a in self._attributes
+            ),
+            *record,
+        ]
+
+    def _cells(self, page: pb.ListTrialsResponse) -> Columns:
+        ids = page.ids[:]
+        x, values, constraints = (
+            read_doubles(field).reshape(len(ids), -1).T.tolist()
+            for field in (page.x, page.values, page.constraints)
+        )
+        constraints = (constraints + [[math.nan] * len(ids)] * self._constraints)[: self._constraints]
+        states = {number: enum_name(pb.TrialState, number) for number in set(page.states)}
+        failures = {failure.id: failure for failure in page.failures}
+        attributes = {entry.id: from_values(entry.values) for entry in page.attributes}
+        return [
+            ids,
+            [states[number] for number in page.states],
+            *self._operations.reader.columns(x),
+            *(
+                [None if math.isnan(number) else number for number in column]
+                for column in values + constraints
+            ),
+            *([attributes.get(trial, {}).get(name) for trial in ids] for name in self._attributes),
+            [failures[trial].message if trial in failures else None for trial in ids],
+            [trial in failures and failures[trial].timed_out for trial in ids],
+            [worker or None for worker in page.workers],
+            *(
+                [None if math.isnan(time) else datetime.fromtimestamp(time, UTC) for time in times]
+                for times in (page.asked_at, page.finished_at)
+            ),
+            page.injected[:],
+        ]
+
+
+def dataframe(operations: StudyOperations) -> Steps[Any]:
+    pandas, table = require("pandas", "tables"), Table(operations)
+    cells = yield from table.next_page()
+    while table.has_more:
+        for column, more in zip(cells, (yield from table.next_page()), strict=True):
+            column += more
+    return pandas.DataFrame(
+        {
+            column.name: pandas.Series(values, dtype="float64" if column.kind == "real" else None)
+            for column, values in zip(table.columns, cells, strict=True)
+        }
+    )
+
+
+def spreadsheet_safe(text: str) -> str:
+    """A spreadsheet would run text that starts like a formula. After an apostrophe it stays text."""
+    return f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else text
+
+
+def _kind(parameter: pb.Parameter) -> Kind:
+    if not parameter.HasField("choice"):
+        return "real" if parameter.HasField("real") else "integer"
+    types = {type(from_value(value)) for value in parameter.choice.values}
+    if types <= {int, float}:
+        return "real" if float in types else "integer"
+    return "flag" if types == {bool} else "text"

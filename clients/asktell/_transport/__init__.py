@@ -1,0 +1,1 @@
+"""Reaching a server: its address, connections, retries, and renewing leases."""

@@ -1,0 +1,1 @@
+"""Evaluating candidates: in this thread, in processes, or on an executor."""

@@ -1,0 +1,1 @@
+"""One interface to `concurrent.futures` executors, Dask clusters and Ray clusters."""

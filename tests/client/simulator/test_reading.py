@@ -1,0 +1,214 @@
+import tracemalloc
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from asktell._simulator.numerals import Unreadable, numerals_in, to_float
+from client.simulator.rig import simulator
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(output, settings="", top="", file="stdout.txt"):
+        (tmp_path / file).write_bytes(output if isinstance(output, bytes) else output.encode())
+        return simulator(tmp_path, f'command = ["echo", "{{x}}"]\n{settings}', top=top).reader.read(tmp_path)[
+            0
+        ]
+
+    return read
+
+
+@pytest.mark.parametrize(
+    ("output", "value"),
+    [
+        ("step 1\nf = -1.5\n", -1.5),
+        ("1.5D-03", 1.5e-3),
+        (" 0.577-104\r\n", 0.577e-104),
+        ("0.1000000+101", 1e100),
+        ("1.000-2.000", -2),
+        ("1.5-100.25", -100.25),
+        ("-.5", -0.5),
+        ("The answer is 42.", 42),
+        ("\u22123.5", -3.5),
+        ("drag 2.5 for x1 by solver v1.2 at 0x7f3a", 2.5),
+        ("7.85 kg/m^3", 7.85),
+        ("9.81 m/s**2", 9.81),
+        ("took 12ms", 12),
+        ("3,0.25", 0.25),
+        ("1.5,2.5", 2.5),
+        ("[1, 2, 3]", 3),
+        ("4 for information on nanotubes", 4),
+        ("NaN at first\n5", 5),
+        ("\x1b[32m1.5\x1b[0m\n", 1.5),
+        ("10%\r99%\r0.25", 0.25),
+        (b"\xff\x80 caf\xe9 6.5 \xb5\r\n", 6.5),
+        ("f = 2.5\r\n".encode("utf-16"), 2.5),
+        ('log 1\n{"value": 0.5, "seconds": 3}\n', 0.5),
+        pytest.param("0.75\n" + "no number here\n" * 200_000, 0.75, id="far from the end"),
+        pytest.param("123456.789" + " " * 4090, 123456.789, id="across two reads"),
+    ],
+)
+def test_the_last_number(read, output, value):
+    assert read(output).value == {"value": value}
+
+
+@given(st.floats(allow_nan=False, allow_infinity=False), st.sampled_from(["{!r}", "{:.17E}", "f={:+.17g};"]))
+def test_every_float_reads_back_exactly(number, form):
+    assert [to_float(numeral) for numeral in numerals_in(form.format(number))] == [number]
+
+
+NOT_FINITE = [
+    "NaN",
+    "-nan",
+    "nan(ind)",
+    "Infinity",
+    "-Inf",
+    "+INF",
+    "*****",
+    "**",
+    "1.#INF",
+    "-1.#IND00",
+    "NA",
+]
+
+
+@pytest.mark.parametrize("last", NOT_FINITE)
+@pytest.mark.parametrize(
+    "settings", ["", r"pattern = 'f = ([-\d.]+)'", r"pattern = 'f = (\S+)'", "pattern = 'f ='"]
+)
+def test_a_final_non_number_never_falls_back_to_an_earlier_one(read, last, settings):
+    with pytest.raises(Unreadable, match="value is not finite"):
+        read(f"f = 1.5\nf = {last}\n", settings)
+
+
+@pytest.mark.parametrize(
+    ("output", "message"),
+    [
+        ("", "the output is empty"),
+        (b"\x00\xfe\xffgarbage", "holds no number"),
+        ("1\n1e999", "not finite"),
+        ("1\n1.5E+", "not a number"),
+        ("1\n1.2.3", "not a number"),
+        ("1\n1,234", "a comma makes the number ambiguous"),
+        ("1\n1,5", "a comma makes the number ambiguous"),
+        ("1\n1,234.5", "a comma makes the number ambiguous"),
+        ("1\n4.7k", "a suffix makes the number ambiguous"),
+        ('{"value": 1}\n{"value": NaN, "seconds": 3}', "not finite"),
+        ('{"value": 1}\n{"value": nan, "seconds": 3}', "not JSON"),
+    ],
+)
+def test_what_is_no_result(read, output, message):
+    with pytest.raises(Unreadable, match=message):
+        read(output)
+
+
+@pytest.mark.parametrize(
+    ("comma", "output", "value"),
+    [
+        ("decimal", "1,234", 1.234),
+        ("decimal", "1.234,5", 1234.5),
+        ("Thousands", "1,234", 1234),
+        ("separator", "1,234", 234),
+    ],
+)
+def test_a_comma_means_what_the_file_says(read, comma, output, value):
+    assert read(output, f'comma = "{comma}"').value == {"value": value}
+
+
+@pytest.mark.parametrize(
+    ("pattern", "value"),
+    [(r"drag = (\S+)$", 1.5e-3), (r"drag = ([\d.]+)", 1.5e-3), ("^drag", 1.5e-3), (r"(?i)LIFT\n\s*(\S+)", 7)],
+)
+def test_the_last_match_of_a_pattern(read, pattern, value):
+    output = "drag = 9\r\ndrag = 1.5D-03\r\nlift\r\n  7\r\n" + "step 12\r\n" * 454
+    assert read(output, f"pattern = '{pattern}'").value == {"value": value}
+
+
+def test_a_pattern_for_digits_does_not_cut_a_number_at_its_comma(read):
+    with pytest.raises(Unreadable, match="ambiguous"):
+        read("f = 1,234", r"pattern = 'f = (\d+)'")
+
+
+@pytest.mark.parametrize("text", ["10-20", "2024-01", "1.5-2"])
+def test_a_range_or_a_date_is_no_exponent(read, text):
+    with pytest.raises(Unreadable, match="not a number"):
+        read(f"f = {text}", r"pattern = 'f = (\S+)'")
+
+
+SEVERAL = 'constraints = ["stress"]\n[objectives]\nmass = "min"\ncost = "min"'
+
+
+@pytest.mark.parametrize(
+    ("output", "settings", "file"),
+    [
+        ("step 9\n1 2 -3", "", "stdout.txt"),
+        ("step 9\n[1, 2]\n\n-3\ndone\n", "", "stdout.txt"),
+        ("mass = 1\nc 2\ns -3", "outputs = { cost = '^c', stress = '^s' }", "stdout.txt"),
+        ("Stress: -3 MPa\ncost = 2\nmass = 1\ntook 5 s", "", "stdout.txt"),
+        ("-3|2|1", r"pattern = '(?P<stress>\S+)\|(?P<cost>\d)\|(?P<mass>\d)'", "stdout.txt"),
+        ("1|2|-3 4", r"pattern = '(\d)\|(\d)\|(\S+)'", "stdout.txt"),
+        ("1\n2\n-3\n", 'file = "out.dat"', "out.dat"),
+        ("[1, 2, -3]", 'file = "out.json"', "out.json"),
+        ('\ufeff{"cost": 2, "mass": "1.0", "limits": {"stress": -3}}', 'file = "out.json"', "out.json"),
+        ('{"cost": 2, "mass": 1, "s": [0, -3]}', 'outputs.stress = { key = "s.1" }', "stdout.txt"),
+        ("1 2 247", "outputs.stress = { at_least = 0, at_most = 250 }", "stdout.txt"),
+        (" 1.0 f1\n 2.0D+00 f2\n-3\n[ 4 5 ]\n", "dakota = true", "results.out"),
+    ],
+)
+def test_several_objectives_and_constraints(read, output, settings, file):
+    result = read(output, settings, SEVERAL, file)
+    assert (result.value, result.constraints) == ({"mass": 1, "cost": 2}, {"stress": -3})
+
+
+@pytest.mark.parametrize(
+    ("output", "settings", "file", "message"),
+    [
+        ("1 2", "", "stdout.txt", "does not give mass, cost, stress"),
+        ("step 9\n1 2", "", "stdout.txt", "does not give"),
+        ("iterations 41\nlift 1\ndrag = 4.75", "", "stdout.txt", "does not give"),
+        ("1 2 3 4", "", "stdout.txt", "does not give"),
+        (
+            "1\ncost: 2\nstress: 3",
+            "outputs = { cost = 'cost:', stress = 'stress:' }",
+            "stdout.txt",
+            "not give mass",
+        ),
+        ("step 9\nmass = 1\ncost = 2", "", "stdout.txt", "no line `stress = NUMBER`"),
+        ('{"mass": 1, "cost": 2, "step": 3}', "", "stdout.txt", "no single stress"),
+        ("1 2 3", 'file = "other.dat"', "out.dat", "wrote no other.dat"),
+        ('{"mass": 1, "cost": true, "stress": 0}', 'file = "out.json"', "out.json", "cost is not a number"),
+        ("  FaIl: mesh 1 2 3", "dakota = true", "results.out", "the driver reported a failure"),
+        ("1 2 3 4", "dakota = true", "results.out", "has 4 value"),
+    ],
+)
+def test_an_incomplete_result_is_a_failure(read, output, settings, file, message):
+    with pytest.raises(Unreadable, match=message):
+        read(output, settings, SEVERAL, file)
+
+
+def test_extra_outputs_are_typed_and_cannot_cost_the_result(read):
+    settings = r"outputs = { value = 'f =', steps = 'n =', regime = 'is (\w+)', odd = 'g =', absent = 'h =' }"
+    result = read("f = 1\nn = 12\nit is laminar\ng = NaN", settings)
+    assert (result.value, result.attributes) == (
+        {"value": 1},
+        {"steps": 12, "regime": "laminar", "odd": "NaN"},
+    )
+
+
+def test_a_whole_number_beyond_any_float_is_stored_as_text(read):
+    assert read(f'{{"value": 1, "paths": {10**400}}}').attributes == {"paths": str(10**400)}
+
+
+@pytest.mark.parametrize("settings", ["", "pattern = 'f ='"])
+def test_a_gigabyte_of_output_does_not_fill_memory(tmp_path, settings):
+    with (tmp_path / "stdout.txt").open("wb") as file:
+        file.seek(2**30)
+        file.write(b"\nf = 1.5\n" + b"-" * 20_000_000)
+    reader = simulator(tmp_path, f'command = ["echo", "{{x}}"]\n{settings}').reader
+    tracemalloc.start()
+    try:
+        assert reader.read(tmp_path)[0].value == {"value": 1.5}
+        assert tracemalloc.get_traced_memory()[1] < 16_000_000
+    finally:
+        tracemalloc.stop()

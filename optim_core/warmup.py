@@ -1,23 +1,45 @@
 """Compiling and importing what a kind of search needs, before anyone waits for it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from optim_core.factory import create_in
+from optim_core.optimizer import Optimizer
 from optim_core.space import Space
 
-_EVALUATIONS = 600
-_BATCH = 12
+_BATCHES = (12,) * 50
+_MODEL_BATCHES = (12, 1, 1)  # a first design, and then two fits
+_SPENT_AFTER_MODELS = 10_000
 
 
 def warm_up(
-    space: Space, algorithm: str, options: Mapping[str, Any], *, objectives: int = 1, noisy: bool = False
+    space: Space,
+    algorithm: str,
+    options: Mapping[str, Any],
+    *,
+    objectives: int = 1,
+    noisy: bool = False,
+    with_models: bool = True,
 ) -> None:
-    """Run a throwaway search in a small space. Raises ValueError if the options do not suit that."""
-    settings: dict[str, Any] = {"seed": 0, "budget": _EVALUATIONS, "objectives": objectives, "noisy": noisy}
-    optimizer = create_in(space, algorithm, options, **settings)
-    for _ in range(_EVALUATIONS // _BATCH):
-        ids, x = optimizer.ask(_BATCH)
-        optimizer.tell(ids, np.abs(x.sum(axis=1)[:, None] - np.arange(objectives)))
+    """Run a throwaway search in a small space. Raises ValueError if the options do not suit that.
+
+    Without `with_models`, it leaves out the phase in which asks are slow, and the imports for that.
+    """
+    settings: dict[str, Any] = {"seed": 0, "objectives": objectives, "noisy": noisy}
+    optimizer = create_in(space, algorithm, options, budget=sum(_BATCHES), **settings)
+    if optimizer.is_slow:
+        if with_models:
+            _run(optimizer, _MODEL_BATCHES, objectives)
+        optimizer = create_in(space, algorithm, options, **settings)
+        optimizer.resume(_SPENT_AFTER_MODELS)
+    if not optimizer.is_slow:
+        _run(optimizer, _BATCHES, objectives)
+
+
+def _run(optimizer: Optimizer, batches: Sequence[int], objectives: int) -> None:
+    for size in batches:
+        ids, x = optimizer.ask(size)
+        values = np.abs(x.sum(axis=1)[:, None] - np.arange(objectives))
+        optimizer.tell(ids, values, constraints=values[:, :1] - 1e9)

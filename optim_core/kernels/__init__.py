@@ -4,6 +4,7 @@ numba's cache misses a change to a callee in another file. So whatever is called
 package, and the cache folder is named after this package's contents.
 """
 
+import contextlib
 import hashlib
 import os
 import tempfile
@@ -14,6 +15,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,15 +39,40 @@ def _cache_folder() -> str | None:
     return None
 
 
+class _Cache(FunctionCache):  # type: ignore[misc]
+    """A cache that is damaged, or on a full disk, only costs the time to compile."""
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # numba unpickles the files, which can fail in any way
+            self._drop_index()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        try:
+            super().save_overload(signature, compiled)
+        except Exception:
+            self._drop_index()  # it is written first, and may now name a file of older code
+
+    def _drop_index(self) -> None:
+        with contextlib.suppress(OSError):
+            Path(self._cache_file._index_path).unlink()
+
+
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It is cached on disk wherever a folder is writable."""
-    folder = _cache_folder()
-    users_folder = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or users_folder
-    try:
-        return cast(Function, numba.njit(cache=folder is not None, error_model="numpy")(function))
-    finally:
-        numba.config.CACHE_DIR = users_folder
+    """Compile a function that Python calls. It is cached on disk wherever a folder is writable.
+
+    It runs without the interpreter's lock, so that a long one does not stop a server's other studies.
+    """
+    compiled = numba.njit(nogil=True, error_model="numpy")(function)
+    if (folder := _cache_folder()) and not numba.config.DISABLE_JIT:
+        users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+        try:
+            compiled._cache = _Cache(function)
+        finally:
+            numba.config.CACHE_DIR = users_folder
+    return cast(Function, compiled)
 
 
 def subroutine(function: Function) -> Function:

@@ -22,14 +22,19 @@ from asktell_proto import connection_file
 from asktell_proto.transport import DEFAULT_ADDRESS
 from asktell_server import rpc
 from asktell_server.access import Access, as_others_reach, is_loopback
+from asktell_server.clock import LeaseClock
 from asktell_server.service import Service
 from asktell_server.storage import database, recovery
 from asktell_server.storage.journal import open_journal
+from asktell_server.study.study import ENDED
 from asktell_server.study.warmup import warm_up
 
 log = logging.getLogger("asktell.server")
 
 _GRACE_SECONDS = 0.2  # short, because every call that is cut off can be repeated
+# Beside a study's thread, the event loop waits this long for the interpreter after each system call.
+_SWITCH_SECONDS = 0.0005
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 @dataclass(frozen=True)
@@ -72,15 +77,14 @@ async def serving(settings: Settings) -> AsyncIterator[Running]:
         except (sqlite3.Error, DecodeError, ValueError, KeyError) as error:
             raise database.damaged(settings.db, error) from error
         journal = await stack.enter_async_context(open_journal(settings.db))
-        for study, _ in recovered:
-            if not study.finish_reason():
-                warm_up(study.definition)
-        for study, _ in recovered:
-            study.state.leases.restart_terms()
-        service = Service(journal, [study for study, _ in recovered])
-        for study, needs_snapshot in recovered:
-            if needs_snapshot:
-                service.studies[study.name].take_snapshot()
+        for study in recovered:
+            if (optimizer := study.search.optimizer) and study.run_state() not in ENDED:
+                warm_up(study.original, optimizer.is_slow)
+        clock = LeaseClock()
+        stack.callback(asyncio.create_task(clock.run(journal.is_stalled)).cancel)
+        service = Service(journal, recovered, clock)
+        for served in service.studies.values():
+            served.save_if_changed()
         health = await rpc.add_routes(server, service)
         await server.start()
         stack.push_async_callback(server.stop, _GRACE_SECONDS)
@@ -105,7 +109,10 @@ async def serving(settings: Settings) -> AsyncIterator[Running]:
 
 def run(settings: Settings, on_ready: Callable[[Running], None], parent: int | None = None) -> None:
     """Serve in this process until SIGINT or SIGTERM, or until `parent` ends or closes standard input."""
-    threadpoolctl.threadpool_limits(1)  # BLAS threads would compete with workers, and vary replays
+    # BLAS threads would compete with workers, and vary replays. SciPy loads its own BLAS later.
+    threadpoolctl.threadpool_limits(1)
+    os.environ.update(dict.fromkeys(_THREAD_VARIABLES, "1"))
+    sys.setswitchinterval(_SWITCH_SECONDS)
     with contextlib.suppress(ValueError, OSError):  # a descriptor per worker
         _, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
         resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))

@@ -6,7 +6,7 @@ import difflib
 import logging
 import math
 import secrets
-import sqlite3
+import time
 import uuid
 from collections.abc import AsyncIterator, Callable
 from itertools import islice
@@ -17,10 +17,11 @@ from grpc import StatusCode
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server import limits
 from asktell_server.errors import Refusal, invalid
-from asktell_server.served_study import ServedStudy
+from asktell_server.served_study import ServedStudy, asked_rows
 from asktell_server.storage import listing
 from asktell_server.storage.journal import Journal
 from asktell_server.study.definition import CHANGEABLE, completed, differences, make_optimizer
+from asktell_server.study.leases import Clock
 from asktell_server.study.status import full_status, summary
 from asktell_server.study.study import ENDED, Study
 from asktell_server.study.warmup import warm_up
@@ -35,8 +36,11 @@ _SHUTTING_DOWN = Refusal(StatusCode.UNAVAILABLE, "the server is shutting down")
 
 
 class Service:
-    def __init__(self, journal: Journal, studies: list[Study]) -> None:
+    def __init__(self, journal: Journal, studies: list[Study], clock: Clock = time.monotonic) -> None:
         self.journal = journal
+        self._clock = clock
+        for study in studies:
+            study.use_clock(clock)
         self.studies = {study.name: ServedStudy(study, journal) for study in studies}
         self._next_number = max((study.number for study in studies), default=0) + 1
         self._is_closed = False
@@ -60,7 +64,8 @@ class Service:
         return response
 
     async def tell(self, request: pb.TellRequest) -> pb.TellResponse:
-        return await self._change(self.find(request.study, request.study_uid), Study.tell, request)
+        served = self.find(request.study, request.study_uid)
+        return await self._change(served, Study.tell, request, rows=_told_rows(request))
 
     async def exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
         self.journal.require_writable()
@@ -68,29 +73,38 @@ class Service:
         tell, ask = request.tell, request.ask
         if tell.study and (tell.study, tell.study_uid) == (ask.study, ask.study_uid):  # the usual turn
             served = self.find(ask.study, ask.study_uid)
-            response = await served.call(Study.exchange, request)
+            response = await served.call(Study.exchange, request, rows=max(_told_rows(tell), asked_rows(ask)))
             if not response.ask.ids:
                 response.ask.CopyFrom(await served.ask(ask))
             await self.journal.flush()
             return response
         if request.HasField("tell"):
-            told = await self.find(request.tell.study, request.tell.study_uid).call(Study.tell, request.tell)
+            told = await self.find(tell.study, tell.study_uid).call(Study.tell, tell, rows=_told_rows(tell))
         if request.HasField("ask"):
-            asked = await self.find(request.ask.study, request.ask.study_uid).ask(request.ask)
+            asked = await self.find(ask.study, ask.study_uid).ask(ask)
         await self.journal.flush()
         return pb.ExchangeResponse(tell=told, ask=asked)
 
     async def renew(self, request: pb.RenewRequest) -> pb.RenewResponse:
-        return await self._change(self.find(request.study, request.study_uid), Study.renew, request)
+        self.journal.require_writable()
+        response = await self.find(request.study, request.study_uid).look(Study.renew, request)
+        await self.journal.flush()
+        return response
 
     async def release(self, request: pb.ReleaseRequest) -> pb.ReleaseResponse:
         return await self._change(self.find(request.study, request.study_uid), Study.release, request)
 
     async def inject(self, request: pb.InjectRequest) -> pb.Added:
-        return await self._change(self.find(request.study, request.study_uid), Study.inject, request)
+        served = self.find(request.study, request.study_uid)
+        return await self._change(
+            served, Study.inject, request, rows=len(request.x) // served.study.state.dim
+        )
 
     async def enqueue(self, request: pb.EnqueueRequest) -> pb.Added:
-        return await self._change(self.find(request.study, request.study_uid), Study.enqueue, request)
+        served = self.find(request.study, request.study_uid)
+        return await self._change(
+            served, Study.enqueue, request, rows=len(request.x) // served.study.state.dim
+        )
 
     async def create_study(self, request: pb.CreateStudyRequest) -> pb.Study:
         self.journal.require_writable()
@@ -114,7 +128,7 @@ class Service:
         response = pb.ListStudiesResponse(more=len(names) > _STUDIES_PER_PAGE)
         for served in [self.studies[name] for name in names[:_STUDIES_PER_PAGE]]:
             if served.study.name in self.studies:
-                response.studies.append(await served.call(summary, served.meter))
+                response.studies.append(await served.look(summary, served.meter))
         return response
 
     async def update_study(self, request: pb.UpdateStudyRequest) -> pb.Study:
@@ -141,12 +155,9 @@ class Service:
 
     async def list_trials(self, request: pb.ListTrialsRequest) -> pb.ListTrialsResponse:
         served = self.find(request.study, request.study_uid)
-        ids = await served.call(listing.remaining_ids, request)
+        ids = await served.look(listing.remaining_ids, request)
         await self.journal.flush()
-        try:
-            page = await asyncio.to_thread(listing.read_page, self.journal.path, served.study, request, ids)
-        except sqlite3.Error as error:
-            raise Refusal(StatusCode.DATA_LOSS, f"cannot read {self.journal.path}: {error}") from error
+        page = await asyncio.to_thread(listing.read_page, self.journal.path, served.study, request, ids)
         self.find(request.study, served.study.uid)  # a deletion meanwhile would have left the page blank
         return page
 
@@ -157,15 +168,17 @@ class Service:
             if served.study.name in self.studies:
                 served.save_if_changed()
 
-    async def _change(self, served: ServedStudy, action: Callable[..., T], *arguments: Any) -> T:
+    async def _change(
+        self, served: ServedStudy, action: Callable[..., T], *arguments: Any, rows: int = 1
+    ) -> T:
         self.journal.require_writable()
-        result = await served.call(action, *arguments)
+        result = await served.call(action, *arguments, rows=rows)
         # Even with no change: the first copy of a duplicate may still be on its way to the disk.
         await self.journal.flush()
         return result
 
     async def _status(self, served: ServedStudy, with_workers: bool = False) -> pb.Status:
-        status = await served.call(full_status, served.meter, with_workers)
+        status = await served.look(full_status, served.meter, with_workers)
         with contextlib.suppress(Refusal):  # the status is where users learn that the disk is full
             await self.journal.flush()
         if self.journal.write_error:
@@ -173,12 +186,12 @@ class Service:
         return status
 
     async def _describe(self, served: ServedStudy, with_workers: bool = False) -> pb.Study:
-        described = await served.call(lambda study: pb.Study(uid=study.uid, definition=study.definition))
+        described = await served.look(lambda study: pb.Study(uid=study.uid, definition=study.definition))
         described.status.CopyFrom(await self._status(served, with_workers))
         return described
 
     def _add(self, definition: pb.Definition, optimizer: Optimizer) -> None:
-        study = Study(self._next_number, uuid.uuid4().hex[:16], definition, optimizer)
+        study = Study(self._next_number, uuid.uuid4().hex[:16], definition, optimizer, self._clock)
         self._next_number += 1
         self.journal.add_study(study.number, study.uid, study.name, definition.SerializeToString())
         self.studies[study.name] = ServedStudy(study, self.journal)
@@ -193,6 +206,10 @@ class Service:
             log.info("study %r is deleted", name)
 
 
+def _told_rows(request: pb.TellRequest) -> int:
+    return len(request.ids) + len(request.failures)
+
+
 def _prepare(wanted: pb.Definition) -> tuple[pb.Definition, Optimizer]:
     definition = pb.Definition(seed=secrets.randbits(32))
     definition.MergeFrom(wanted)
@@ -200,7 +217,7 @@ def _prepare(wanted: pb.Definition) -> tuple[pb.Definition, Optimizer]:
         optimizer = make_optimizer(definition)
     except ValueError as error:
         raise invalid(str(error)) from error
-    warm_up(definition)
+    warm_up(definition, optimizer.is_slow)
     return definition, optimizer
 
 

@@ -10,8 +10,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
+from grpc import StatusCode
 
-from asktell_server.errors import CannotStart
+from asktell_server.errors import CannotStart, Refusal
 
 FORMAT = 1
 APPLICATION_ID = int.from_bytes(b"AskT")
@@ -74,6 +75,16 @@ def reading(path: Path, alone: bool = False) -> Iterator[sqlite3.Connection]:
     uri = f"{file.as_uri()}?{'immutable=1' if is_whole else 'mode=ro'}"
     with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=30)) as reader:
         yield reader
+
+
+@contextlib.contextmanager
+def reading_or_refusing(path: Path) -> Iterator[sqlite3.Connection]:
+    """`reading`, in the course of a call."""
+    try:
+        with reading(path) as reader:
+            yield reader
+    except sqlite3.Error as error:
+        raise Refusal(StatusCode.DATA_LOSS, f"cannot read {path}: {error}") from error
 
 
 def is_idle(path: Path) -> bool:

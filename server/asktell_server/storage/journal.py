@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import sqlite3
+import time
 from collections.abc import AsyncIterator, Sequence
 from functools import lru_cache
 from itertools import chain, groupby
@@ -22,6 +23,7 @@ log = logging.getLogger("asktell.server")
 _APPEND = "append"  # stands for the statement that adds a row to the journal
 _ROWS_PER_STATEMENT = 512
 _RETRY_SECONDS = 0.25
+_LATE_SECONDS = 0.2
 
 Write = tuple[str, Sequence[Any]]
 
@@ -36,6 +38,7 @@ class Journal:
         self._waiting: list[Write] = []
         self._next_commit: list[asyncio.Future[None]] = []  # requests that wait for `_waiting`
         self._this_commit: list[asyncio.Future[None]] | None = None  # and for the commit under way
+        self._commit_started = 0.0
         self._has_work = asyncio.Event()
 
     def append(self, study: int, number: int, event: Event) -> None:
@@ -56,6 +59,11 @@ class Journal:
     def put_snapshot(self, study: int, arrays: bytes) -> None:
         self._queue("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", (study, arrays))
 
+    def is_stalled(self) -> bool:
+        """Whether replies are held up by the disk."""
+        is_late = self._this_commit is not None and time.monotonic() - self._commit_started > _LATE_SECONDS
+        return is_late or bool(self.write_error)
+
     def require_writable(self) -> None:
         if self.write_error:
             raise Refusal(StatusCode.UNAVAILABLE, self.write_error)
@@ -75,7 +83,7 @@ class Journal:
             self._has_work.clear()
             writes, self._waiting = self._waiting, []
             waiters, self._next_commit = self._next_commit, []
-            self._this_commit = waiters
+            self._this_commit, self._commit_started = waiters, time.monotonic()
             try:
                 await self._commit(writes)
             except (sqlite3.Error, MemoryError) as error:

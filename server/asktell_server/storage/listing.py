@@ -33,7 +33,7 @@ def read_page(
     row_bytes = study.row_bytes + 8 * (len(state.signs) + state.statistics.constraint_width) + 20
     row_bytes += study.params_bytes if request.with_params else 0
     count = max(1, min(request.limit or _PAGE, _PAGE, limits.RESPONSE_BYTES // row_bytes))
-    with database.reading(path) as reader:
+    with database.reading_or_refusing(path) as reader:
         trials = read_trials(reader, study.number, state, ids[:count])
     page, size = pb.ListTrialsResponse(attribute_columns=dict(state.statistics.attribute_columns)), 0
     for trial, worker in zip(trials.ids.tolist(), trials.workers, strict=True):

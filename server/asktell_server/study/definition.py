@@ -78,9 +78,9 @@ def differences(ours: pb.Definition, theirs: pb.Definition) -> list[str]:
 def make_optimizer(definition: pb.Definition) -> Optimizer:
     """Raises ValueError, with a message for the user, if the definition does not suit the algorithm."""
     return create_in(
-        Space([_parameter(parameter) for parameter in definition.parameters]),
+        make_space(definition.parameters),
         definition.algorithm,
-        _options(definition),
+        read_options(definition),
         seed=definition.seed,
         budget=definition.budget or None,
         objectives=len(definition.objectives),
@@ -90,17 +90,21 @@ def make_optimizer(definition: pb.Definition) -> Optimizer:
     )
 
 
-def _field(definition: pb.Definition, name: str) -> object:
-    if name in ("budget", "target", "seed") and not definition.HasField(name):  # type: ignore[arg-type]
-        return None
-    return getattr(definition, name)
+def make_space(parameters: Sequence[pb.Parameter]) -> Space:
+    return Space([_parameter(parameter) for parameter in parameters])
 
 
-def _options(definition: pb.Definition) -> dict[str, Any]:
+def read_options(definition: pb.Definition) -> dict[str, Any]:
     try:
         return json_format.MessageToDict(definition.options)
     except (ValueError, json_format.Error):
         raise ValueError("options must be finite numbers, text, true, false or lists of numbers") from None
+
+
+def _field(definition: pb.Definition, name: str) -> object:
+    if name in ("budget", "target", "seed") and not definition.HasField(name):  # type: ignore[arg-type]
+        return None
+    return getattr(definition, name)
 
 
 def _check_names(kind: str, names: Sequence[str]) -> None:

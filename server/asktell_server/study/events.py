@@ -28,6 +28,7 @@ class Kind(enum.IntEnum):
 
 WITH_POINTS = (Kind.ASKED, Kind.INJECTED)
 WITH_RESULTS = (Kind.TOLD, Kind.LOST, Kind.INJECTED)
+LEASES_ONLY = (Kind.RETURNED, Kind.LEASED)  # the optimizer need not know of these
 NOTHING: Floats = np.empty((0, 0))
 _ID = struct.Struct("<q")
 

@@ -27,6 +27,11 @@ class ParetoFront:
         if self._arrived > max(1024, len(self._rows)):  # keeps the cost per result flat
             self._merge()
 
+    @property
+    def rows(self) -> int:
+        """The members, and the arrivals that are yet to be compared with them."""
+        return len(self._rows) + self._arrived
+
     def ids(self) -> list[int]:
         return sorted(map(int, self._merge()[:, 0]))
 

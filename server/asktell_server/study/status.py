@@ -37,7 +37,7 @@ def best_trial(study: Study) -> pb.Best | None:
         if (fields := study.state.statistics.best) is None:
             return None
         best = pb.Best(**{**fields, "attributes": to_values(fields["attributes"])}, evaluations=1)
-    elif (found := study.optimizer.recommendation()) and found.violation == 0:
+    elif (found := study.search.recommendation()) and found.violation == 0:
         value = found.value * study.state.signs.item()
         best = pb.Best(id=found.id, x=found.x.tolist(), value=value, evaluations=found.evaluations)
         if math.isfinite(found.standard_error):
@@ -54,7 +54,7 @@ def summary(study: Study, meter: RateMeter) -> pb.Status:
         name=study.name,
         state=study.run_state(),
         finish_reason=study.finish_reason(),
-        algorithm=study.optimizer.name,
+        algorithm=(study.search.optimizer or study.search.last_summary).name or study.original.algorithm,
         budget=study.definition.budget or None,
         target=study.definition.target if study.definition.HasField("target") else None,
         completed=statistics.completed,
@@ -64,7 +64,7 @@ def summary(study: Study, meter: RateMeter) -> pb.Status:
         injected=statistics.injected,
         infeasible=statistics.infeasible,
         busy_workers=state.leases.workers.busy,
-        warnings=[study.warning] if study.warning else [],
+        warnings=[study.search.warning] if study.search.warning else [],
     )
     if best := best_trial(study):
         status.best.CopyFrom(pb.Best(id=best.id, value=best.value, evaluations=best.evaluations))
@@ -80,11 +80,12 @@ def summary(study: Study, meter: RateMeter) -> pb.Status:
 
 
 def full_status(study: Study, meter: RateMeter, with_workers: bool = False) -> pb.Status:
+    insights = study.search.summary().insights  # first, so that the warnings tell if it raises
     status, now = summary(study, meter), study.clock()
     if best := best_trial(study):
         status.best.CopyFrom(pb.Best(params=to_values(study.params(best.x))))
         status.best.MergeFrom(best)
-    for name, numbers in study.optimizer.insights().items():
+    for name, numbers in insights.items():
         sign = study.state.signs[0] if name.endswith("_value") else 1.0
         status.insights.add(name=name, values=(sign * np.atleast_1d(numbers)).tolist())
     for message, count in Counter(study.state.statistics.failures).most_common(_FAILURES_SHOWN):

@@ -6,6 +6,7 @@ Nothing here awaits or does I/O, so a cancelled handler cannot leave a change ha
 import logging
 import math
 import time
+from functools import cached_property
 from itertools import islice, takewhile
 
 import numpy as np
@@ -17,12 +18,14 @@ from asktell_proto.values import ParamsReader, to_values
 from asktell_server import limits
 from asktell_server.errors import Refusal, invalid
 from asktell_server.study.apply import apply_to_optimizer
-from asktell_server.study.definition import check_changeable
-from asktell_server.study.events import NOTHING, Event, Kind
+from asktell_server.study.definition import check_changeable, make_space
+from asktell_server.study.events import LEASES_ONLY, NOTHING, Event, Kind
 from asktell_server.study.leases import Clock
 from asktell_server.study.results import fail_non_finite, fill_results, read_columns
+from asktell_server.study.search import UNKNOWN, Search
 from asktell_server.study.state import State, change
 from optim_core import Optimizer
+from optim_core.space import Space
 
 log = logging.getLogger("asktell.server")
 
@@ -36,29 +39,42 @@ class Study:
         number: int,
         uid: str,
         original: pb.Definition,
-        optimizer: Optimizer,
+        optimizer: Optimizer | None,
         clock: Clock = time.monotonic,
     ) -> None:
         self.number = number
         self.uid = uid
         self.name = original.name
         self.original = original
-        self.optimizer = optimizer
+        self.search = Search(self.name, optimizer)
         self.clock = clock
         self.state = State(original, clock)
         self.definition = self.state.definition
         self.params = ParamsReader(original.parameters)
         self.unwritten: list[Event] = []
-        self.warning = ""
-        self.fault = ""  # the optimizer raised this, and must be rebuilt before it is used again
+        self.snapshot_events: int | None = 0  # how many the stored snapshot covers; None if it is of no use
         self.row_bytes = 16 + 8 * self.state.dim
         self.params_bytes = sum(24 + len(p.name.encode()) + _longest_choice(p) for p in original.parameters)
+
+    @cached_property
+    def space(self) -> Space:
+        return make_space(self.original.parameters)
+
+    def needs_optimizer(self, to_change: bool) -> bool:
+        """Whether to load it before a call. Most studies that have ended never need it again."""
+        search = self.search
+        if search.optimizer is not None or search.is_given_up:
+            return False
+        if self.run_state() not in ENDED:
+            return to_change or search.last_summary is UNKNOWN
+        is_known = search.last_summary is not UNKNOWN and not to_change
+        return not is_known and (self.definition.noisy or self.space.is_discrete)
 
     def finish_reason(self) -> pb.FinishReason.ValueType:
         if self.definition.HasField("target") and self._reached_target():
             return pb.FINISH_REASON_TARGET
         if not self.state.leases:
-            if self.optimizer.exhausted:
+            if self.search.exhausted:
                 return pb.FINISH_REASON_EXHAUSTED
             if 0 < self.definition.budget <= self.state.finished:
                 return pb.FINISH_REASON_BUDGET
@@ -69,9 +85,14 @@ class Study:
 
     def unissued(self) -> int:
         """How many new candidates the budget and the space still allow."""
-        if self.optimizer.exhausted:
+        if self.search.exhausted:
             return 0
         return (self.definition.budget or limits.BUDGET) - self.state.issued
+
+    def use_clock(self, clock: Clock) -> None:
+        """After a restart. Every open lease gets a full term."""
+        self.clock = self.state.leases.clock = clock
+        self.state.leases.restart_terms()
 
     def ask(self, request: pb.AskRequest) -> pb.AskResponse:
         worker, request_id = request.worker, request.request_id
@@ -184,14 +205,14 @@ class Study:
         changed = pb.Definition(objectives=self.definition.objectives)
         change(changed, settings)
         check_changeable(changed)
+        if request.state == pb.STUDY_STATE_RUNNING:
+            self.search.faults = 0
         if settings != self.state.settings():
             self._record(Event(Kind.UPDATED, time.time(), details=settings))
 
     def _record(self, event: Event) -> None:
-        try:
-            apply_to_optimizer(self.optimizer, self.state, event)
-        except Exception as error:  # a fault in an algorithm must not cost a result
-            self._optimizer_failed(error)
+        if event.kind not in LEASES_ONLY:
+            self.search.use(apply_to_optimizer, self.state, event)
         self._store(event)
 
     def _store(self, event: Event) -> None:
@@ -208,7 +229,7 @@ class Study:
             raise invalid(f"x has {len(request.x)} numbers, which do not make rows of {dim} parameters")
         x = read_doubles(request.x).reshape(-1, dim)
         limits.at_most(len(x), limits.BATCH, "points in one call")
-        rejected = self.optimizer.space.rejections(x)
+        rejected = self.space.rejections(x)
         rows = [row for row in range(len(x)) if row not in rejected]
         added = pb.Added(count=len(rows), rejected=rejected)
         return x, [] if request.request_id in self.state.additions else rows, added
@@ -227,20 +248,13 @@ class Study:
                 f"{len(self.state.leases):,} candidates are pending, which is the limit; tell some first"
             )
             raise Refusal(StatusCode.RESOURCE_EXHAUSTED, message)
-        try:
-            ids, x = self.optimizer.ask(min(count, room))
-            if not len(ids) or not math.isfinite(x.sum()):
-                raise ArithmeticError("it proposed no finite point")
-        except Exception as error:
-            self._optimizer_failed(error)
-            raise Refusal(
-                StatusCode.UNAVAILABLE, f"the optimizer failed ({self.fault}); ask again"
-            ) from error
-        return ids.tolist(), x
-
-    def _optimizer_failed(self, error: Exception) -> None:
-        log.error("study %r: the optimizer failed", self.name, exc_info=error)
-        self.fault = f"{type(error).__name__}: {error}"
+        search = self.search
+        if proposed := search.use(_ask, min(count, room)):
+            search.faults = 0
+            return proposed
+        if search.is_given_up:
+            raise Refusal(StatusCode.FAILED_PRECONDITION, f"study {self.name!r}: {search.warning}")
+        raise Refusal(StatusCode.UNAVAILABLE, f"the algorithm failed ({search.fault}); ask again")
 
     def _batch_size(self, request: pb.AskRequest) -> int:
         if request.count <= 1:
@@ -292,8 +306,15 @@ class Study:
         target: float = self.definition.target * self.state.signs.item()
         if not self.definition.noisy:
             return self.state.statistics.best_loss <= target
-        best = self.optimizer.recommendation()  # one lucky draw must not end the study
+        best = self.search.recommendation()  # one lucky draw must not end the study
         return best is not None and best.violation == 0 and best.value + 2 * best.standard_error <= target
+
+
+def _ask(optimizer: Optimizer, count: int) -> tuple[list[int], Floats]:
+    ids, x = optimizer.ask(count)
+    if not len(ids) or not math.isfinite(x.sum()):
+        raise ArithmeticError("it proposed no finite point")
+    return ids.tolist(), x
 
 
 def _longest_choice(parameter: pb.Parameter) -> int:

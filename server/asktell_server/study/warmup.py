@@ -2,35 +2,27 @@
 
 import contextlib
 
-import numpy as np
-
+import optim_core.warmup
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server.study.definition import make_optimizer
+from asktell_server.study.definition import make_space, read_options
 
 _PARAMETERS = 3
-_EVALUATIONS = 600
-_BATCH = 12
 
 _warmed_up: set[tuple[object, ...]] = set()
 
 
-def warm_up(definition: pb.Definition) -> None:
-    """Run a small throwaway search of the same kind, once per process."""
-    toy = pb.Definition(
-        parameters=definition.parameters[:_PARAMETERS],
-        objectives=definition.objectives,
-        algorithm=definition.algorithm,
-        options=definition.options,
-        noisy=definition.noisy,
-        budget=_EVALUATIONS,
-    )
-    domains = frozenset(parameter.WhichOneof("domain") for parameter in toy.parameters)
-    kind = toy.algorithm, toy.noisy, len(toy.objectives) > 1, domains, frozenset(toy.options)
+def warm_up(definition: pb.Definition, is_slow: bool) -> None:
+    """Once per process for each kind of study. `is_slow` is its optimizer's."""
+    parameters, objectives = definition.parameters[:_PARAMETERS], len(definition.objectives)
+    domains = frozenset(parameter.WhichOneof("domain") for parameter in parameters)
+    algorithm, noisy = definition.algorithm, definition.noisy
+    kind = algorithm, noisy, is_slow, objectives > 1, domains, frozenset(definition.options)
     if kind in _warmed_up:
         return
-    with contextlib.suppress(ValueError):  # options that suit only the real size
-        optimizer = make_optimizer(toy)
-        for _ in range(_EVALUATIONS // _BATCH):
-            ids, x = optimizer.ask(_BATCH)
-            optimizer.tell(ids, np.abs(x.sum(axis=1)[:, None] - np.arange(len(toy.objectives))))
+    # Options may suit only the real size. A real fault will show in the study, which reports it.
+    with contextlib.suppress(Exception):
+        space, options = make_space(parameters), read_options(definition)
+        optim_core.warmup.warm_up(
+            space, algorithm, options, objectives=objectives, noisy=noisy, with_models=is_slow
+        )
     _warmed_up.add(kind)

@@ -1,16 +1,12 @@
 """A running server's data for the page. Nothing is kept or computed for a study that nobody looks at."""
 
 import asyncio
-import sqlite3
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
-from grpc import StatusCode
-
-from asktell_server.errors import Refusal
 from asktell_server.served_study import ServedStudy
 from asktell_server.service import Service
 from asktell_server.storage import database
@@ -33,7 +29,7 @@ _memories: WeakKeyDictionary[ServedStudy, _Memory] = WeakKeyDictionary()
 
 async def live_overview(service: Service, served: ServedStudy) -> Json:
     """`cost` is in seconds of CPU time. The page spaces its requests by it."""
-    data, cost = await served.call(
+    data, cost = await served.look(
         _timed(overview), served.meter, _memories.setdefault(served, _Memory()).insight_history
     )
     if service.journal.write_error:
@@ -45,14 +41,11 @@ async def live_sample(service: Service, served: ServedStudy) -> Json:
     memory, path = _memories.setdefault(served, _Memory()), service.journal.path
 
     def read(selection: Selection) -> Json:
-        try:
-            with database.reading(path) as reader:
-                return memory.sample.read(reader, served.study, selection)
-        except sqlite3.Error as error:
-            raise Refusal(StatusCode.DATA_LOSS, f"cannot read {path}: {error}") from error
+        with database.reading_or_refusing(path) as reader:
+            return memory.sample.read(reader, served.study, selection)
 
     async with memory.reading:
-        selection, choosing = await served.call(_timed(select))
+        selection, choosing = await served.look(_timed(select))
         await service.journal.flush()
         data, reading = await asyncio.to_thread(_timed(read), selection)
     service.find(served.study.name, served.study.uid)  # a deletion meanwhile would have left the rows blank

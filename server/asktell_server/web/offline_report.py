@@ -51,7 +51,9 @@ def _opened(path: Path) -> Iterator[sqlite3.Connection]:
 
 
 def _report(reader: sqlite3.Connection, number: int, uid: str, definition: bytes) -> bytes:
-    study, _ = recovery.recover(reader, number, uid, pb.Definition.FromString(definition))
+    study = recovery.recover_state(reader, number, uid, pb.Definition.FromString(definition))
+    if study.needs_optimizer(to_change=False):
+        recovery.load_optimizer(reader, study)
     _workers_from_events(reader, study)
     data = {
         "sample": Sample().read(reader, study, select(study)),

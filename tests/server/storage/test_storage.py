@@ -129,7 +129,7 @@ def test_backup_copies_a_live_database(server, client, name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "archive", sorted(Path(__file__).parent.glob("released/*.db.gz")), ids=lambda p: p.name
+    "archive", sorted(Path(__file__).parent.glob("released/format-*.db.gz")), ids=lambda p: p.name
 )
 def test_a_released_format_opens_whole(archive, tmp_path):
     db = tmp_path / "released.db"

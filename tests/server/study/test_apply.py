@@ -47,7 +47,7 @@ def test_each_constraint_and_each_pending_point_reaches_the_algorithm(is_replaye
         for event in study.unwritten:
             apply_to_optimizer(optimizer, state, event)
             state.apply(event)
-    assert (asked.ids, study.fault) == ([2, 3, 4], "")
+    assert (asked.ids, study.search.fault) == ([2, 3, 4], "")
     told = [row for row in rows if row and not math.isnan(row[0])]
     assert told == [[-1, 2], [3, -4], [7, 8], [-5, -6]]
     assert pending[0] == [[0.25, 0.75]]

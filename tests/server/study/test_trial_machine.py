@@ -4,15 +4,12 @@ import asyncio
 import tempfile
 from pathlib import Path
 
-import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule
 
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server.errors import Refusal
-from asktell_server.service import Service
-from asktell_server.storage import database, recovery
+from asktell_server.storage import database, recovery, snapshot
 from asktell_server.storage.journal import open_journal
 from asktell_server.storage.reader import read_trials
 from asktell_server.study.definition import completed, make_optimizer
@@ -109,14 +106,16 @@ class TrialMachine(RuleBasedStateMachine):
                 for number, event in enumerate(self.study.unwritten, first):
                     journal.append(1, number, event)
                 if with_snapshot:
-                    journal.put_snapshot(1, recovery.snapshot(self.study))
+                    journal.put_snapshot(1, snapshot.save(self.study))
 
         with database.claimed(self.db, "here"):
             asyncio.run(write())
         with database.reading(self.db) as reader:
-            ((self.study, _),) = recovery.recover_all(reader)
+            (self.study,) = recovery.recover_all(reader)
+            if not self.study.search.optimizer:
+                recovery.load_optimizer(reader, self.study)
             stored = read_trials(reader, 1, self.study.state, sorted(self.points))
-        assert not self.study.warning
+        assert not self.study.search.warning
         assert stored.x.tolist() == [self.points[trial] for trial in sorted(self.points)]
         for trial, state, (value,) in zip(stored.ids, stored.states, stored.values, strict=True):
             if trial in self.values:
@@ -124,20 +123,19 @@ class TrialMachine(RuleBasedStateMachine):
                 assert value == self.values[trial] or not self.values[trial]
             else:
                 assert state == (pb.TRIAL_STATE_LOST if self.is_lost(trial) else pb.TRIAL_STATE_PENDING)
-        self.study.clock = self.study.state.leases.clock = lambda: self.now
-        self.study.state.leases.restart_terms()
+        self.study.use_clock(lambda: self.now)
         self.deadlines = dict.fromkeys(self.deadlines, self.now + LEASE)
 
     @invariant()
     def the_state_agrees(self):
         state, lost = self.study.state, set(filter(self.is_lost, self.points))
-        assert not self.study.fault
+        assert not self.study.search.fault
         assert (set(state.leases.by_id), set(state.leases.returned)) == (
             set(self.deadlines),
             self.waiting(),
         )
         assert set(state.lost) == lost
-        assert self.study.optimizer.pending == len(state.leases)
+        assert self.study.search.optimizer.pending == len(state.leases)
         assert state.finished == len(self.values) + len(lost) <= len(self.points) <= BUDGET
         assert (self.study.run_state() == pb.STUDY_STATE_FINISHED) == (state.finished == BUDGET)
         best = min(filter(None, self.values.values()), default=None)
@@ -146,27 +144,3 @@ class TrialMachine(RuleBasedStateMachine):
 
 TestTrialMachine = TrialMachine.TestCase
 TestTrialMachine.settings = settings(max_examples=60, stateful_step_count=50, deadline=None, derandomize=True)
-
-
-@pytest.mark.parametrize("method", ["propose", "accept"])
-def test_a_fault_in_an_algorithm_costs_no_result(tmp_path, method):
-    async def scenario(service):
-        await service.create_study(pb.CreateStudyRequest(definition=DEFINITION))
-        first = await service.ask(pb.AskRequest(study="s", count=2))
-        setattr(service.find("s").study.optimizer.algorithm, method, lambda *_: 1 / 0)
-        await service.tell(pb.TellRequest(study="s", ids=first.ids[:1], values=[1.0]))
-        if method == "propose":
-            with pytest.raises(Refusal, match="ZeroDivisionError"):
-                await service.ask(pb.AskRequest(study="s"))
-        assert (await service.ask(pb.AskRequest(study="s"))).ids == [3]
-        await service.tell(pb.TellRequest(study="s", ids=[2, 3], values=[2.0, 3.0]))
-        return (await service.get_study(pb.GetStudyRequest(study="s"))).status
-
-    async def main():
-        async with open_journal(tmp_path / "studies.db") as journal:
-            return await scenario(Service(journal, []))
-
-    with database.claimed(tmp_path / "studies.db", "here"):
-        status = asyncio.run(main())
-    assert (status.completed, status.best.value) == (3, 1.0)
-    assert "ZeroDivisionError" in status.warnings[0]

@@ -70,7 +70,7 @@ class Search:
     def summary(self) -> Summary:
         if self.optimizer is None or self.is_busy:
             return self.last_summary
-        insights = self._read(lambda o: {k: np.asarray(v).tolist() for k, v in o.insights().items()}, {})
+        insights = self._read(_plain_insights, UNKNOWN.insights)
         return Summary(self.optimizer.name, bool(self.exhausted), self.recommendation(), insights)
 
     def use(self, work: Callable[..., T], *arguments: Any) -> T | None:
@@ -107,6 +107,10 @@ class Search:
             except Exception as error:  # reading changes nothing, so the search can go on
                 self.warning = f"the algorithm cannot report on itself ({_described(error)})"
         return otherwise
+
+
+def _plain_insights(optimizer: Optimizer) -> Insights:
+    return {name: np.asarray(numbers).tolist() for name, numbers in optimizer.insights().items()}
 
 
 def _described(error: Exception) -> str:

@@ -12,6 +12,7 @@ import pytest
 
 import asktell
 from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.values import to_value
 from asktell_server import served_study
 from asktell_server.storage import database, recovery, snapshot
 from harness import Server, run_steps
@@ -62,13 +63,18 @@ def test_the_first_releases_studies_open_whole_and_go_on_from_their_best_region(
 
 def test_a_rebuild_is_one_batch_without_asks_and_knows_the_budget_spent(tmp_path, monkeypatch):
     calls = []
-    for method in ("ask", "inject", "resume"):
 
-        def spy(self, *arguments, method=method, original=getattr(Optimizer, method), **named):
+    def watch(method):
+        original = getattr(Optimizer, method)
+
+        def spy(self, *arguments, **named):
             calls.append((method, named.get("spent") or np.shape(arguments[-1])))
             return original(self, *arguments, **named)
 
         monkeypatch.setattr(Optimizer, method, spy)
+
+    for method in ("ask", "inject", "resume"):
+        watch(method)
     unpack_released(tmp_path)
     with database.reading(tmp_path / "studies.db") as reader:
         number, uid, definition = reader.execute(
@@ -116,7 +122,9 @@ def test_studies_that_have_ended_need_no_optimizer_until_they_resume(in_process,
 
 
 @pytest.mark.parametrize("settings", [{"algorithm": "de"}, {"noisy": True}, {"algorithm": "auto"}], ids=str)
-def test_a_study_that_ends_frees_its_optimizer_and_resumes_as_if_it_had_not(in_process, monkeypatch, settings):
+def test_a_study_that_ends_frees_its_optimizer_and_resumes_as_if_it_had_not(
+    in_process, monkeypatch, settings
+):
     async def scenario(service):
         for name in ("s", "unbroken"):
             await create(service, name, **settings)
@@ -163,3 +171,49 @@ def test_an_optimizer_too_large_for_a_snapshot_is_replayed(in_process, monkeypat
 
     monkeypatch.setattr(snapshot, "MAX_OPTIMIZER_BYTES", 100)
     np.testing.assert_equal(in_process(run), in_process(restarted))
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"constraints": ["limit"]},
+        {"objectives": [pb.Objective(), pb.Objective()]},
+        {"objectives": [pb.Objective(), pb.Objective()], "noisy": True},
+        {"noisy": True},
+    ],
+    ids=["constraints", "front", "noisy front", "noisy"],
+)
+def test_a_resumed_auto_equals_an_unbroken_one(in_process, monkeypatch, settings):
+    """It is restarted with candidates out, after a clean stop and after a kill."""
+    parameters = [pb.Parameter(name=letter, real=pb.RealRange(low=-1, high=1)) for letter in "ab"]
+    choices = pb.Choices(values=[to_value(choice) for choice in ("x", "y", "z")])
+    parameters.append(pb.Parameter(name="c", choice=choices))
+    asked = {"resumed": [], "unbroken": []}
+
+    async def steps(service, name):
+        await create(service, name, algorithm="auto", budget=100, parameters=parameters, **settings)
+        await service.enqueue(pb.EnqueueRequest(study=name, x=[len(asked[name]) / 100, 0.5, 1]))
+        for _ in range(7):
+            asked[name].append(await service.ask(pb.AskRequest(study=name)))
+            for oldest in asked[name][-3:-2]:
+                a, b, c = oldest.x
+                values = [a * a + b * b + c, (a - 1) ** 2][: len(settings.get("objectives", [0]))]
+                limits = [0.2 - a] if "constraints" in settings else []
+                await service.tell(
+                    pb.TellRequest(study=name, ids=oldest.ids, values=values, constraints=limits)
+                )
+        assert not (await status(service, name)).warnings
+
+    async def killed(service):
+        await steps(service, "resumed")
+        service.find("resumed").save_if_changed = lambda: None
+
+    async def last(service):
+        await steps(service, "resumed")
+        for _ in range(3):
+            await steps(service, "unbroken")
+
+    monkeypatch.setattr(served_study, "_REPLAY_SECONDS", math.inf)
+    for scenario in (lambda service: steps(service, "resumed"), killed, last):
+        in_process(scenario)
+    assert asked["resumed"] == asked["unbroken"]

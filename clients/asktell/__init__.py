@@ -10,9 +10,6 @@ if TYPE_CHECKING:
     from asktell._client.blocking import Study as Study
     from asktell._client.blocking import connect as connect
     from asktell._client.embedded import embedded as embedded
-    from asktell._definition import Choice as Choice
-    from asktell._definition import Float as Float
-    from asktell._definition import Int as Int
     from asktell._errors import AsktellError as AsktellError
     from asktell._errors import InvalidRequest as InvalidRequest
     from asktell._errors import NoSuchStudy as NoSuchStudy
@@ -31,22 +28,25 @@ if TYPE_CHECKING:
     from asktell._study.results import Result as Result
     from asktell._transport.endpoint import Tls as Tls
     from asktell.integrations._scipy import scipy_method as scipy_method
+    from asktell_proto.settings.parameters import Choice as Choice
+    from asktell_proto.settings.parameters import Float as Float
+    from asktell_proto.settings.parameters import Int as Int
 
 # Loaded on first use, so that `asktell --help` does not wait for gRPC and NumPy.
 _MODULES = {
-    "_client.blocking": ("Client", "Study", "connect"),
-    "_definition": ("Choice", "Float", "Int"),
-    "_client.embedded": ("embedded",),
-    "_transport.endpoint": ("Tls",),
-    "_errors": ("AsktellError", "InvalidRequest", "NoSuchStudy", "StudyExists", "Unreachable"),
-    "_run.minimize": ("Interrupted", "Solution", "minimize"),
-    "_study.records": ("Added", "Batch", "Best", "Candidate", "Status", "Trial", "Worker"),
-    "_study.results": ("Result",),
-    "integrations._scipy": ("scipy_method",),
+    "._client.blocking": ("Client", "Study", "connect"),
+    "._client.embedded": ("embedded",),
+    "._errors": ("AsktellError", "InvalidRequest", "NoSuchStudy", "StudyExists", "Unreachable"),
+    "._run.minimize": ("Interrupted", "Solution", "minimize"),
+    "._study.records": ("Added", "Batch", "Best", "Candidate", "Status", "Trial", "Worker"),
+    "._study.results": ("Result",),
+    "._transport.endpoint": ("Tls",),
+    ".integrations._scipy": ("scipy_method",),
+    "asktell_proto.settings.parameters": ("Choice", "Float", "Int"),
 }
 
 # Pickles written by version 0.1.0 look for the public names in these modules.
-for _old in ("_embedded", "_endpoint", "_minimize", "_records", "_results", "_scipy"):
+for _old in ("_definition", "_embedded", "_endpoint", "_minimize", "_records", "_results", "_scipy"):
     sys.modules[f"asktell.{_old}"] = sys.modules[__name__]
 
 if not TYPE_CHECKING:
@@ -57,7 +57,7 @@ if not TYPE_CHECKING:
             return importlib.import_module("asktell.aio")
         for module, names in _MODULES.items():
             if name in names:
-                return getattr(importlib.import_module(f"asktell.{module}"), name)
+                return getattr(importlib.import_module(module, __name__), name)
         raise AttributeError(f"module 'asktell' has no attribute {name!r}")
 
     def __dir__() -> list[str]:

@@ -1,12 +1,7 @@
 """What the client raises. Every message names the cause and, where there is one, the fix."""
 
-
-class AsktellError(Exception):
-    """The base of the client's errors."""
-
-
-class InvalidRequest(AsktellError, ValueError):
-    """Something given was wrong."""
+from asktell_proto.errors import AsktellError as AsktellError
+from asktell_proto.errors import InvalidRequest as InvalidRequest
 
 
 class StudyExists(InvalidRequest):

@@ -1,4 +1,8 @@
-"""Users' text on its way to a terminal."""
+"""Users' text: names, paths, and what goes to a terminal."""
+
+import os
+import unicodedata
+from pathlib import Path
 
 
 def printable(text: object) -> str:
@@ -6,3 +10,13 @@ def printable(text: object) -> str:
     return "".join(
         c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in str(text)
     )
+
+
+def composed(name: str) -> str:
+    """An accent is one character or two, depending on who typed it."""
+    return unicodedata.normalize("NFC", name)
+
+
+def expanded(text: str) -> Path:
+    """With `~` as the home folder. A name such as `~old.csv` stays as it is."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, Un
 import grpc
 
 from asktell._client.blocking import SHUTDOWN_SECONDS
-from asktell._definition import Settings
 from asktell._errors import AsktellError
 from asktell._study import operations as _operations
 from asktell._study.held_trials import Steps
@@ -24,6 +23,7 @@ from asktell._tables.warm_start import warm_start
 from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Link, Retries, Tls
 from asktell._transport.lease_heartbeat import Heartbeat
 from asktell._workers.function import Objective, Shift
+from asktell_proto.settings.definition import Settings
 from asktell_proto.v1 import asktell_pb2 as pb
 
 __all__ = ["Client", "Study", "connect"]

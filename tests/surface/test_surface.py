@@ -14,10 +14,11 @@ import typer.main
 import asktell
 import asktell_bench
 import optim_core
-from asktell._definition import Settings
 from asktell._simulator import reader_settings, settings
 from asktell._study_file import study
 from asktell.cli import app
+from asktell_proto.settings.definition import Settings
+from asktell_proto.settings.parameters import PARAMETER_KEYS
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.web.calls import CALLS
 from asktell_server.web.metrics import exposition
@@ -80,7 +81,7 @@ def surface():
     yield from command_lines("$ asktell", typer.main.get_command(app))
     for table, keys in {
         "study file": study.TOP_KEYS,
-        "[parameters]": study._PARAMETER_KEYS,
+        "[parameters]": PARAMETER_KEYS,
         "[evaluator]": settings._KEYS,
         "[evaluator.outputs]": reader_settings._OUTPUT_KEYS,
     }.items():

@@ -6,7 +6,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
-from asktell._definition import Settings
 from asktell._errors import AsktellError
 from asktell._study import operations as _operations
 from asktell._study.held_trials import Steps
@@ -18,6 +17,7 @@ from asktell._transport.connection import Connection, ExchangeStream
 from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
 from asktell._workers.function import Objective, Shift
 from asktell._workers.signals import unwinding_on_sigterm
+from asktell_proto.settings.definition import Settings
 from asktell_proto.v1 import asktell_pb2 as pb
 
 P = ParamSpec("P")

@@ -14,13 +14,15 @@ from rich.console import Console
 from asktell._client.blocking import Study
 from asktell._client.embedded import embedded, release_dead_workers
 from asktell._client.progress import showing_progress, state_text
-from asktell._definition import Bounds, SearchSettings, Settings, define, refuse_unknown, whole
 from asktell._errors import AsktellError, InvalidRequest
+from asktell._study.operations import from_keywords, refuse_unknown
 from asktell._study.records import Best, Status, Trial
 from asktell._workers.function import Objective, check_objective
 from asktell._workers.processes import by_value, work_in_processes
 from asktell._workers.signals import unwinding_on_sigterm
 from asktell_proto.columns import Floats
+from asktell_proto.settings.checks import whole
+from asktell_proto.settings.definition import Bounds, SearchSettings, Settings
 
 _DEFAULT_BUDGET_PER_PARAMETER = 1_000
 
@@ -105,7 +107,7 @@ def search(
 ) -> Solution:
     """As `minimize`. The work on the study happens inside `around(study)`."""
     check_objective(f, is_positional=settings.get("parameters") is None)
-    dim = len(define(name, settings).parameters)
+    dim = len(from_keywords(name, settings).parameters)
     workers = whole("workers", workers, low=1)
     if executor is not None and workers > 1:
         raise InvalidRequest("give workers or an executor, not both; an executor's size is its own")

@@ -6,7 +6,8 @@ import re
 from collections.abc import Collection
 from pathlib import Path, PurePosixPath
 
-from asktell._study_file.table import Table, expanded
+from asktell._text import expanded
+from asktell_proto.settings.table import Table
 
 
 def place_of(source: str) -> str:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from asktell._errors import InvalidRequest
-from asktell._study_file.table import composed, nearest
+from asktell._text import composed
+from asktell_proto.settings.checks import nearest
 from asktell_proto.values import Scalar
 
 # For each name that a placeholder may have, values of every type that it takes.

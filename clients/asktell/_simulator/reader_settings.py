@@ -8,7 +8,9 @@ from asktell._simulator.numerals import COMMA_MEANINGS
 from asktell._simulator.output import STDOUT, Pattern
 from asktell._simulator.paths import inside
 from asktell._simulator.reader import Reader, Source
-from asktell._study_file.table import Table, nearest
+from asktell._text import composed
+from asktell_proto.settings.checks import nearest
+from asktell_proto.settings.table import Table
 from asktell_proto.v1 import asktell_pb2 as pb
 
 SOURCE_KEYS = ("file", "pattern", "key")
@@ -23,7 +25,7 @@ def reader_of(table: Table, definition: pb.Definition, is_dakota: bool) -> Reade
     shared = _source(table, dakota.RESULTS_FILE if is_dakota else STDOUT)
     sources, limits = {}, {}
     for name, spec in table.names("outputs").items():
-        spec = {"pattern": spec} if isinstance(spec, str) else spec
+        name, spec = composed(name), {"pattern": spec} if isinstance(spec, str) else spec
         output = Table(f"output {name!r}", spec, _OUTPUT_KEYS)
         low, high = output.number("at_least"), output.number("at_most")
         if low is not None or high is not None:

@@ -26,8 +26,8 @@ from asktell._simulator.placeholders import (
 from asktell._simulator.reader_settings import SOURCE_KEYS, reader_of
 from asktell._simulator.simulator import Simulator, built_in_values
 from asktell._study_file.study import AT_THE_TOP, TOP_KEYS, StudyFile, naming_file
-from asktell._study_file.table import Table, expanded
-from asktell._text import printable
+from asktell._text import expanded, printable
+from asktell_proto.settings.table import Table
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, from_value
 

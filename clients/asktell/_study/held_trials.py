@@ -11,13 +11,13 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
-from asktell._definition import real
 from asktell._errors import InvalidRequest
 from asktell._study.failure_log import FailureLog
 from asktell._study.records import Batch, Outcome
 from asktell._study.results import Report
 from asktell._transport.lease_heartbeat import Heartbeat, Leases
 from asktell_proto.columns import read_doubles
+from asktell_proto.settings.checks import real
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, clean_text
 

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from asktell._definition import Point, Settings, define, positive, real, to_row, whole
 from asktell._errors import InvalidRequest
 from asktell._study.held_trials import HeldTrials, Steps
 from asktell._study.records import (
@@ -33,6 +32,9 @@ from asktell._study.records import (
 from asktell._study.results import Numbers, Result
 from asktell._text import printable
 from asktell_proto.columns import Floats, write_doubles
+from asktell_proto.settings.checks import closest, read_seconds, real, whole
+from asktell_proto.settings.definition import KEYS, Settings, define
+from asktell_proto.settings.parameters import Point, to_row
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, clean_text
 
@@ -48,11 +50,24 @@ _RESULTS_PER_CALL = 8_000
 _SUSPICIOUS_WAIT_SECONDS = 2.0
 
 
+def refuse_unknown(given: Iterable[str], known: Sequence[str]) -> None:
+    for key in (key for key in given if key not in known):
+        if close := closest(key, known, cutoff=0.75):
+            raise InvalidRequest(f"unknown setting {key!r}. Did you mean {close!r}?")
+        raise InvalidRequest(
+            f"unknown setting {key!r}. Known: {', '.join(known)}. An algorithm's own go in "
+            "options={...}, and an objective's further arguments in a lambda or functools.partial"
+        )
+
+
+def from_keywords(name: str, settings: Settings) -> pb.Definition:
+    refuse_unknown(settings, KEYS)
+    return define(name, {**settings, "noisy": bool(settings.get("noisy"))})
+
+
 def create_study(name: str, update: bool, settings: Settings) -> Steps[pb.Study]:
-    described: pb.Study = yield (
-        "CreateStudy",
-        pb.CreateStudyRequest(definition=define(name, settings), update=update),
-    )
+    request = pb.CreateStudyRequest(definition=from_keywords(name, settings), update=update)
+    described: pb.Study = yield "CreateStudy", request
     return described
 
 
@@ -74,7 +89,7 @@ def list_studies() -> Steps[list[Status]]:
 
 
 class StudyOperations(HeldTrials):
-    def ask(self, *, wait: float | None = None, lease: float | None = None) -> Steps[Candidate | None]:
+    def ask(self, *, wait: float | None = None, lease: float | str | None = None) -> Steps[Candidate | None]:
         """The next candidate, or None once the study is finished or stopped.
 
         It waits while the study is paused or all of its budget is out, and raises TimeoutError after `wait`
@@ -85,14 +100,14 @@ class StudyOperations(HeldTrials):
         return next(iter(batch)) if batch else None
 
     def ask_batch(
-        self, count: int, *, wait: float | None = None, lease: float | None = None
+        self, count: int, *, wait: float | None = None, lease: float | str | None = None
     ) -> Steps[Batch | None]:
         """As `ask`, for up to `count` candidates."""
         request = self.ask_request(min(whole("count", count, low=1), 2**32 - 1))
         if wait is not None:
             request.wait_seconds = real("wait", wait)
         if lease is not None:
-            request.lease_seconds = positive("lease", lease)
+            request.lease_seconds = read_seconds("lease", lease)
         if wait is None and self._may_wait_for_itself():
             request.wait_seconds = _SUSPICIOUS_WAIT_SECONDS
             with contextlib.suppress(TimeoutError):
@@ -207,7 +222,7 @@ class StudyOperations(HeldTrials):
         return (yield from self._update(pb.UpdateStudyRequest(state=pb.STUDY_STATE_STOPPED)))
 
     def update(
-        self, *, budget: float | None = None, target: float | None = None, lease: float | None = None
+        self, *, budget: float | None = None, target: float | None = None, lease: float | str | None = None
     ) -> Steps[Status]:
         """Change what is given. A higher budget revives a finished study; `math.inf` removes either limit."""
         request = pb.UpdateStudyRequest()
@@ -216,7 +231,7 @@ class StudyOperations(HeldTrials):
         if target is not None:
             request.target = math.nan if math.isinf(real("target", target)) else target
         if lease is not None:
-            request.lease_seconds = positive("lease", lease)
+            request.lease_seconds = read_seconds("lease", lease)
         return (yield from self._update(request))
 
     def delete(self) -> Steps[None]:

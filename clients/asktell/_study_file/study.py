@@ -9,24 +9,18 @@ from pathlib import Path
 from typing import Any
 
 from asktell._client.blocking import Client, Study
-from asktell._definition import Choice, Float, Int, Point, Settings, define, to_row
 from asktell._errors import InvalidRequest, NoSuchStudy
 from asktell._study_file.document import read_document
-from asktell._study_file.table import Table, composed, expanded, named, nearest
-from asktell._text import printable
+from asktell._text import composed, expanded, printable
+from asktell_proto.settings.definition import KEYS, Settings, define
+from asktell_proto.settings.parameters import Point, to_row
+from asktell_proto.settings.table import Table
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar
 
 log = logging.getLogger("asktell")
 
-TOP_KEYS = ("name", *Settings.__annotations__, "objectives", "enqueue", "warm_start", "evaluator")
-_PARAMETER_KEYS = ("low", "high", "type", "log", "step", "bounded", "choices", "value")
-_TYPES = {
-    **dict.fromkeys(("float", "real", "continuous"), "float"),
-    **dict.fromkeys(("int", "integer"), "int"),
-    **dict.fromkeys(("choice", "categorical"), "choice"),
-}
-_DIRECTIONS = ("minimize", "maximize", "minimise", "maximise", "min", "max")
+TOP_KEYS = ("name", *KEYS, "enqueue", "warm_start", "evaluator")
 AT_THE_TOP = "It belongs at the top of the file, above the first [table]."
 
 
@@ -82,114 +76,44 @@ def read_study_file(path: Path) -> StudyFile:
         elsewhere |= dict.fromkeys(("population", "preset"), "It belongs under [options].")
         top = Table("", read_document(path), TOP_KEYS, elsewhere)
         name = composed(top.text("name") or path.stem)
-        settings = _settings(top)
+        _check_misplaced_settings(top)
+        settings: Any = {key: _composed(top.get(key)) for key in KEYS if key in top}
+        settings["options"] = {key.lower(): value for key, value in top.names("options").items()}
         definition = define(name, settings)
-        _check_misplaced_settings(top, definition)
         warm_start = [path.absolute().parent / expanded(file) for file in top.texts("warm_start")]
         return StudyFile(
             path, name, settings, definition, _enqueued(top, definition), warm_start, top.get("evaluator")
         )
 
 
-def _settings(top: Table) -> Settings:
-    if ("bounds" in top) == bool(top.names("parameters")):
-        raise top.error(
-            "give either a [parameters] table, with lines like span = { low = 8, high = 14 }, "
-            "or bounds = [[low, high], ...]"
-        )
-    if not isinstance(top.get("reference_point") or [], list):
-        raise top.error("reference_point must be a list with a number for each objective")
-    return {
-        "parameters": {name: _parameter(name, spec) for name, spec in top.names("parameters").items()}
-        or None,
-        "bounds": top.get("bounds"),
-        "algorithm": (top.text("algorithm") or "auto").strip(),
-        "options": {key.lower(): value for key, value in top.names("options").items()},
-        "budget": top.whole("budget", low=1),
-        "target": top.number("target"),
-        "seed": top.whole("seed", low=0),
-        "direction": _direction(top),
-        "constraints": [composed(name) for name in top.texts("constraints")],
-        "noisy": bool(top.flag("noisy")),
-        "x0": _point(top.get("x0")),
-        "lease": top.seconds("lease"),
-        "reference_point": top.get("reference_point"),
-    }
+def _composed(given: Any) -> Any:
+    if isinstance(given, dict):
+        names = {composed(name): _composed(value) for name, value in given.items()}
+        if len(names) < len(given):
+            raise InvalidRequest("a table has an accented name twice; remove one")
+        return names
+    if isinstance(given, list):
+        return list(map(_composed, given))
+    return composed(given) if isinstance(given, str) else given
 
 
-def _direction(top: Table) -> dict[str, str]:
-    if "objectives" in top and "direction" in top:
-        raise top.error("[objectives] gives each objective its direction, so remove `direction`")
-    key = "objectives" if "objectives" in top else "direction"
-    if key == "direction" and not isinstance(top.get(key), dict):
-        ways = [_way(key, way) for way in top.texts(key)] or ["minimize"]
-        return {f"value{n if len(ways) > 1 else ''}": way for n, way in enumerate(ways, 1)}
-    if not top.names(key):
-        raise top.error(f'{key} is empty; write lines like mass = "minimize"')
-    return {name: _way(f"objective {name!r}", way) for name, way in top.names(key).items()}
-
-
-def _way(what: str, way: object) -> str:
-    word = str(way).strip().lower()
-    if word not in _DIRECTIONS:
-        raise InvalidRequest(f"{what} cannot be {way!r}. {nearest(word, _DIRECTIONS[:2])}")
-    return word
-
-
-def _parameter(name: str, spec: object) -> Float | Int | Choice | Scalar:
-    where = f"parameter {name!r}"
-    if isinstance(spec, Scalar):
-        return composed(spec) if isinstance(spec, str) else spec
-    if not isinstance(spec, dict):
-        fix = (
-            AT_THE_TOP
-            if name.lower() in TOP_KEYS
-            else "Write { low = ..., high = ... } or { choices = [...] }."
-        )
-        raise InvalidRequest(f"{where} cannot be {spec}. {fix}")
-    table = Table(where, spec, _PARAMETER_KEYS)
-    kind = _TYPES[table.keyword("type", _TYPES) or ("choice" if "choices" in table else "float")]
-    if "value" in table:
-        if len(spec) > 1 or not isinstance(table.get("value"), Scalar):
-            raise table.error("a fixed parameter has one number, text or bool as its value, and nothing else")
-        return _parameter(name, table.get("value"))
-    if kind == "choice" or "choices" in table:
-        choices = table.get("choices")
-        if not isinstance(choices, list) or len(spec) > 1 + ("type" in table):
-            raise table.error('a choice is written { choices = ["a", "b"] }, with no range')
-        return Choice([composed(choice) if isinstance(choice, str) else choice for choice in choices])
-    low, high, is_log = table.number("low"), table.number("high"), bool(table.flag("log"))
-    if low is None or high is None:
-        raise table.error("it needs both low and high, or choices")
-    if kind == "float":
-        return Float(low, high, is_log, table.number("step"), table.flag("bounded") is not False)
-    if table.flag("bounded") is False:
-        raise table.error("only a real parameter can have bounded = false")
-    return Int(table.whole("low") or 0, table.whole("high") or 0, is_log, table.whole("step", low=1) or 1)
-
-
-def _check_misplaced_settings(top: Table, definition: pb.Definition) -> None:
+def _check_misplaced_settings(top: Table) -> None:
     """A line that is added at the end lands in the last table, where `budget = 50` would be a parameter."""
     for name, spec in top.names("parameters").items():
-        if name.lower() in TOP_KEYS and name.lower() not in top and isinstance(spec, Scalar):
+        is_setting = isinstance(spec, list) or (name.lower() not in top and isinstance(spec, Scalar))
+        if name.lower() in TOP_KEYS and is_setting:
             raise top.error(
                 f"{name} is under [parameters]. {AT_THE_TOP} "
                 f"For a fixed parameter of that name, write {name} = {{ value = ... }}"
             )
-    for name in set(definition.options.keys()) & set(TOP_KEYS):
+    for name in {name.lower() for name in top.names("options")} & set(TOP_KEYS):
         raise top.error(f"{name} is under [options]. {AT_THE_TOP}")
-
-
-def _point(given: Any) -> Any:
-    if not isinstance(given, dict):
-        return given
-    return {name: composed(v) if isinstance(v, str) else v for name, v in named("a point", given).items()}
 
 
 def _enqueued(top: Table, definition: pb.Definition) -> list[Point]:
     if not isinstance(top.get("enqueue") or [], list):
         raise top.error("enqueue must be a list of points, like [{ span = 9, ribs = 6 }]")
-    points = [_point(point) for point in top.get("enqueue") or []]
+    points: list[Point] = _composed(top.get("enqueue") or [])
     for number, point in enumerate(points, 1):
         try:
             to_row(definition, point)

@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 
-from asktell._definition import positive
+from asktell_proto.settings.checks import positive
 
 
 class Deadline:

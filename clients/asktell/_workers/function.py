@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from asktell._definition import whole
 from asktell._errors import InvalidRequest
 from asktell._study.held_trials import Steps
 from asktell._study.operations import StudyOperations
@@ -15,6 +14,7 @@ from asktell._study.records import Batch
 from asktell._study.results import Result, describe_exception
 from asktell._workers.deadline import Deadline
 from asktell._workers.signals import raise_if_terminated
+from asktell_proto.settings.checks import whole
 from asktell_proto.v1 import asktell_pb2 as pb
 
 Objective = Callable[[Any], Any]

@@ -16,12 +16,12 @@ import cloudpickle
 
 from asktell._client.blocking import SHUTDOWN_SECONDS, Study
 from asktell._client.embedded import child_environment
-from asktell._definition import whole
 from asktell._errors import AsktellError, InvalidRequest
 from asktell._study.failure_log import FailureLog
 from asktell._study.held_trials import new_worker_name
 from asktell._workers.function import Objective
 from asktell._workers.signals import unwinding_on_sigterm
+from asktell_proto.settings.checks import whole
 
 log = logging.getLogger("asktell")
 

@@ -56,7 +56,7 @@ def ask(
         done
     """
     from asktell._simulator.placeholders import spelled
-    from asktell._study_file.table import read_seconds
+    from asktell_proto.settings.checks import read_seconds
 
     is_instant = re.fullmatch(r"[0.]+[a-z]*", wait)
     seconds = None if wait.lower() == "inf" else 0.0 if is_instant else read_seconds("--wait", wait)
@@ -116,7 +116,7 @@ def tell(
     from asktell._client.blocking import connect
     from asktell._simulator.numerals import is_numeral
     from asktell._simulator.reader import typed
-    from asktell._study_file.table import read_seconds
+    from asktell_proto.settings.checks import read_seconds
 
     words = values or []
     for word in words:
@@ -180,7 +180,7 @@ def _variables(parameters: Sequence[str], prefix: str) -> dict[str, str]:
 
 def _in_order(words: Sequence[str], names: Sequence[str]) -> list[float]:
     """Named numbers take their own places, and the others fill the rest."""
-    from asktell._study_file.table import nearest
+    from asktell_proto.settings.checks import nearest
 
     pairs = [word.rpartition("=") for word in words]
     named = {name: _number(text) for name, _, text in pairs if name}

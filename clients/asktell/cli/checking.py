@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from asktell._client.progress import plain
-from asktell._definition import to_row
 from asktell._errors import InvalidRequest
 from asktell._simulator.failure import Failure
 from asktell._simulator.output import STDERR, STDOUT, tail
@@ -19,6 +18,7 @@ from asktell._study_file.study import StudyFile, naming_file
 from asktell._tables.warm_start import check_file
 from asktell._workers.signals import unwinding_on_sigterm
 from asktell.cli.common import console, print_json
+from asktell_proto.settings.parameters import to_row
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, Scalar
 from asktell_server.errors import Refusal

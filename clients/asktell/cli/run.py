@@ -34,7 +34,7 @@ def deadline_after(max_time: str | None) -> float:
     started = time.monotonic()
     if max_time is None:
         return math.inf
-    from asktell._study_file.table import read_seconds
+    from asktell_proto.settings.checks import read_seconds
 
     return started + read_seconds("--max-time", max_time)
 

@@ -108,7 +108,7 @@ def resume(
     db: Db = None,
 ) -> None:
     """Resume a paused or stopped study, or raise its budget."""
-    from asktell._study_file.table import read_seconds
+    from asktell_proto.settings.checks import read_seconds
 
     seconds = None if lease is None else read_seconds("--lease", lease)
     with study_at(server, name, db=db) as study:

@@ -13,13 +13,14 @@ from numpy.typing import ArrayLike
 
 from asktell._client.background import beside
 from asktell._client.blocking import Study
-from asktell._definition import Float, whole
 from asktell._errors import InvalidRequest
 from asktell._extras import require
 from asktell._run.minimize import Interrupted, search
 from asktell._study.results import Result
 from asktell._workers.processes import by_value
 from asktell_proto.columns import Floats
+from asktell_proto.settings.checks import whole
+from asktell_proto.settings.parameters import Float
 
 Mapper = Callable[[Floats], Floats]
 

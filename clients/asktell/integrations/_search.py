@@ -11,8 +11,8 @@ from typing import Unpack
 
 from asktell._client.blocking import Client, Study, connect
 from asktell._client.embedded import embedded
-from asktell._definition import Settings
 from asktell._study.records import Candidate
+from asktell_proto.settings.definition import Settings
 
 _lock = threading.Lock()
 _clients: dict[tuple[int, str | None], Client] = {}

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from asktell._definition import Choice, Float, Int, whole
 from asktell._extras import require
 from asktell._study.records import Candidate
 from asktell.integrations._search import Search
+from asktell_proto.settings.checks import whole
+from asktell_proto.settings.parameters import Choice, Float, Int
 
 require("optuna", "optuna")
 

@@ -5,7 +5,8 @@ import pytest
 
 import asktell
 from asktell._study_file.study import read_study_file
-from asktell._study_file.table import read_seconds
+from asktell_proto.settings.checks import read_seconds
+from asktell_proto.settings.definition import define
 from harness import cli
 
 CLEAN = """\
@@ -39,7 +40,7 @@ def read(folder, content):
 def test_a_file_says_what_create_study_takes(tmp_path):
     file = read(tmp_path, CLEAN)
     assert file.name == "Flügel"
-    assert file.settings["parameters"] == {
+    parameters = {
         "höhe": asktell.Float(0.5, 14, step=0.5),
         "ribs": asktell.Int(4, 20),
         "decay": asktell.Float(1e-6, 1, log=True),
@@ -47,6 +48,7 @@ def test_a_file_says_what_create_study_takes(tmp_path):
         "mach": 0.8,
     }
     definition = file.definition
+    assert definition.parameters == define("wing", {"parameters": parameters}).parameters
     assert (definition.budget, definition.lease_seconds, definition.noisy) == (1000, 120, True)
     assert definition.x0 == [0.5, 6, 0.01, 1, 0.8]
     assert definition.options["population"] == 20
@@ -89,7 +91,7 @@ def test_a_file_as_people_save_it_gives_the_same_study(tmp_path, variant):
         ("[parameters]", "[paramters]", "Did you mean 'parameters'?"),
         ("high = 20", "hihg = 20", "parameter 'ribs': unknown key 'hihg'. Did you mean 'high'?"),
         ("low = 4", "min = 4", "Did you mean 'low'?"),
-        ("low = 4, ", "", "parameter 'ribs': it needs both low and high"),
+        ("low = 4, ", "", "parameter 'ribs': low is missing"),
         ("low = 4,", "low = 4.5,", "low must be a whole number"),
         ("maximize", "maxmize", "Did you mean 'maximize'?"),
         ("1000", "10.5", "budget must be a whole number"),

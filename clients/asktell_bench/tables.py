@@ -14,6 +14,8 @@ from rich.table import Table as Grid
 # None stands for a figure that does not exist, such as the mean of no successes.
 Value = str | int | float | None
 
+_TEXT_COLUMNS = ("function", "algorithm", "half", "class", "problem")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -42,7 +44,7 @@ def print_tables(tables: Sequence[Table], screen: Console) -> None:
     for table in tables:
         grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, padding=(0, 0, 0, 1))
         for column in table.columns:
-            grid.add_column(column, justify="left" if column in ("function", "algorithm") else "right")
+            grid.add_column(column, justify="left" if column in _TEXT_COLUMNS else "right")
         for row in table.texts():
             grid.add_row(*row)
         screen.print(table.title, style="bold")

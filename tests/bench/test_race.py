@@ -106,3 +106,11 @@ def test_a_foreign_file_in_the_folder_is_named(tmp_path):
     (tmp_path / "race-notes.json").write_text("[]")
     with pytest.raises(ValueError, match="race-notes.json is not the result of a race"):
         command("--output", tmp_path)
+
+
+def test_rounded_values_hide_the_last_targets_and_are_saved_apart(tmp_path):
+    arguments = ["-a", "cma", "--workers", 1, "--budget-per-dim", 500, "--output", tmp_path, "--json"]
+    command(*arguments)
+    rows = json.loads(command(*arguments, "--digits", 2).stdout)["race"]
+    scores = {row["algorithm"]: row["500 D"] for row in rows}
+    assert 0 < scores["cma, 2 digits"] < scores["cma"] - 0.3

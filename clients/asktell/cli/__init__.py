@@ -11,7 +11,20 @@ import typer
 
 from asktell._errors import AsktellError
 from asktell._text import printable
-from asktell.cli import algorithms, ask_tell, bench, demo, export, race, report, run, serve, studies, work
+from asktell.cli import (
+    algorithms,
+    ask_tell,
+    bench,
+    demo,
+    export,
+    race,
+    report,
+    run,
+    serve,
+    short,
+    studies,
+    work,
+)
 
 app = typer.Typer(
     help="An asynchronous optimization server for external evaluators. Try `asktell demo`.",
@@ -24,6 +37,7 @@ app = typer.Typer(
 for module in (demo, run, serve, work, ask_tell, studies, export, report, algorithms):
     app.add_typer(module.app)
 bench.app.command()(race.race)
+bench.app.command()(short.short)
 app.add_typer(bench.app, name="bench")
 
 

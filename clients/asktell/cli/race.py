@@ -23,6 +23,9 @@ def race(
     ] = 1000,
     instances: Annotated[str, typer.Option(help="BBOB's instances; auto was tuned below 100.")] = "101-105",
     functions: Annotated[str | None, typer.Option(help="Such as 1-5,9. All 24 by default.")] = None,
+    digits: Annotated[
+        int | None, typer.Option(min=1, max=17, help="Round the values told to this many significant digits.")
+    ] = None,
     output: Annotated[
         Path | None, typer.Option(help="A folder for results and plots. Results already in it are shown too.")
     ] = None,
@@ -49,7 +52,9 @@ def race(
     results, screen = [], console(stderr=True)
     heats = [(name, pool) for pool in dict.fromkeys(workers or (1, 32, 256)) for name in entrants]
     for name, pool in track(heats, "races", console=screen, transient=True, disable=not screen.is_terminal):
-        results.append(run_race(name, entrants[name], dim, pool, budget_per_dim, copies, numbers))
+        results.append(
+            run_race(name, entrants[name], dim, pool, budget_per_dim, copies, numbers, digits=digits)
+        )
         if output:
             report.save(results[-1], output)
     if output:

@@ -12,6 +12,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from asktell_bench.digits import printed
 from asktell_bench.plots import TARGETS
 from asktell_bench.problems import Floats, Problem
 
@@ -44,10 +45,12 @@ def simulate(
     budget: int,
     seed: int,
     slowdown: Callable[[float], float] | None = None,
+    digits: int | None = None,
 ) -> Finish:
     """Run until the clock passes `budget` or the last of BBOB's targets is reached.
 
-    `slowdown` gives a factor on an evaluation's time, from its value.
+    `slowdown` gives a factor on an evaluation's time, from its value. With `digits` the entrant is told
+    rounded values, and targets are still judged by the true ones.
     """
     times = durations(seed)
     unreached = TARGETS[::-1]
@@ -65,7 +68,7 @@ def simulate(
         if not running or running[0][0] > budget:
             break
         clock, _, ids, values = heapq.heappop(running)
-        entrant.tell(ids, values)
+        entrant.tell(ids, printed(values, digits))
         error = min(error, values.item() - problem.optimum)
         while unreached and error <= unreached[-1]:
             unreached.pop()

@@ -16,9 +16,9 @@ from asktell_bench.tables import Table
 def save(result: Result, folder: Path) -> None:
     """It replaces an earlier result of the same entrant in the same pool and dimension."""
     folder.mkdir(parents=True, exist_ok=True)
-    name = re.sub(r"\W+", "-", result.name)[:40]
-    if name != result.name:
-        name += "-" + hashlib.sha256(result.name.encode()).hexdigest()[:8]
+    name = re.sub(r"\W+", "-", result.label)[:40]
+    if name != result.label:
+        name += "-" + hashlib.sha256(result.label.encode()).hexdigest()[:8]
     saved = {**vars(result), "reached": np.nan_to_num(result.reached, posinf=-1).tolist()}
     (folder / f"race-{name}-{result.dim}d-{result.workers}w.json").write_text(json.dumps(saved), "utf-8")
 
@@ -40,7 +40,7 @@ def table(results: Sequence[Result]) -> Table:
     columns = ("algorithm", "dim", "workers", "functions", "instances", *(f"{b:,} D" for b in budgets))
     rows = [
         [
-            *(result.name, result.dim, result.workers, len(result.functions), len(result.instances)),
+            *(result.label, result.dim, result.workers, len(result.functions), len(result.instances)),
             *(
                 round(result.score(budget), 3) if budget <= result.budget_per_dim else None
                 for budget in budgets
@@ -54,14 +54,14 @@ def table(results: Sequence[Result]) -> Table:
 def write_plots(results: Sequence[Result], folder: Path) -> None:
     """A file for each dimension, with a panel for each size of pool."""
     figure_type = require("matplotlib.figure", "bench").Figure
-    names = sorted({result.name for result in results})
+    names = sorted({result.label for result in results})
     for dim in {result.dim for result in results}:
         pools = sorted({result.workers for result in results if result.dim == dim})
         figure = figure_type(figsize=(1 + 3.6 * len(pools), 3.9), layout="constrained")
         panels = figure.subplots(1, len(pools), sharex=True, sharey=True, squeeze=False)[0]
         for result in (result for result in results if result.dim == dim):
             budgets = np.geomspace(1, result.budget_per_dim, 200)
-            style = {"label": result.name.replace("$", r"\$"), "color": f"C{names.index(result.name) % 10}"}
+            style = {"label": result.label.replace("$", r"\$"), "color": f"C{names.index(result.label) % 10}"}
             panel = panels[pools.index(result.workers)]
             panel.semilogx(budgets, [result.score(budget) for budget in budgets], **style)
         for workers, panel in zip(pools, panels, strict=True):

@@ -27,6 +27,12 @@ class Result:
     instances: Sequence[int]
     reached: Floats  # by function, instance and target: the clock when it was reached, over the dimension
     microseconds: float  # CPU time per evaluation, the simulation's own included
+    digits: int | None = None  # significant ones that the entrant was told; None for all
+
+    @property
+    def label(self) -> str:
+        """Its name in reports, which tells it from the same entrant with other digits."""
+        return self.name if self.digits is None else f"{self.name}, {self.digits} digits"
 
     def score(self, budget_per_dim: float) -> float:
         """The share of (function, instance, target) triples reached within this budget."""
@@ -57,6 +63,7 @@ def run_race(
     instances: Sequence[int],
     functions: Sequence[int] = FUNCTIONS["bbob"],
     make_slowdown: Callable[[], Callable[[float], float] | None] = lambda: None,
+    digits: int | None = None,
 ) -> Result:
     """One run on each instance of each BBOB function, seeded by the two."""
     budget = budget_per_dim * dim
@@ -65,9 +72,11 @@ def run_race(
         for instance in instances:
             task, seed = problem(f"bbob/f{function}", dim, instance=instance), 100 * instance + function
             entrant = make(task, workers, budget, seed)
-            finish = simulate(entrant, task, workers, budget, seed, make_slowdown())
+            finish = simulate(entrant, task, workers, budget, seed, make_slowdown(), digits)
             reached.append(finish.reached / dim)
             evaluations += finish.evaluations
     microseconds = 1e6 * (time.process_time() - began) / max(evaluations, 1)
     table = np.reshape(reached, (len(functions), len(instances), -1))
-    return Result(name, dim, workers, budget_per_dim, list(functions), list(instances), table, microseconds)
+    return Result(
+        name, dim, workers, budget_per_dim, list(functions), list(instances), table, microseconds, digits
+    )

@@ -9,6 +9,7 @@ for variable in [name for name in os.environ if name.startswith("ASKTELL_")]:
     del os.environ[variable]
 # A background job ignores Ctrl-C, and so would the processes that tests interrupt.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+signal.signal(signal.SIGHUP, signal.SIG_DFL)  # as would those of one under nohup
 
 import pytest  # noqa: E402
 

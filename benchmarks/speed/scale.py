@@ -119,7 +119,7 @@ NEIGHBOURS = {
     "a 500-D `cma` study": "while True: c.study('wide').work(lambda x: x @ x, batch=8)",
     "a listing of a million trials": "while True: sum(1 for _ in c.study('million').trials())",
     "a reader that never reads": (
-        "stub = c._connection.link.stub()\n"
+        "stub = c.connection.link.stub()\n"
         "watch = pb.WatchStudyRequest(study='wide', interval_seconds=0.01)\n"
         "ask = pb.ExchangeRequest(ask=pb.AskRequest(study='million', count=30_000))\n"
         "streams = [stub.WatchStudy(watch) for _ in range(10)], stub.Exchange(iter([ask] * 20))\n"

@@ -4,6 +4,10 @@ from asktell_proto.errors import AsktellError as AsktellError
 from asktell_proto.errors import InvalidRequest as InvalidRequest
 
 
+class CannotEvaluate(AsktellError):
+    """The fault is in the set-up or the machine, not in the point."""
+
+
 class StudyExists(InvalidRequest):
     """The server has a study of this name with a different definition."""
 

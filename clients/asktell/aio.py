@@ -5,24 +5,21 @@ import contextlib
 import functools
 import inspect
 import os
-import weakref
+import threading
 from collections.abc import AsyncIterator, Callable, Coroutine, Generator, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
-import grpc
-
-from asktell._client.blocking import SHUTDOWN_SECONDS
 from asktell._errors import AsktellError
-from asktell._study import operations as _operations
-from asktell._study.held_trials import Steps
+from asktell._study import operations as calls
 from asktell._study.operations import StudyOperations
 from asktell._study.records import Added, Batch, Status, Trial, read_status
 from asktell._tables.columns import dataframe
 from asktell._tables.warm_start import warm_start
-from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Link, Retries, Tls
-from asktell._transport.lease_heartbeat import Heartbeat
-from asktell._workers.function import Objective, Shift
+from asktell._transport.aio_connection import AioConnection, AioExchangeStream
+from asktell._transport.connection import SHUTDOWN_SECONDS, Connection, Steps
+from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
+from asktell._workers.function import GIVE_UP_AFTER, FunctionWork, Objective, check_objective
 from asktell_proto.settings.definition import Settings
 from asktell_proto.v1 import asktell_pb2 as pb
 
@@ -37,7 +34,7 @@ def _awaitable(
 ) -> Callable[Concatenate["Study", P], Coroutine[Any, Any, T]]:
     @functools.wraps(operation, assigned=("__name__", "__qualname__", "__doc__"))
     async def method(study: "Study", /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return await study._client._run(operation(study._operations, *args, **kwargs))
+        return await study.connection.run(operation(study.operations, *args, **kwargs))
 
     return method
 
@@ -45,10 +42,10 @@ def _awaitable(
 class Study:
     """As `asktell.Study`."""
 
-    def __init__(self, client: "Client", operations: StudyOperations) -> None:
+    def __init__(self, connection: AioConnection, operations: StudyOperations) -> None:
         self.name = operations.name
-        self._client = client
-        self._operations = operations
+        self.connection = connection
+        self.operations = operations
 
     ask = _awaitable(StudyOperations.ask)
     ask_batch = _awaitable(StudyOperations.ask_batch)
@@ -69,41 +66,32 @@ class Study:
 
     @property
     def definition(self) -> pb.Definition:
-        return self._operations.definition
+        return self.operations.definition
 
     def as_worker(self, name: str | None = None) -> "Study":
-        return Study(self._client, self._operations.for_worker(name))
+        return Study(self.connection, self.operations.for_worker(name))
 
     async def trials(self) -> AsyncIterator[Trial]:
         after, more = 0, True
         while more:
-            trials, more = await self._client._run(self._operations.page(after))
+            trials, more = await self.connection.run(self.operations.page(after))
             for trial in trials:
                 yield trial
                 after = trial.id
 
     async def warm_start(self, source: "str | os.PathLike[str] | Study | Iterable[Trial]") -> Added:
         earlier = [trial async for trial in source.trials()] if isinstance(source, Study) else source
-        return await self._client._run(warm_start(self._operations, earlier))
+        return await self.connection.run(warm_start(self.operations, earlier))
 
     async def to_dataframe(self) -> Any:
-        return await self._client._run(dataframe(self._operations))
+        return await self.connection.run(dataframe(self.operations))
 
     async def watch(self, interval: float = 0.5) -> AsyncIterator[Status]:
-        request = self._operations.watch_request(interval)
-        endpoint = self._client._endpoint
-        retries = Retries(endpoint)
-        while True:
-            stream = self._client._link.stub().WatchStudy(request, metadata=endpoint.metadata)
-            try:
-                async for status in stream:
-                    retries = Retries(endpoint)
-                    yield read_status(status)
-                return
-            except grpc.RpcError as error:
-                await asyncio.sleep(retries.pause_after(error))
-            finally:
-                stream.cancel()
+        async with contextlib.aclosing(
+            self.connection.watch(self.operations.watch_request(interval))
+        ) as stream:
+            async for status in stream:
+                yield read_status(status)
 
     async def work(
         self,
@@ -111,50 +99,42 @@ class Study:
         *,
         batch: int | None = None,
         vectorized: bool = False,
-        max_time: float | None = None,
+        executor: Any = None,
+        max_time: float | str | None = None,
+        give_up_after: int = GIVE_UP_AFTER,
     ) -> int:
         """As `asktell.Study.work`. A coroutine function is awaited, and any other runs in a thread.
 
         Gather several calls for several workers. Cancelling one hands its candidates back.
         """
-        shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time, may_await=True)
-        thread = ThreadPoolExecutor(1)  # the loop's own has only a few
-        with contextlib.closing(_ExchangeStream(self._client)) as stream:
-            try:
-                while candidates := shift.receive(request := shift.request(), await stream.exchange(request)):
-                    await _evaluate(shift, f, candidates, thread)
-                    if surplus := shift.surplus():
-                        await self._client._run(shift.operations.release(*surplus))
-            except BaseException as error:
-                stream.close()
-                with contextlib.suppress(AsktellError):
-                    await self._client._run(shift.part(error), SHUTDOWN_SECONDS)
-                raise
-            finally:
-                thread.shutdown(wait=False)
-        return shift.evaluated
+        options: Any = {
+            "batch": batch,
+            "vectorized": vectorized,
+            "max_time": max_time,
+            "give_up_after": give_up_after,
+        }
+        if executor is not None:
+            return await _work_on_executor(self, executor, f, **options)
+        return await _work_in_this_loop(self.connection, FunctionWork(self.operations, **options), f)
 
 
 class Client:
     """As `asktell.Client`. It connects when it is entered or awaited, and belongs to that event loop."""
 
     def __init__(self, endpoint: Endpoint, timeout: float | None) -> None:
-        self._endpoint = endpoint
         self._timeout = endpoint.first_patience(timeout)
-        self._heartbeat = Heartbeat(endpoint)
-        weakref.finalize(self, self._heartbeat.close)  # in case nobody closes it
-        self._link = Link(endpoint, grpc.aio)
+        self.connection = AioConnection(endpoint)
 
     @property
     def address(self) -> str:
-        return self._endpoint.address
+        return self.connection.endpoint.address
 
     def __await__(self) -> Generator[Any, None, Self]:
         return self.__aenter__().__await__()
 
     async def __aenter__(self) -> Self:
         try:
-            await self._call("ListStudies", _operations.PING, self._timeout)
+            await self.connection.call("ListStudies", calls.PING, self._timeout)
         except BaseException:
             await self.close()
             raise
@@ -171,37 +151,22 @@ class Client:
         __exit__ = __enter__
 
     async def close(self) -> None:
-        await asyncio.to_thread(self._heartbeat.close)
-        await asyncio.gather(*self._link.close())
+        await self.connection.close()
 
     async def create_study(self, name: str, *, update: bool = False, **settings: Unpack[Settings]) -> Study:
-        described = await self._run(_operations.create_study(name, update, settings))
-        return Study(self, StudyOperations(described, self._heartbeat, None))
+        described = await self.connection.run(calls.create_study(name, update, settings))
+        return Study(self.connection, StudyOperations(described, self.connection.heartbeat, None))
 
     async def study(self, name: str, *, worker: str | None = None) -> Study:
         return Study(
-            self, StudyOperations(await self._run(_operations.get_study(name)), self._heartbeat, worker)
+            self.connection,
+            StudyOperations(
+                await self.connection.run(calls.get_study(name)), self.connection.heartbeat, worker
+            ),
         )
 
     async def studies(self) -> list[Status]:
-        return await self._run(_operations.list_studies())
-
-    async def _run(self, steps: Steps[T], patience: float | None = None) -> T:
-        response = None
-        while True:
-            try:
-                method, request = steps.send(response)
-            except StopIteration as done:
-                return done.value  # type: ignore[no-any-return]
-            response = await self._call(method, request, patience)
-
-    async def _call(self, method: str, request: Any, patience: float | None) -> Any:
-        retries = Retries(self._endpoint, patience)
-        while True:
-            try:
-                return await getattr(self._link.stub(), method)(request, **retries.call_options)
-            except grpc.RpcError as error:
-                await asyncio.sleep(retries.pause_after(error))
+        return await self.connection.run(calls.list_studies())
 
 
 def connect(
@@ -216,43 +181,53 @@ def connect(
     return Client(Endpoint.resolve(address, token, tls, patience), timeout)
 
 
-class _ExchangeStream:
-    def __init__(self, client: Client) -> None:
-        self._client = client
-        self._call: Any = None
-
-    async def exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
-        retries = Retries(self._client._endpoint)
-        while True:
-            self._call = self._call or self._client._link.stub().Exchange(**retries.call_options)
-            try:
-                # A write to a broken stream fails without the reason, which the read then gives.
-                with contextlib.suppress(asyncio.InvalidStateError, grpc.RpcError):
-                    await self._call.write(request)
-                return await self._call.read()  # type: ignore[no-any-return]
-            except grpc.RpcError as error:
-                self.close()
-                await asyncio.sleep(retries.pause_after(error))
-
-    def close(self) -> None:
-        if self._call is not None:
-            self._call.cancel()
-            self._call = None
-
-
-async def _evaluate(shift: Shift, f: Objective, batch: Batch, thread: ThreadPoolExecutor) -> None:
+async def _work_in_this_loop(connection: AioConnection, work: FunctionWork, f: Objective) -> int:
     def call(argument: Any) -> Any:
         try:
             return f(argument)
         except StopIteration as error:  # a future cannot carry it
             raise RuntimeError("the objective raised StopIteration") from error
 
-    is_coroutine = inspect.iscoroutinefunction(f)
-    for trials, argument in shift.calls(batch):
+    async def evaluate(batch: Batch) -> None:
+        for turn, ids, point in work.calls(batch):
+            try:
+                result = f(point) if is_coroutine else await asyncio.wrap_future(thread.submit(call, point))
+                result = await result if inspect.isawaitable(result) else result
+            except Exception as error:
+                work.record_exception(turn, ids, error)
+            else:
+                work.record(turn, ids, result)
+
+    check_objective(f, work.operations.definition.positional, may_await=True)
+    is_coroutine, thread = inspect.iscoroutinefunction(f), ThreadPoolExecutor(1)  # the loop's has only a few
+    with contextlib.closing(AioExchangeStream(connection)) as stream:
         try:
-            result = f(argument) if is_coroutine else await asyncio.wrap_future(thread.submit(call, argument))
-            result = await result if inspect.isawaitable(result) else result
-        except Exception as error:
-            shift.record_exception(trials, error)
-        else:
-            shift.record(trials, result)
+            await connection.run(
+                work.loop(), Exchange=stream.exchange, Evaluate=evaluate, Sleep=asyncio.sleep
+            )
+        except BaseException as error:
+            stream.close()
+            with contextlib.suppress(AsktellError):
+                await connection.run(work.leave(crashed=isinstance(error, SystemExit)), SHUTDOWN_SECONDS)
+            raise
+        finally:
+            thread.shutdown(wait=False)
+    return work.evaluated
+
+
+async def _work_on_executor(study: Study, executor: Any, f: Objective, **options: Any) -> int:
+    """The blocking scheduler, in a thread with a connection of its own."""
+    from asktell._workers.on_executor import schedule_function
+
+    def schedule() -> int:
+        with contextlib.closing(Connection(study.connection.endpoint)) as connection:
+            return schedule_function(connection, study.operations, executor, f, **options).run(cancelled)
+
+    cancelled, thread = threading.Event(), ThreadPoolExecutor(1)
+    working = asyncio.wrap_future(thread.submit(schedule))
+    thread.shutdown(wait=False)
+    try:
+        return await asyncio.shield(working)
+    finally:
+        cancelled.set()
+        await asyncio.wait([working])

@@ -1,29 +1,23 @@
 """The blocking client. It uses no event loop, so it works in notebooks, and threads may share it."""
 
-import contextlib
 import functools
 import os
 from collections.abc import Callable, Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, Unpack
 
-from asktell._errors import AsktellError
-from asktell._study import operations as _operations
-from asktell._study.held_trials import Steps
+from asktell._study import operations as calls
 from asktell._study.operations import StudyOperations
 from asktell._study.records import Added, Status, Trial, read_status
 from asktell._tables.columns import dataframe
 from asktell._tables.warm_start import warm_start
-from asktell._transport.connection import Connection, ExchangeStream
+from asktell._transport.connection import Connection, Steps
 from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
-from asktell._workers.function import Objective, Shift
-from asktell._workers.signals import unwinding_on_sigterm
+from asktell._workers.function import GIVE_UP_AFTER, FunctionWork, Objective, work_in_this_thread
 from asktell_proto.settings.definition import Settings
 from asktell_proto.v1 import asktell_pb2 as pb
 
 P = ParamSpec("P")
 T = TypeVar("T")
-
-SHUTDOWN_SECONDS = 3.0
 
 
 def _blocking(
@@ -33,7 +27,7 @@ def _blocking(
 
     @functools.wraps(operation, assigned=("__name__", "__qualname__", "__doc__"))
     def method(study: "Study", /, *args: P.args, **kwargs: P.kwargs) -> T:
-        return study._connection.run(operation(study._operations, *args, **kwargs))
+        return study.connection.run(operation(study.operations, *args, **kwargs))
 
     return method
 
@@ -43,8 +37,9 @@ class Study:
 
     def __init__(self, connection: Connection, operations: StudyOperations) -> None:
         self.name = operations.name
-        self._connection = connection
-        self._operations = operations
+        # For the rest of this package. They are not in the manual, and may change.
+        self.connection = connection
+        self.operations = operations
 
     ask = _blocking(StudyOperations.ask)
     ask_batch = _blocking(StudyOperations.ask_batch)
@@ -64,42 +59,38 @@ class Study:
     delete = _blocking(StudyOperations.delete)
 
     def __repr__(self) -> str:
-        return f"<asktell.Study {self.name!r} at {self._connection.endpoint.address}>"
+        return f"<asktell.Study {self.name!r} at {self.connection.endpoint.address}>"
 
     @property
     def definition(self) -> pb.Definition:
         """The protocol's Definition message, as it was when this object was made."""
-        return self._operations.definition
+        return self.operations.definition
 
     def as_worker(self, name: str | None = None) -> "Study":
         """The same study for another worker, which holds its own candidates and has its own statistics."""
-        return Study(self._connection, self._operations.for_worker(name))
+        return Study(self.connection, self.operations.for_worker(name))
 
     def trials(self) -> Iterator[Trial]:
         """Every trial in order of id, fetched page by page."""
-        after, more = 0, True
-        while more:
-            trials, more = self._connection.run(self._operations.page(after))
-            yield from trials
-            after = trials[-1].id if trials else after
+        return trials_of(self.connection, self.operations)
 
     def warm_start(self, source: "str | os.PathLike[str] | Study | Iterable[Trial]") -> Added:
         """Inject the results of another study, some of its trials, or a CSV, JSON Lines or Parquet file.
 
         Columns are matched by name. What cannot be used is reported by row number or trial id.
         """
-        return self._connection.run(
-            warm_start(self._operations, source.trials() if isinstance(source, Study) else source)
+        return self.connection.run(
+            warm_start(self.operations, source.trials() if isinstance(source, Study) else source)
         )
 
     def to_dataframe(self) -> Any:
         """A pandas DataFrame with a row per trial, and the columns of `asktell export`."""
-        return self._connection.run(dataframe(self._operations))
+        return self.connection.run(dataframe(self.operations))
 
     def watch(self, interval: float = 0.5) -> Iterator[Status]:
         """The status every `interval` seconds, until the study is finished or stopped."""
-        request = self._operations.watch_request(interval)
-        return map(read_status, self._connection.watch(request))
+        request = self.operations.watch_request(interval)
+        return map(read_status, self.connection.watch(request))
 
     def work(
         self,
@@ -108,7 +99,8 @@ class Study:
         batch: int | None = None,
         vectorized: bool = False,
         executor: Any = None,
-        max_time: float | None = None,
+        max_time: float | str | None = None,
+        give_up_after: int = GIVE_UP_AFTER,
     ) -> int:
         """Evaluate candidates until the study is finished or stopped, and return how many.
 
@@ -119,25 +111,22 @@ class Study:
 
         With `executor`, a `concurrent.futures` executor, a Dask client or the `ray` module, `f` runs there.
         With `max_time`, it takes no candidate that is unlikely to finish within that many seconds from now.
-        """
-        self._operations.warn_of_held_trials()
-        if executor is not None:
-            from asktell._workers.scheduler import work_on
 
-            return work_on(executor, self, f, batch=batch, vectorized=vectorized, max_time=max_time)
-        shift = Shift(self._operations.for_shift(), f, batch, vectorized, max_time)
-        with unwinding_on_sigterm(), contextlib.closing(ExchangeStream(self._connection)) as stream:
-            try:
-                while candidates := shift.receive(request := shift.request(), stream.exchange(request)):
-                    shift.evaluate(f, candidates)
-                    if surplus := shift.surplus():
-                        self._connection.run(shift.operations.release(*surplus))
-            except BaseException as error:
-                stream.close()
-                with contextlib.suppress(AsktellError):
-                    self._connection.run(shift.part(error), SHUTDOWN_SECONDS)
-                raise
-        return shift.evaluated
+        It raises if its first `give_up_after` calls all raise. If that many do so later, it tries a point
+        that worked before, and waits for as long as that fails too. Neither costs budget. 0 turns both off.
+        """
+        self.operations.warn_of_held_trials()
+        options: Any = {
+            "batch": batch,
+            "vectorized": vectorized,
+            "max_time": max_time,
+            "give_up_after": give_up_after,
+        }
+        if executor is None:
+            return work_in_this_thread(self.connection, FunctionWork(self.operations, **options), f)
+        from asktell._workers.on_executor import schedule_function
+
+        return schedule_function(self.connection, self.operations, executor, f, **options).run()
 
 
 class Client:
@@ -145,7 +134,7 @@ class Client:
 
     def __init__(self, connection: Connection) -> None:
         self.address = connection.endpoint.address
-        self._connection = connection
+        self.connection = connection
 
     def __enter__(self) -> Self:
         return self
@@ -162,26 +151,36 @@ class Client:
 
     def close(self) -> None:
         """Candidates whose leases this client was renewing go back to their studies."""
-        self._connection.close()
+        self.connection.close()
 
     def create_study(self, name: str, *, update: bool = False, **settings: Unpack[Settings]) -> Study:
         """Make a study from `parameters` or `bounds`, or attach to the one that has this name and definition.
 
         With `update`, an existing study takes on a different budget, target or lease.
         """
-        return self._attach(_operations.create_study(name, update, settings), None)
+        return self._attach(calls.create_study(name, update, settings), None)
 
     def study(self, name: str, *, worker: str | None = None) -> Study:
         """An existing study. `worker` is the name under which it asks and tells."""
-        return self._attach(_operations.get_study(name), worker)
+        return self._attach(calls.get_study(name), worker)
 
     def studies(self) -> list[Status]:
         """The counts and best value of every study, in order of name."""
-        return self._connection.run(_operations.list_studies())
+        return self.connection.run(calls.list_studies())
 
     def _attach(self, steps: Steps[pb.Study], worker: str | None) -> Study:
-        described = self._connection.run(steps)
-        return Study(self._connection, StudyOperations(described, self._connection.heartbeat, worker))
+        described = self.connection.run(steps)
+        return Study(self.connection, StudyOperations(described, self.connection.heartbeat, worker))
+
+
+def trials_of(
+    connection: Connection, operations: StudyOperations, patience: float | None = None
+) -> Iterator[Trial]:
+    after, more = 0, True
+    while more:
+        trials, more = connection.run(operations.page(after), patience)
+        yield from trials
+        after = trials[-1].id if trials else after
 
 
 def connect(
@@ -204,7 +203,7 @@ def connect(
 def open_client(endpoint: Endpoint, timeout: float | None) -> Client:
     connection = Connection(endpoint)
     try:
-        connection.call("ListStudies", _operations.PING, endpoint.first_patience(timeout))
+        connection.call("ListStudies", calls.PING, endpoint.first_patience(timeout))
     except BaseException:
         connection.close()
         raise

@@ -19,7 +19,7 @@ import psutil
 from asktell._client.blocking import Client, Study, open_client
 from asktell._errors import AsktellError, InvalidRequest
 from asktell._transport.endpoint import Endpoint
-from asktell_proto.transport import TOKEN_VARIABLE
+from asktell._workers.environment import child_environment
 
 log = logging.getLogger("asktell")
 
@@ -56,7 +56,7 @@ def _start(db: str | os.PathLike[str] | None, settings: dict[str, Any]) -> tuple
         threading.Thread(target=server.keep_alive, name="asktell server", daemon=True).start()
         endpoint = Endpoint(from_here(announced["address"]), announced["token"], None, patience=120.0)
         client = open_client(endpoint, timeout=30.0)
-        client._connection.owned.push(stack.pop_all())
+        client.connection.owned.push(stack.pop_all())
         return client, announced
 
 
@@ -141,11 +141,3 @@ class _Child:
             with contextlib.suppress(OSError):
                 if pipe:
                     pipe.close()
-
-
-def child_environment(threads: int) -> dict[str, str]:
-    """For a process of ours. Numerical libraries would otherwise each start a thread per core."""
-    limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads))
-    # An objective may fork, and its children do not use our channels.
-    limits["GRPC_ENABLE_FORK_SUPPORT"] = "0"
-    return {**limits, **{name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}}

@@ -130,3 +130,10 @@ def showing_progress(study: Study, console: Console) -> Iterator[None]:
             yield
     finally:
         console.show_cursor(True)
+
+
+def progress_if(is_wanted: bool | None, study: Study) -> contextlib.AbstractContextManager[None]:
+    """On stderr. None means: if anyone is watching."""
+    console = Console(stderr=True)
+    is_wanted = console.is_terminal or console.is_jupyter if is_wanted is None else is_wanted
+    return showing_progress(study, console) if is_wanted else contextlib.nullcontext()

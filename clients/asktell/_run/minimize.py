@@ -5,51 +5,23 @@ import inspect
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, field
 from typing import Any, Unpack
-
-import numpy as np
-from rich.console import Console
 
 from asktell._client.blocking import Study
 from asktell._client.embedded import embedded, release_dead_workers
-from asktell._client.progress import showing_progress, state_text
+from asktell._client.progress import progress_if
 from asktell._errors import AsktellError, InvalidRequest
+from asktell._run.solution import Solution, interruptible, solution_of
 from asktell._study.operations import from_keywords, refuse_unknown
-from asktell._study.records import Best, Status, Trial
-from asktell._workers.function import Objective, check_objective
-from asktell._workers.processes import by_value, work_in_processes
-from asktell._workers.signals import unwinding_on_sigterm
-from asktell_proto.columns import Floats
+from asktell._study.records import Trial
+from asktell._workers.executors.serialization import by_value
+from asktell._workers.function import GIVE_UP_AFTER, Objective, check_objective
+from asktell._workers.processes import work_in_processes
+from asktell._workers.signals import unwinding_on_signals
 from asktell_proto.settings.checks import whole
 from asktell_proto.settings.definition import Bounds, SearchSettings, Settings
 
 _DEFAULT_BUDGET_PER_PARAMETER = 1_000
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """What `minimize` found. `x` and `fun` are NaN with no feasible trial, or with several objectives."""
-
-    x: Floats
-    fun: float
-    params: dict[str, Any]
-    nfev: int
-    success: bool
-    message: str
-    best: Best | None = field(repr=False)
-    pareto: list[Trial] = field(repr=False)  # with several objectives
-    status: Status = field(repr=False)
-
-
-class Interrupted(KeyboardInterrupt):
-    """Ctrl-C ended `minimize`. `solution` is the best so far."""
-
-    def __init__(self, solution: Solution) -> None:
-        super().__init__(
-            f"after {solution.nfev:,} evaluations, the best value is {solution.fun} at {solution.params}"
-        )
-        self.solution = solution
 
 
 def minimize(
@@ -64,15 +36,16 @@ def minimize(
     vectorized: bool = False,
     progress: bool | None = None,
     warm_start: str | os.PathLike[str] | Study | Iterable[Trial] | None = None,
+    give_up_after: int = GIVE_UP_AFTER,
     **settings: Unpack[SearchSettings],
 ) -> Solution:
     """Minimize `f` over `bounds`, where it takes an array, or over `parameters`, where it takes a dict.
 
-    `f` and `executor` are as for `Study.work`, and `settings` as for `Client.create_study`. The budget
-    defaults to 1,000 evaluations a parameter. One worker is this thread, and with a seed it repeats its run
-    exactly; several are processes. With `db`, the same call resumes where the last one ended, and a higher
-    budget goes on from there. `warm_start` is as for `Study.warm_start`. `progress` defaults to whether
-    anyone is watching.
+    `f`, `executor` and `give_up_after` are as for `Study.work`, and `settings` as for `create_study`. The
+    budget defaults to 1,000 evaluations a parameter. One worker is this thread, and a seed repeats its
+    run exactly; several are processes. With `db`, the same call resumes where the last one ended, and a
+    higher budget goes on from there. `warm_start` is as for `Study.warm_start`. `progress` defaults to
+    whether anyone is watching.
     """
     refuse_unknown(settings, [*_KEYWORDS, *SearchSettings.__annotations__])
     return search(
@@ -85,6 +58,7 @@ def minimize(
         batch=batch,
         vectorized=vectorized,
         progress=progress,
+        give_up_after=give_up_after,
         around=lambda study: _warmed(study, warm_start),
     )
 
@@ -104,6 +78,7 @@ def search(
     around: Callable[[Study], AbstractContextManager[None]],
     batch: int | None = None,
     vectorized: bool = False,
+    give_up_after: int = GIVE_UP_AFTER,
 ) -> Solution:
     """As `minimize`. The work on the study happens inside `around(study)`."""
     check_objective(f, is_positional=settings.get("parameters") is None)
@@ -120,18 +95,14 @@ def search(
         from asktell._workers.executors.pools import start_early
 
         start_early(executor)
-    console = Console(stderr=True)
-    progress = console.is_terminal or console.is_jupyter if progress is None else progress
-    with unwinding_on_sigterm(), embedded(db) as client:
+    options: dict[str, Any] = {"batch": batch, "vectorized": vectorized, "give_up_after": give_up_after}
+    with unwinding_on_signals(), embedded(db) as client:
         study = open_to_work(client.create_study(name, update=True, **settings))
-        try:
-            with around(study), showing_progress(study, console) if progress else contextlib.nullcontext():
-                if workers == 1:
-                    study.work(f, batch=batch, vectorized=vectorized, executor=executor)
-                elif study.status().state == "running":
-                    work_in_processes(study, by_value(f), workers, batch=batch, vectorized=vectorized)
-        except KeyboardInterrupt:
-            raise Interrupted(solution_of(study)) from None
+        with interruptible(study), around(study), progress_if(progress, study):
+            if workers == 1:
+                study.work(f, executor=executor, **options)
+            elif study.status().state == "running":
+                work_in_processes(study.connection, study.operations, by_value(f), workers, **options)
         solution = solution_of(study)
         if not solution.status.completed and not solution.success and solution.status.finished:
             first = next(trial for trial in study.trials() if trial.message)
@@ -151,26 +122,3 @@ def open_to_work(study: Study) -> Study:
     release_dead_workers(study)
     study.resume()
     return study
-
-
-def solution_of(study: Study) -> Solution:
-    is_single = len(study.definition.objectives) == 1
-    status = study.status()
-    best, pareto = (study.best(), []) if is_single else (None, study.pareto())
-    success = bool(best or pareto)
-    remarks = [state_text(status)]
-    if status.failed:
-        remarks.append(f"{status.failed:,} of {status.finished:,} evaluations failed")
-    if not success:
-        remarks.append("no trial was feasible")
-    return Solution(
-        x=best.x if best else np.full(len(study.definition.parameters), np.nan),
-        fun=best.value if best else np.nan,
-        params=best.params if best else {},
-        nfev=status.finished,
-        success=success,
-        message="; ".join(remarks),
-        best=best,
-        pareto=pareto,
-        status=status,
-    )

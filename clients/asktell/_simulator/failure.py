@@ -16,8 +16,6 @@ _STACK_TRACE = re.compile(
     r"#\d+ |at \S|\.\.\. \d+ more|(Error termination\. )?Backtrace|Node\.js v|note: run with|Execution halted"
 )
 _FOLDERS = re.compile(r"(?<![\w/])/(?:[^\s/'\"]+/)+")
-# A word with a digit in it, unless it is a name like x1, H2O or float64. Also a temporary file's name.
-_VARYING = re.compile(r"(?<![\w.])(?:(?![A-Za-z_]+\d\d?[A-Za-z_]*\b)[-+.\w]*\d(?:[-+.\w]*\w)?|tmp[.\w]{6,})")
 
 
 @dataclass(frozen=True)
@@ -48,11 +46,9 @@ def _last_lines(path: Path) -> list[str]:
 
 
 def _summary(lines: list[str], folder: Path) -> str:
-    """Without what differs from one trial to the next."""
+    """Without folders, which differ from one trial to the next."""
     for line in reversed(lines):
         line = " ".join(line.replace(f"{folder}/", "").split())
         if re.search(r"[^\W\d_]{2}", line) and not _STACK_TRACE.match(line):
-            return _VARYING.sub("#", _FOLDERS.sub("", line)[: 4 * _SUMMARY_CHARACTERS])[
-                :_SUMMARY_CHARACTERS
-            ].strip()
+            return _FOLDERS.sub("", line)[:_SUMMARY_CHARACTERS].strip()
     return ""

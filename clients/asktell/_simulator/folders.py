@@ -14,7 +14,7 @@ from pathlib import Path
 
 import psutil
 
-from asktell._simulator.launch import CannotEvaluate
+from asktell._errors import CannotEvaluate
 
 KEEP = ("best", "all", "none")
 

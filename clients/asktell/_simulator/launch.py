@@ -18,7 +18,7 @@ from pathlib import Path
 
 import psutil
 
-from asktell._errors import AsktellError
+from asktell._errors import CannotEvaluate
 from asktell._simulator.output import STDERR, STDOUT
 from asktell._simulator.process_tree import MARK_VARIABLE, end_trees
 from asktell_proto.transport import TOKEN_VARIABLE
@@ -38,10 +38,6 @@ class Limits:
 class Exceeded(enum.Enum):
     TIME = enum.auto()
     OUTPUT = enum.auto()
-
-
-class CannotEvaluate(AsktellError):
-    """The fault is in the set-up or the machine, not in the point."""
 
 
 class Cancelled(Exception):

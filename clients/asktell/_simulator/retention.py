@@ -1,6 +1,5 @@
 """Which completed evaluations keep their folders. The server says what is best, across workers and runs."""
 
-import threading
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -19,15 +18,14 @@ class Retention:
         self._folders = folders
         objectives = study.definition.objectives
         self._signs = np.array([-1.0 if o.direction == pb.DIRECTION_MAXIMIZE else 1.0 for o in objectives])
-        self._leaders = np.empty((0, len(objectives)))  # as last seen: what they beat needs no call
-        self._lock = threading.Lock()
+        self._best = np.empty((0, len(objectives)))  # as last seen: what they beat needs no call
 
     def keep_or_remove(self, candidate: Candidate, result: Result, folder: Path) -> None:
         """Call it once the result is told."""
         remove(self._folders.root / f"failed-{candidate.id}")  # from a start that was given up
         if self._folders.keep == "all":
             self._folders.rename(folder, f"trial-{candidate.id}")
-        elif self._folders.keep == "none" or not self._may_lead(result):
+        elif self._folders.keep == "none" or not self._may_be_best(result):
             remove(folder)
         elif self._study.definition.noisy and len(self._signs) == 1:
             self._keep_if_recommended(candidate, folder)
@@ -35,21 +33,21 @@ class Retention:
             self._folders.rename(folder, f"best-{candidate.id}")
             self._prune()
 
-    def _may_lead(self, result: Result) -> bool:
+    def _may_be_best(self, result: Result) -> bool:
         assert isinstance(result.value, Mapping) and isinstance(result.constraints, Mapping)
         losses = self._signs * list(result.value.values())
-        is_beaten = ((self._leaders <= losses).all(axis=1) & (self._leaders < losses).any(axis=1)).any()
+        is_beaten = ((self._best <= losses).all(axis=1) & (self._best < losses).any(axis=1)).any()
         return not is_beaten and all(constraint <= 0 for constraint in result.constraints.values())
 
     def _prune(self) -> None:
         # Listed before the server is asked, so that its answer takes account of each of them.
         kept = self._folders.kept("best")
         if len(self._signs) > 1:
-            leaders = {trial.id: trial.values for trial in self._study.pareto()}
+            front = {trial.id: trial.values for trial in self._study.pareto()}
         else:
-            leaders = {best.id: (best.value,)} if (best := self._study.best()) else {}
-        self._leaders = self._signs * np.reshape(list(leaders.values()), (-1, len(self._signs)))
-        for trial in kept.keys() - leaders.keys():
+            front = {best.id: (best.value,)} if (best := self._study.best()) else {}
+        self._best = self._signs * np.reshape(list(front.values()), (-1, len(self._signs)))
+        for trial in kept.keys() - front.keys():
             remove(kept[trial])
 
     def _keep_if_recommended(self, candidate: Candidate, folder: Path) -> None:
@@ -58,7 +56,6 @@ class Retention:
         if best is None or best.params != candidate.params:
             remove(folder)
             return
-        with self._lock:
-            for earlier in self._folders.kept("best").values():
-                remove(earlier)
-            self._folders.rename(folder, f"best-{candidate.id}")
+        for earlier in self._folders.kept("best").values():
+            remove(earlier)
+        self._folders.rename(folder, f"best-{candidate.id}")

@@ -9,10 +9,11 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from asktell._errors import CannotEvaluate
 from asktell._simulator import dakota
 from asktell._simulator.failure import Failure
 from asktell._simulator.folders import Folders, remove
-from asktell._simulator.launch import Cancelled, CannotEvaluate, Exceeded, Limits, launch
+from asktell._simulator.launch import Cancelled, Exceeded, Limits, launch
 from asktell._simulator.numerals import Unreadable
 from asktell._simulator.placeholders import Template, Text
 from asktell._simulator.reader import Reader

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable
 
 from asktell._text import printable
+from asktell_proto.failures import failure_kind, headline
 
 _KINDS_SHOWN = 3
 
@@ -17,7 +18,7 @@ class FailureLog:
         self._kinds: set[str] = set()
 
     def note(self, trial: int, message: str) -> None:
-        kind = message.partition("\n")[0]
+        kind = failure_kind(headline(message))
         if len(self._kinds) < _KINDS_SHOWN and kind not in self._kinds:
             self._kinds.add(kind)
             self.show(trial, message)

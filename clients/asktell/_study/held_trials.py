@@ -6,8 +6,7 @@ import os
 import secrets
 import socket
 import threading
-from collections.abc import Generator
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,14 +14,12 @@ from asktell._errors import InvalidRequest
 from asktell._study.failure_log import FailureLog
 from asktell._study.records import Batch, Outcome
 from asktell._study.results import Report
+from asktell._transport.connection import Steps
 from asktell._transport.lease_heartbeat import Heartbeat, Leases
 from asktell_proto.columns import read_doubles
 from asktell_proto.settings.checks import real
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, clean_text
-
-T = TypeVar("T")
-Steps = Generator[tuple[str, Any], Any, T]
 
 _worker_numbers = itertools.count(1)
 
@@ -74,7 +71,7 @@ class HeldTrials:
         other.failures = self.failures
         return other
 
-    def for_shift(self) -> Self:
+    def for_work(self) -> Self:
         """Each call of `work` is a worker of its own, unless the user has named one."""
         return self.for_worker(self.leases.worker if self._is_named else None)
 

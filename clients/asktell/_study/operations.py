@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asktell._errors import InvalidRequest
-from asktell._study.held_trials import HeldTrials, Steps
+from asktell._study.held_trials import HeldTrials
 from asktell._study.records import (
     Added,
     Batch,
@@ -31,6 +31,7 @@ from asktell._study.records import (
 )
 from asktell._study.results import Numbers, Result
 from asktell._text import printable
+from asktell._transport.connection import Steps
 from asktell_proto.columns import Floats, write_doubles
 from asktell_proto.settings.checks import closest, read_seconds, real, whole
 from asktell_proto.settings.definition import KEYS, Settings, define

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, cast
 
@@ -44,6 +44,10 @@ class Batch:
 
     def __iter__(self) -> Iterator[Candidate]:
         return map(Candidate, self.ids.tolist(), self.x, self.params)
+
+
+def part_of(batch: Batch, rows: slice | NDArray[np.bool_]) -> Batch:
+    return replace(batch, ids=batch.ids[rows], x=batch.x[rows])
 
 
 @dataclass(frozen=True, eq=False)

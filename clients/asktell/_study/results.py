@@ -1,5 +1,6 @@
 """Gathering an objective's results, and its failures, into one message."""
 
+import math
 import traceback
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -40,14 +41,20 @@ class Report:
         self._request = request
         self._rows: list[tuple[int, Sequence[float], Sequence[float]]] = []
 
-    def add(self, trial: int, result: object) -> None:
+    @property
+    def is_empty(self) -> bool:
+        return not (self._rows or self._request.ids or self._request.failures)
+
+    def add(self, trial: int, result: object) -> bool:
+        """Whether it is a result that completes the trial, and not NaN."""
         if self._is_plain and isinstance(result, float):
             self._rows.append((trial, (result,), ()))
-            return
+            return math.isfinite(result)
         result = result if isinstance(result, Result) else Result(result)  # type: ignore[arg-type]
         values, constraints = self.columns(1, result.value, result.constraints)
         self._attach(trial, result.attributes)
-        self._rows.append((trial, values[0].tolist(), constraints[0].tolist()))
+        self._rows.append(row := (trial, values[0].tolist(), constraints[0].tolist()))
+        return all(map(math.isfinite, row[1] + row[2]))
 
     def add_columns(
         self,
@@ -55,8 +62,8 @@ class Report:
         values: Numbers,
         constraints: Numbers | None = None,
         attributes: Mapping[str, Any] | None = None,
-    ) -> None:
-        """An attribute has a value for each id, or one for them all."""
+    ) -> int | None:
+        """An attribute has a value for each id, or one for them all. Returns an id that it completes."""
         values, constraints = self.columns(len(ids), values, constraints)
         for row, trial in enumerate(ids if attributes else ()):
             named = (attributes or {}).items()
@@ -64,6 +71,8 @@ class Report:
         self._request.ids.extend(ids)
         write_doubles(self._request, "values", values)
         write_doubles(self._request, "constraints", constraints)
+        is_finite = np.isfinite(values).all(axis=1) & np.isfinite(constraints).all(axis=1)
+        return ids[int(is_finite.argmax())] if is_finite.any() else None
 
     def fail(
         self,
@@ -108,6 +117,14 @@ def describe_exception(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}\n{''.join(frames[-5:])}".strip()
 
 
+def unmasked(numbers: Any) -> Any:
+    """With NaN for what NumPy has masked, where a plain conversion would give the number beneath."""
+    if isinstance(numbers, list | tuple) and not set(map(type, numbers)) <= {float, int}:
+        return list(map(unmasked, numbers))
+    is_masked = isinstance(numbers, np.ndarray) and hasattr(numbers, "mask")
+    return np.where(numbers.mask, np.nan, np.array(numbers, np.float64)) if is_masked else numbers
+
+
 def _attribute(value: object) -> pb.Value:
     try:
         return to_value(value)
@@ -135,7 +152,7 @@ def _matrix(what: str, numbers: Any, count: int, names: Sequence[str]) -> Floats
     try:
         if numbers is None or isinstance(numbers, str | bytes) or np.iscomplexobj(numbers):
             raise TypeError
-        matrix = np.asarray(numbers, np.float64)
+        matrix = np.asarray(unmasked(numbers), np.float64)
     except (TypeError, ValueError, OverflowError):
         raise InvalidRequest(f"{what} must be numbers, not {repr(numbers)[:80]}") from None
     width = len(names) or matrix.size // max(count, 1)

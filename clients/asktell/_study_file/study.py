@@ -34,6 +34,10 @@ class StudyFile:
     warm_start: list[Path]
     evaluator: Any
 
+    @property
+    def default_db(self) -> Path:
+        return self.path.with_suffix(".db")
+
     def create_on(self, client: Client) -> Study:
         """Make the study, or give the one that exists this file's budget, target and lease."""
         try:

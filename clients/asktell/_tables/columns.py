@@ -6,8 +6,8 @@ from datetime import UTC, datetime
 from typing import Any, Literal
 
 from asktell._extras import require
-from asktell._study.held_trials import Steps
 from asktell._study.operations import StudyOperations
+from asktell._transport.connection import Steps
 from asktell_proto.columns import read_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import enum_name, from_value, from_values

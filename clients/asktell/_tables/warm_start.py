@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from asktell._errors import InvalidRequest
-from asktell._study.held_trials import Steps
 from asktell._study.operations import StudyOperations, warn_of_rejected
 from asktell._study.records import Added, Trial
 from asktell._tables.columns import Headings, spreadsheet_safe
 from asktell._tables.csv_reader import NumberReader, Sheet, folded, read_sheet
+from asktell._transport.connection import Steps
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, from_value
 

@@ -5,17 +5,20 @@ import os
 import queue
 import time
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Generator, Iterator
 from typing import Any, TypeVar
 
 import grpc
 
-from asktell._study.held_trials import Steps
 from asktell._transport.endpoint import Endpoint, Link, Retries
 from asktell._transport.lease_heartbeat import Heartbeat
 from asktell_proto.v1 import asktell_pb2 as pb
 
 T = TypeVar("T")
+# A generator that yields each call that it needs as (method, request), and is sent the response.
+Steps = Generator[tuple[str, Any], Any, T]
+
+SHUTDOWN_SECONDS = 3.0
 
 
 class Connection:
@@ -27,14 +30,15 @@ class Connection:
         # This also runs if nobody closes it, when it is collected or the interpreter exits.
         self._finish = weakref.finalize(self, _finish, os.getpid(), self.heartbeat, self.owned)
 
-    def run(self, steps: Steps[T], patience: float | None = None) -> T:
+    def run(self, steps: Steps[T], patience: float | None = None, **own: Callable[[Any], Any]) -> T:
+        """`own` has the methods that the caller carries out by itself."""
         response = None
         while True:
             try:
                 method, request = steps.send(response)
             except StopIteration as done:
                 return done.value  # type: ignore[no-any-return]
-            response = self.call(method, request, patience)
+            response = own[method](request) if method in own else self.call(method, request, patience)
 
     def call(self, method: str, request: Any, patience: float | None = None) -> Any:
         retries = Retries(self.endpoint, patience)

@@ -1,5 +1,6 @@
-"""Calling an objective on a batch, and choosing the size of the next one."""
+"""A Python objective: calling it on a batch, recording what it gave, and choosing the next batch's size."""
 
+import contextlib
 import inspect
 import time
 from collections.abc import Callable, Iterator
@@ -7,21 +8,23 @@ from typing import Any
 
 import numpy as np
 
-from asktell._errors import InvalidRequest
-from asktell._study.held_trials import Steps
+from asktell._errors import AsktellError, InvalidRequest
 from asktell._study.operations import StudyOperations
-from asktell._study.records import Batch
+from asktell._study.records import Batch, part_of
 from asktell._study.results import Result, describe_exception
-from asktell._workers.deadline import Deadline
-from asktell._workers.signals import raise_if_terminated
+from asktell._transport.connection import SHUTDOWN_SECONDS, Connection, ExchangeStream, Steps
+from asktell._workers.failure_guard import PROBE, Failed
+from asktell._workers.signals import raise_if_terminated, unwinding_on_signals
+from asktell._workers.work import Work
 from asktell_proto.settings.checks import whole
-from asktell_proto.v1 import asktell_pb2 as pb
 
 Objective = Callable[[Any], Any]
 
+# Twice a simulator's, since functions are mostly cheaper, and more often undefined in much of their box.
+GIVE_UP_AFTER = 20
 # Results are not kept from the server for longer than this, whatever the batch's size.
 HOLD_SECONDS = 1.0
-_LARGEST_BATCH = 4096
+LARGEST_BATCH = 4096
 
 
 def check_objective(f: object, is_positional: bool, may_await: bool = False) -> None:
@@ -44,110 +47,96 @@ def check_objective(f: object, is_positional: bool, may_await: bool = False) -> 
         ) from None
 
 
-class Shift:
-    """One worker's turns: what it has been given, what it has to report, and how much to ask for next."""
-
+class FunctionWork(Work):
     def __init__(
         self,
         operations: StudyOperations,
-        f: Objective,
-        batch: int | None,
-        vectorized: bool,
-        max_time: float | None,
-        may_await: bool = False,
+        batch: int | None = None,
+        vectorized: bool = False,
+        max_time: float | str | None = None,
+        give_up_after: int = GIVE_UP_AFTER,
     ) -> None:
-        check_objective(f, operations.definition.positional, may_await)
-        self.operations = operations
-        self.report = operations.report()
-        self.evaluated = 0
+        super().__init__(operations.for_work(), max_time, whole("give_up_after", give_up_after, low=0))
         self._is_flexible = batch is None
-        self._size = 1 if batch is None else min(whole("batch", batch, low=1), 2**32 - 1)
+        self._size = 1 if batch is None else whole("batch", batch, low=1)
         self._vectorized = vectorized
-        self._deadline = Deadline(max_time)
-        self._round_trip = np.inf
-        self._sent_at = 0.0
         self._rest: Batch | None = None
 
-    def request(self) -> pb.ExchangeRequest:
-        """Tells what is done, and asks for more unless some of the last batch is left, or no time."""
-        ask, slack = None, self._deadline.slack()
-        if slack > 0 and not self._rest:
-            ask = self.operations.ask_request(self._size, self._is_flexible)
-            ask.wait_seconds = slack
-        self._sent_at = time.perf_counter()
-        return pb.ExchangeRequest(tell=self.report.request(), ask=ask)
+    def exchange(self, tasks: int, wait: float) -> Steps[list[Batch]]:
+        is_flexible = self._is_flexible and self._size > 1
+        batch = yield from self._exchange_as(self.holders[0], tasks * self._size, wait, is_flexible)
+        return self._share_out(batch, tasks) if batch else []
 
-    def receive(self, request: pb.ExchangeRequest, response: pb.ExchangeResponse) -> Batch | None:
-        """The candidates to work on, or None at the end of the study or of the time."""
-        self._round_trip = min(self._round_trip, time.perf_counter() - self._sent_at)
-        self.report = self.operations.report()
-        self.evaluated += len(self.operations.settle(request.tell))
-        if self._rest or not response.ask.ids:
-            batch, self._rest = self._rest, None
-            return batch
-        return self.operations.receive(response.ask)
+    def loop(self) -> Steps[None]:
+        """One evaluation at a time. It yields ("Evaluate", batch), for which the caller runs `calls`."""
+        while not self.is_done:
+            rest, self._rest = self._rest, None
+            if rest and (self._is_flexible or self.guard.blocks_asks or self.deadline.slack() <= 0):
+                yield from self.hand_back(rest.ids.tolist())
+                rest = None
+            tasks = yield from self.advance(free=int(not rest), is_idle=not rest)
+            for batch in [rest] if rest else tasks:
+                yield "Evaluate", batch
 
-    def surplus(self) -> list[int]:
-        """Candidates to hand back, because the objective is slower than their batch assumed or time is up."""
-        if not self._rest or (not self._is_flexible and self._deadline.slack() > 0):
-            return []
-        ids, self._rest = self._rest.ids.tolist(), None
-        return list(ids)
-
-    def part(self, cause: BaseException) -> Steps[None]:
-        """Tell what is done, and hand back the rest."""
-        self.operations.leases.ids.clear()
-        yield from self.operations.send(self.report)
-        yield from self.operations.release(crashed=isinstance(cause, SystemExit))
-
-    def calls(self, batch: Batch) -> Iterator[tuple[Any, Any]]:
-        """For each call of the objective: what to pass to `record`, and its argument."""
-        started, done = time.perf_counter(), len(batch)
-        is_positional = self.operations.definition.positional
-        if self._vectorized:
-            yield batch.ids.tolist(), batch.x if is_positional else self._named_columns(batch)
-        else:
-            arguments = batch.x if is_positional else batch.params
-            for done, call in enumerate(zip(batch.ids.tolist(), arguments, strict=True), 1):
-                yield call
-                if time.perf_counter() - started > HOLD_SECONDS and done < len(batch):
-                    self._rest = Batch(batch.ids[done:], batch.x[done:], self.operations.reader)
-                    break
+    def calls(self, batch: Batch) -> Iterator[tuple[int, list[int], Any]]:
+        """For each call of the objective: its turn and ids, which are for `record`, and its argument."""
+        started, done, first = time.perf_counter(), 0, self.start(batch)
+        for ids, argument in zip(self._ids_by_call(batch), self._arguments(batch), strict=True):
+            yield first + done, ids, argument
+            done += len(ids)
+            is_due = time.perf_counter() - started > HOLD_SECONDS or (self.guard.held and self.guard.is_full)
+            if is_due and done < len(batch):
+                self._rest = part_of(batch, slice(done, None))
+                break
         seconds = max(time.perf_counter() - started, 1e-9)
-        self._deadline.observe(seconds)
-        if self._is_flexible:
-            # Work for several round trips at a time, so that the transport takes a small share.
-            worthwhile = min(max(8 * self._round_trip, 0.004), HOLD_SECONDS / 4)
-            self._size = max(1, min(int(worthwhile * done / seconds), 4 * done, _LARGEST_BATCH))
+        self.deadline.observe(seconds)
+        # Work for several round trips at a time, so that the transport takes a small share.
+        self._resize(done, seconds, min(max(8 * self.round_trip, 0.004), HOLD_SECONDS / 4))
 
-    def record(self, trials: Any, result: object) -> None:
+    def record(self, turn: int, ids: list[int], result: Any) -> None:
+        report = self.operations.report() if ids[0] == PROBE else self.holders[0].report
         try:
             if not self._vectorized:
-                self.report.add(trials, result)
+                good = ids[0] if report.add(ids[0], result) else None
             elif isinstance(result, Result):
-                self.report.add_columns(trials, result.value, result.constraints, result.attributes)
+                good = report.add_columns(ids, result.value, result.constraints, result.attributes)
             else:
-                self.report.add_columns(trials, result)  # type: ignore[arg-type]
+                good = report.add_columns(ids, result)
         except InvalidRequest as error:
-            self._fail(trials, f"the objective's result is unusable: {error}{self._hint(result)}")
+            self.fail(turn, Failed(ids, f"the objective's result is unusable: {error}{self._hint(result)}"))
+            return
+        # NaN is the objective's own word on a point, so it is told at once, and proves nothing else.
+        if good is not None:
+            self.guard.succeeded(turn, good)
+        elif ids[0] == PROBE:
+            self.fail(turn, Failed(ids, "the result is not finite"))
+        elif ids[0] == self.guard.checking:
+            self.guard.drop_check()
 
-    def record_exception(self, trials: Any, error: Exception) -> None:
-        self._fail(trials, describe_exception(error))
+    def record_exception(self, turn: int, ids: list[int], error: Exception) -> None:
+        self.fail(turn, Failed(ids, describe_exception(error)))
 
-    def evaluate(self, f: Objective, batch: Batch) -> None:
-        for trials, argument in self.calls(batch):
-            try:
-                result = f(argument)
-            except Exception as error:
-                raise_if_terminated()
-                self.record_exception(trials, error)
-            else:
-                raise_if_terminated()
-                self.record(trials, result)
+    def _ids_by_call(self, batch: Batch) -> list[list[int]]:
+        return list((batch.ids[None] if self._vectorized else batch.ids[:, None]).tolist())
 
-    def _named_columns(self, batch: Batch) -> dict[str, Any]:
+    def _arguments(self, batch: Batch) -> Any:
         reader = self.operations.reader
-        return dict(zip(reader.names, map(np.array, reader.columns(batch.x.T.tolist())), strict=True))
+        if self.operations.definition.positional:
+            return [batch.x] if self._vectorized else batch.x
+        if not self._vectorized:
+            return batch.params
+        return [dict(zip(reader.names, map(np.array, reader.columns(batch.x.T.tolist())), strict=True))]
+
+    def _share_out(self, batch: Batch, tasks: int) -> list[Batch]:
+        size = max(1, -(-len(batch) // tasks)) if self._is_flexible else self._size
+        if size >= len(batch) > 0:
+            return [batch]
+        return [part_of(batch, slice(start, start + size)) for start in range(0, len(batch), size)]
+
+    def _resize(self, done: int, seconds: float, worthwhile_seconds: float) -> None:
+        if self._is_flexible:
+            fitting = int(worthwhile_seconds * done / max(seconds, 1e-9))
+            self._size = max(1, min(fitting, 4 * done, LARGEST_BATCH))
 
     def _hint(self, result: object) -> str:
         if result is None:
@@ -156,8 +145,26 @@ class Shift:
             return "; return asktell.Result(value, constraints=[...])"
         return "; a vectorized objective returns a value for each row" if self._vectorized else ""
 
-    def _fail(self, trials: Any, message: str) -> None:
-        ids = trials if self._vectorized else [trials]
-        self.operations.failures.note(ids[0], message)
-        for trial in ids:
-            self.report.fail(trial, message)
+
+def work_in_this_thread(connection: Connection, work: FunctionWork, f: Objective) -> int:
+    def evaluate(batch: Batch) -> None:
+        for turn, ids, argument in work.calls(batch):
+            try:
+                result = f(argument)
+            except Exception as error:
+                raise_if_terminated()
+                work.record_exception(turn, ids, error)
+            else:
+                raise_if_terminated()
+                work.record(turn, ids, result)
+
+    check_objective(f, work.operations.definition.positional)
+    with unwinding_on_signals(), contextlib.closing(ExchangeStream(connection)) as stream:
+        try:
+            connection.run(work.loop(), Exchange=stream.exchange, Evaluate=evaluate, Sleep=time.sleep)
+        except BaseException as error:
+            stream.close()
+            with contextlib.suppress(AsktellError):
+                connection.run(work.leave(crashed=isinstance(error, SystemExit)), SHUTDOWN_SECONDS)
+            raise
+    return work.evaluated

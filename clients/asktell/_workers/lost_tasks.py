@@ -12,7 +12,7 @@ log = logging.getLogger("asktell")
 _LOSSES_IN_A_ROW = 12
 
 
-class Losses:
+class LostTasks:
     def __init__(self) -> None:
         self._in_a_row = 0
         self._most_out = 0

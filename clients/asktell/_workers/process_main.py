@@ -1,4 +1,4 @@
-"""One process of `_pool`. It tells its parent of its first failures, and at last sends True or an error."""
+"""A worker process. It tells its parent of its first failures, and at last sends True or an error."""
 
 import contextlib
 import os
@@ -8,10 +8,10 @@ import sys
 import threading
 from multiprocessing.connection import Connection as Pipe
 
-from asktell._client.blocking import Study
 from asktell._errors import AsktellError
 from asktell._study.operations import StudyOperations
 from asktell._transport.connection import Connection
+from asktell._workers.function import FunctionWork, work_in_this_thread
 from asktell_proto.v1 import asktell_pb2 as pb
 
 
@@ -40,7 +40,7 @@ def main() -> None:
                 pb.Study.FromString(job["study"]), connection.heartbeat, job["worker"]
             )
             operations.failures.show = lambda trial, message: pipe.send((trial, message))
-            Study(connection, operations).work(f, **job["options"])
+            work_in_this_thread(connection, FunctionWork(operations, **job["options"]), f)
     except AsktellError as error:
         pipe.send(error)
     else:

@@ -14,13 +14,14 @@ from typing import Any
 
 import cloudpickle
 
-from asktell._client.blocking import SHUTDOWN_SECONDS, Study
-from asktell._client.embedded import child_environment
-from asktell._errors import AsktellError, InvalidRequest
+from asktell._errors import AsktellError, CannotEvaluate, InvalidRequest
 from asktell._study.failure_log import FailureLog
 from asktell._study.held_trials import new_worker_name
+from asktell._study.operations import StudyOperations
+from asktell._transport.connection import SHUTDOWN_SECONDS, Connection
+from asktell._workers.environment import child_environment, usable_cpus
 from asktell._workers.function import Objective
-from asktell._workers.signals import unwinding_on_sigterm
+from asktell._workers.signals import unwinding_on_signals
 from asktell_proto.settings.checks import whole
 
 log = logging.getLogger("asktell")
@@ -34,9 +35,7 @@ class _Worker:
     name: str
     process: subprocess.Popen[bytes]
     pipe: Any  # closing it tells the worker that its parent is gone
-    last_message: AsktellError | bool | None = (
-        None  # its last word: True at the study's end, False if it had none
-    )
+    last_message: AsktellError | bool | None = None  # True at the study's end, False if it sent none
 
     def has_ended(self, failures: FailureLog) -> bool:
         is_dead = self.process.poll() is not None
@@ -57,57 +56,61 @@ class _Worker:
 
 
 def work_in_processes(
-    study: Study, load: Callable[[], Objective], count: int, **work_options: Any
+    connection: Connection,
+    operations: StudyOperations,
+    load: Callable[[], Objective],
+    count: int,
+    **options: Any,
 ) -> list[int]:
-    """Run `study.work(load(), **work_options)` in each of `count` processes, until the study ends.
+    """Work with the function that `load` returns in each of `count` processes, until the study ends.
 
-    Returns the ids of all the processes that it has used.
+    `options` are those of `FunctionWork`. Returns the ids of all the processes that it has used.
     """
     count = whole("workers", count, low=1)
     job = {
         "parent": os.getpid(),
         "path": [path or os.getcwd() for path in sys.path],  # noqa: PTH109
-        "endpoint": study._connection.endpoint,
-        "study": study._operations.described.SerializeToString(),
+        "endpoint": connection.endpoint,
+        "study": operations.described.SerializeToString(),
         "load": _pickled(load),
-        "options": work_options,
+        "options": options,
     }
     workers: list[_Worker] = []
-    deaths, completed, pids = 0, -1, []
-    with unwinding_on_sigterm():
+    given_up: list[CannotEvaluate] = []  # these start again if another has a result
+    deaths, completed, pids, has_ended = 0, -1, [], False
+    with unwinding_on_signals():
         try:
             for _ in range(count):
                 workers.append(_start(job, count))
             while workers:
                 multiprocessing.connection.wait([worker.pipe for worker in workers], timeout=1)
-                for worker in [w for w in workers if w.has_ended(study._operations.failures)]:
+                for worker in [w for w in workers if w.has_ended(operations.failures)]:
                     ending = _reap(worker)
                     workers.remove(worker)
                     pids.append(worker.process.pid)
-                    if ending is None:
+                    if worker.last_message is True:
+                        has_ended = True
+                        continue
+                    before, completed = completed, connection.run(operations.status()).completed
+                    if isinstance(worker.last_message, CannotEvaluate):
+                        given_up.append(worker.last_message)
                         continue
                     log.warning("worker %s %s; starting another", worker.name, ending)
-                    study.as_worker(worker.name).release(crashed=True)
-                    before, completed = completed, study.status().completed
+                    connection.run(operations.for_worker(worker.name).release(crashed=True))
                     deaths = deaths + 1 if completed == before else 1
                     if deaths >= _DEATHS_IN_A_ROW + count:
                         raise AsktellError(
                             f"{deaths} workers in a row died without a result; the last {ending}"
                         )
                     workers.append(_start(job, count))
+                if given_up and not has_ended and connection.run(operations.status()).completed > completed:
+                    workers += [_start(job, count) for _ in given_up]
+                    given_up.clear()
+            if given_up and not has_ended:
+                raise given_up[0]
         finally:
-            _terminate(study, workers)
+            _terminate(connection, operations, workers)
     return pids
-
-
-def by_value(f: Objective) -> Callable[[], Objective]:
-    """A loader for a function, even one from a module that a new process could not import."""
-    module = sys.modules.get(getattr(f, "__module__", None) or "__main__")
-    if module and module.__name__ != "__main__" and getattr(module, "__file__", None):
-        package = module.__name__.partition(".")[0]
-        if not any(finder.find_spec(package, None) for finder in sys.meta_path):
-            cloudpickle.register_pickle_by_value(module)
-    return lambda: f
 
 
 def _pickled(load: Callable[[], Objective]) -> bytes:
@@ -128,7 +131,7 @@ def _start(job: dict[str, Any], count: int) -> _Worker:
             [sys.executable, "-P", "-m", "asktell._workers.process_main", str(theirs.fileno())],
             stdin=subprocess.DEVNULL,
             pass_fds=[theirs.fileno()],
-            env=child_environment(threads=max(1, (os.cpu_count() or 1) // count)),
+            env=child_environment(threads=max(1, usable_cpus() // count)),
             start_new_session=True,
         )
     worker = _Worker(new_worker_name(process.pid), process, ours)
@@ -138,22 +141,22 @@ def _start(job: dict[str, Any], count: int) -> _Worker:
 
 
 def _reap(worker: _Worker) -> str | None:
-    """How it died, or None if it saw the study end. Raises the error that it reported, if any."""
-    if isinstance(worker.last_message, AsktellError):
+    """How it died, or None if it saw the study end or gave up. Raises any other error that it reported."""
+    if isinstance(worker.last_message, AsktellError) and not isinstance(worker.last_message, CannotEvaluate):
         raise worker.last_message
     with contextlib.suppress(subprocess.TimeoutExpired):
         worker.process.wait(_GRACE_SECONDS)
     worker.signal(signal.SIGKILL)
     worker.pipe.close()
     code = worker.process.wait()
-    if worker.last_message is True:
+    if worker.last_message:
         return None
     return (
         f"was ended by signal {-code} ({signal.strsignal(-code)})" if code < 0 else f"exited with code {code}"
     )
 
 
-def _terminate(study: Study, workers: list[_Worker]) -> None:
+def _terminate(connection: Connection, operations: StudyOperations, workers: list[_Worker]) -> None:
     for worker in workers:
         worker.signal(signal.SIGTERM)
     deadline = time.monotonic() + _GRACE_SECONDS
@@ -169,4 +172,4 @@ def _terminate(study: Study, workers: list[_Worker]) -> None:
             worker.pipe.close()
     with contextlib.suppress(AsktellError):
         for worker in stuck:
-            study._connection.run(study._operations.for_worker(worker.name).release(), SHUTDOWN_SECONDS)
+            connection.run(operations.for_worker(worker.name).release(), SHUTDOWN_SECONDS)

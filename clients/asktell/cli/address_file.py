@@ -9,11 +9,16 @@ from pathlib import Path
 from typing import Any
 
 from asktell._text import printable
+from asktell_proto.transport import TOKEN_VARIABLE
 from asktell_server.access import is_loopback, split_address
 
 log = logging.getLogger("asktell")
 
 FREE_PORT = "127.0.0.1:0"
+
+
+def users_token() -> str:
+    return os.environ.get(TOKEN_VARIABLE, "").strip()
 
 
 class AddressFile:

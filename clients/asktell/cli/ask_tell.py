@@ -10,7 +10,8 @@ from typing import Annotated
 
 import typer
 
-from asktell.cli.common import AsJson, Server, StudyName, client_at, print_json
+from asktell.cli.common import AsJson, Server, StudyName, print_json
+from asktell.cli.connect import client_at
 
 app = typer.Typer()
 

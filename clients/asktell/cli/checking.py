@@ -16,7 +16,7 @@ from asktell._simulator.placeholders import spelled
 from asktell._simulator.settings import evaluator_of
 from asktell._study_file.study import StudyFile, naming_file
 from asktell._tables.warm_start import check_file
-from asktell._workers.signals import unwinding_on_sigterm
+from asktell._workers.signals import unwinding_on_signals
 from asktell.cli.common import console, print_json
 from asktell_proto.settings.parameters import to_row
 from asktell_proto.v1 import asktell_pb2 as pb
@@ -42,7 +42,7 @@ def check_one_point(file: StudyFile, as_json: bool) -> bool:
     params = ParamsReader(file.definition.parameters)(_first_point(file))
     if not as_json:
         _show("Trying", _assignments(params))
-    with unwinding_on_sigterm():
+    with unwinding_on_signals():
         evaluation = simulator(0, params)
     folder = simulator.folders.rename(evaluation.folder, "check") or evaluation.folder
     outcome = evaluation.outcome

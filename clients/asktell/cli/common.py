@@ -1,10 +1,8 @@
 """Arguments and output that several commands share."""
 
-import contextlib
 import dataclasses
 import json
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -12,8 +10,6 @@ import typer
 
 if TYPE_CHECKING:
     from rich.console import Console
-
-    from asktell import Client, Study
 
 StudyName = Annotated[str, typer.Argument(metavar="STUDY", help="The study's name.")]
 AnyStudy = Annotated[
@@ -28,36 +24,21 @@ Server = Annotated[
 ]
 Db = Annotated[Path | None, typer.Option(metavar="FILE", help="A database file, in place of --server.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON.")]
-
-# Someone at a terminal wants an answer; only workers outwait a long outage.
-BRIEF_PATIENCE_SECONDS = 10.0
-
-
-@contextlib.contextmanager
-def client_at(
-    server: str | None,
-    patience: float = BRIEF_PATIENCE_SECONDS,
-    db: Path | None = None,
-    only_reads: bool = False,
-) -> Iterator["Client"]:
-    from asktell.cli import connect
-
-    with connect.client_at(server, db, patience, only_reads) as client:
-        yield client
-
-
-@contextlib.contextmanager
-def study_at(
-    server: str | None,
-    name: str | None,
-    patience: float = BRIEF_PATIENCE_SECONDS,
-    db: Path | None = None,
-    only_reads: bool = False,
-) -> Iterator["Study"]:
-    from asktell.cli.connect import find_study, hinting_at_database
-
-    with hinting_at_database(name, db), client_at(server, patience, db, only_reads) as client:
-        yield find_study(client, name)
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        min=1,
+        metavar="N",
+        help="How many evaluations run at once. Defaults to the study file's number, or 1.",
+    ),
+]
+MaxTime = Annotated[
+    str | None,
+    typer.Option(
+        metavar="TIME",
+        help="Start no evaluation that is unlikely to end within this time, such as 90min or 2h.",
+    ),
+]
 
 
 def console(stderr: bool = False) -> "Console":

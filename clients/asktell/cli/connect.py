@@ -6,15 +6,25 @@ import shlex
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from asktell._client.blocking import Client, Study, connect
-from asktell._client.embedded import embedded, from_here
 from asktell._errors import NoSuchStudy, Unreachable
+
+if TYPE_CHECKING:
+    from asktell._client.blocking import Client, Study
+
+# Someone at a terminal wants an answer; only workers outwait a long outage.
+_BRIEF_SECONDS = 10.0
 
 
 @contextlib.contextmanager
-def client_at(server: str | None, db: Path | None, patience: float, only_reads: bool) -> Iterator[Client]:
+def client_at(
+    server: str | None, patience: float = _BRIEF_SECONDS, db: Path | None = None, only_reads: bool = False
+) -> Iterator["Client"]:
     """With `db`: the server that is using that file, or else one of its own for the moment."""
+    from asktell._client.blocking import connect
+    from asktell._client.embedded import embedded, from_here
+
     with contextlib.ExitStack() as stack:
         if db is None:
             yield stack.enter_context(connect(server, patience=patience))
@@ -33,10 +43,16 @@ def client_at(server: str | None, db: Path | None, patience: float, only_reads: 
         yield stack.enter_context(embedded(db))
 
 
-def find_study(client: Client, name: str | None) -> Study:
-    if name is not None:
-        return client.study(name)
-    return client.study(only_study([status.name for status in client.studies()]))
+@contextlib.contextmanager
+def study_at(
+    server: str | None,
+    name: str | None,
+    patience: float = _BRIEF_SECONDS,
+    db: Path | None = None,
+    only_reads: bool = False,
+) -> Iterator["Study"]:
+    with hinting_at_database(name, db), client_at(server, patience, db, only_reads) as client:
+        yield client.study(only_study([status.name for status in client.studies()]) if name is None else name)
 
 
 def only_study(names: list[str]) -> str:

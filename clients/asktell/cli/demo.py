@@ -25,17 +25,18 @@ def demo(
     """Watch a server and its workers solve a test function."""
     from concurrent.futures import ThreadPoolExecutor
 
-    import asktell
     import asktell_bench
     from asktell._client.embedded import embedded_server
     from asktell._client.progress import showing_progress
+    from asktell._errors import AsktellError
     from asktell._workers.processes import work_in_processes
-    from asktell._workers.signals import unwinding_on_sigterm
+    from asktell._workers.signals import unwinding_on_signals
     from asktell.cli.objectives import bundled_function
+    from asktell_proto.settings.parameters import Float
 
     out, problem = console(), asktell_bench.problem(function, dim=dim)
     load = functools.partial(bundled_function, function, dim)
-    with unwinding_on_sigterm(), ThreadPoolExecutor() as background:
+    with unwinding_on_signals(), ThreadPoolExecutor() as background:
         compiled = background.submit(load)
         with embedded_server(None, _SETTINGS) as (client, server):
             out.print(f"A server is listening on {client.address}. Its first start compiles the algorithm.")
@@ -44,8 +45,7 @@ def demo(
             study = client.create_study(
                 "demo",
                 parameters={
-                    f"x{i}": asktell.Float(low, high, bounded=problem.bounded)
-                    for i, (low, high) in enumerate(ranges)
+                    f"x{i}": Float(low, high, bounded=problem.bounded) for i, (low, high) in enumerate(ranges)
                 },
                 algorithm=algorithm,
                 budget=_EVALUATIONS_PER_DIMENSION * dim,
@@ -58,11 +58,11 @@ def demo(
             )
             started = time.monotonic()
             with showing_progress(study, out):
-                work_in_processes(study, load, workers, batch=4, vectorized=True)
+                work_in_processes(study.connection, study.operations, load, workers, batch=4, vectorized=True)
                 seconds = time.monotonic() - started
             status, best = study.status(), study.best()
     if best is None:
-        raise asktell.AsktellError(f"every evaluation failed: {', '.join(status.failures)}")
+        raise AsktellError(f"every evaluation failed: {', '.join(status.failures)}")
     out.print(
         f"\n{'Solved' if status.finish_reason == 'target' else 'Not solved'}: "
         f"{best.value - problem.optimum:.1e} above the minimum after {status.finished:,} evaluations "

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from asktell.cli.common import AnyStudy, Db, Server, study_at
+from asktell.cli.common import AnyStudy, Db, Server
+from asktell.cli.connect import study_at
 
 if TYPE_CHECKING:
     from asktell._tables.columns import Columns
@@ -48,12 +49,12 @@ def export(
     if form == "parquet" and str(output or "-") == "-" and sys.stdout.isatty():
         raise ValueError("Parquet is not for the terminal; name a file with --output")
     with study_at(server, name, db=db, only_reads=True) as study, destination(output) as file:
-        table = Table(study._operations)
-        first = study._connection.run(table.next_page())
+        table = Table(study.operations)
+        first = study.connection.run(table.next_page())
 
         def pages() -> Iterator["Columns"]:
             yield first
             while table.has_more:
-                yield study._connection.run(table.next_page())
+                yield study.connection.run(table.next_page())
 
         WRITERS[form](file, table.columns, pages())

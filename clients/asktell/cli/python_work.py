@@ -6,15 +6,16 @@ import os
 from collections import Counter
 from typing import Any
 
-from asktell._client.blocking import SHUTDOWN_SECONDS, Study
+from asktell._client.blocking import Study, trials_of
 from asktell._errors import AsktellError, Unreachable
 from asktell._study.held_trials import worker_prefix
+from asktell._transport.connection import SHUTDOWN_SECONDS
+from asktell._workers.deadline import seconds_until
 from asktell._workers.executors.addresses import from_this_folder
 from asktell._workers.executors.engine import Load
+from asktell._workers.on_executor import schedule_loader
 from asktell._workers.processes import work_in_processes
-from asktell._workers.scheduler import load_and_work_on
 from asktell.cli.objectives import bundled_function, python_function
-from asktell.cli.run import seconds_until
 
 
 def work_in_python(
@@ -33,12 +34,12 @@ def work_in_python(
         load()  # a wrong name shows here, and the workers find it compiled
     elif executor:
         load = from_this_folder(python_function, python)
-    failed_before = study.status().failed
+    link, failed_before = (study.connection, study.operations), study.status().failed
     if executor:
-        load_and_work_on(executor, study, load, max_time=seconds_until(deadline), **options)
+        schedule_loader(*link, executor, load, max_time=seconds_until(deadline), **options).run()
         pids = [os.getpid()]
     else:
-        pids = work_in_processes(study, load, workers, max_time=_TimeLeft(deadline), **options)
+        pids = work_in_processes(*link, load, workers, max_time=_TimeLeft(deadline), **options)
     with contextlib.suppress(Unreachable):  # the server may have left with its study
         _raise_if_all_failed(study, tuple(map(worker_prefix, pids)), failed_before)
 
@@ -55,20 +56,16 @@ class _TimeLeft:
 
 def _raise_if_all_failed(study: Study, ours: tuple[str, ...], failed_before: int) -> None:
     """`ours` are the beginnings of our workers' names. The counts mostly spare a look at the trials."""
-    status = study._connection.run(study._operations.status(workers=True), SHUTDOWN_SECONDS)
+    status = study.connection.run(study.operations.status(workers=True), SHUTDOWN_SECONDS)
     told = sum(worker.told for worker in status.workers if worker.name.startswith(ours))
     if max(told, 1) > status.failed - failed_before:
         return
     headlines: Counter[str] = Counter()
-    after, more = 0, True
-    while more:
-        trials, more = study._connection.run(study._operations.page(after), SHUTDOWN_SECONDS)
-        after = trials[-1].id if trials else after
-        for trial in (trial for trial in trials if trial.worker.startswith(ours)):
-            if trial.state == "completed":
-                return
-            if trial.state == "failed":
-                headlines[trial.message.partition("\n")[0]] += 1
+    for trial in trials_of(study.connection, study.operations, SHUTDOWN_SECONDS):
+        if trial.worker.startswith(ours) and trial.state == "completed":
+            return
+        if trial.worker.startswith(ours) and trial.state == "failed":
+            headlines[trial.message.partition("\n")[0]] += 1
     for headline, count in headlines.most_common(1):
         raise AsktellError(
             f"all {headlines.total():,} evaluations here failed, {count:,} of them with: {headline}"

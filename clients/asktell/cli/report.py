@@ -6,7 +6,8 @@ from typing import Annotated
 
 import typer
 
-from asktell.cli.common import AnyStudy, Db, Server, study_at
+from asktell.cli.common import AnyStudy, Db, Server
+from asktell.cli.connect import only_study, study_at
 
 app = typer.Typer()
 
@@ -33,14 +34,13 @@ def report(
         raise ValueError("give --server or --db, not both")
     check_destination(output)
     if db:
-        from asktell.cli.connect import only_study
         from asktell_server.web.offline_report import report_from_file, study_names
 
         name = only_study(study_names(db)) if name is None else name
         document = report_from_file(db, name)
     else:
         with study_at(server, name) as study:
-            name, document = study.name, study._connection.report(study.name)
+            name, document = study.name, study.connection.report(study.name)
     stem = re.sub(r"[^\w.-]+", "_", name).lstrip(".-")[:60] or "report"  # a name may hold slashes
     output = output or Path(f"{stem}.html")
     check_destination(output)

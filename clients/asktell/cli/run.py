@@ -1,47 +1,18 @@
 """Commands that take a study file."""
 
-import math
+import functools
 import shlex
-import time
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from asktell.cli.common import AsJson, Server, client_at, console, print_json
+from asktell.cli.common import AsJson, MaxTime, Server, Workers, console, print_json
+from asktell.cli.connect import client_at
 
 app = typer.Typer()
 
 File = Annotated[Path, typer.Argument(metavar="STUDY.toml", help="The study file.")]
-Workers = Annotated[
-    int | None,
-    typer.Option(
-        min=1,
-        metavar="N",
-        help="How many evaluations run at once. Defaults to the study file's number, or 1.",
-    ),
-]
-MaxTime = Annotated[
-    str | None,
-    typer.Option(
-        metavar="TIME",
-        help="Start no evaluation that is unlikely to end within this time, such as 90min or 2h.",
-    ),
-]
-
-
-def deadline_after(max_time: str | None) -> float:
-    started = time.monotonic()
-    if max_time is None:
-        return math.inf
-    from asktell_proto.settings.checks import read_seconds
-
-    return started + read_seconds("--max-time", max_time)
-
-
-def seconds_until(deadline: float) -> float | None:
-    """As a `max_time`, which must be above 0."""
-    return None if deadline == math.inf else max(deadline - time.monotonic(), math.ulp(0))
 
 
 @app.command()
@@ -92,7 +63,9 @@ def run(
 
     Run it again to resume.
     """
-    deadline = deadline_after(max_time)
+    from asktell._workers.deadline import deadline_after
+
+    deadline = deadline_after("--max-time", max_time)
 
     from asktell._study_file.study import read_study_file
 
@@ -103,11 +76,16 @@ def run(
         from asktell.cli.checking import check_one_point
 
         raise typer.Exit(0 if check_one_point(file, as_json) else 1)
-    from asktell.cli.address_file import FREE_PORT
-    from asktell.cli.running import run_study
+    from asktell._run.study_file import run_file
+    from asktell.cli.address_file import FREE_PORT, AddressFile, users_token
+    from asktell.cli.run_output import narrating
 
     addresses = {"listen": listen or FREE_PORT, **({} if no_http else {"http": http or FREE_PORT})}
-    run_study(file, db or file.path.with_suffix(".db"), addresses, workers, deadline, as_json)
+    db = db or file.default_db
+    address_file = AddressFile(db)
+    around = functools.partial(narrating, file, address_file, db, as_json)
+    server = address_file.settings(addresses, users_token())
+    run_file(file, db, server, workers, deadline, progress=True, around=around)
 
 
 @app.command()

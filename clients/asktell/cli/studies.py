@@ -12,14 +12,13 @@ from asktell.cli.common import (
     Db,
     Server,
     StudyName,
-    client_at,
     console,
     print_json,
-    study_at,
 )
+from asktell.cli.connect import client_at, hinting_at_database, study_at
 
 if TYPE_CHECKING:
-    from asktell import Status
+    from asktell._study.records import Status
 
 app = typer.Typer()
 
@@ -27,7 +26,6 @@ app = typer.Typer()
 @app.command("list")
 def list_studies(server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """List the server's studies."""
-    from asktell.cli.connect import hinting_at_database
     from asktell.cli.views import studies_view
 
     with hinting_at_database(None, db), client_at(server, db=db, only_reads=True) as client:
@@ -56,18 +54,20 @@ def status(name: AnyStudy = None, server: Server = None, db: Db = None, as_json:
 @app.command()
 def best(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show the best feasible trial, or the Pareto front."""
-    from asktell.cli.views import best_view, front_view
+    from asktell._run.solution import least_infeasible
+    from asktell.cli.views import best_view, front_view, infeasible_view
 
     with study_at(server, name, db=db, only_reads=True) as study:
         found = study.pareto() if len(study.definition.objectives) > 1 else study.best()
         if not found:
-            infeasible = study.status().infeasible
-            reason = (
-                f"no feasible trial: all {infeasible:,} violate a constraint"
-                if infeasible
-                else "no result yet"
+            nearest = least_infeasible(study)
+            if nearest is None:
+                raise ValueError(f"study {study.name!r} has no result yet")
+            console(stderr=True).print(infeasible_view(study, nearest))
+            count = study.status().infeasible
+            raise ValueError(
+                f"study {study.name!r} has no feasible trial: all {count:,} violate a constraint"
             )
-            raise ValueError(f"study {study.name!r} has {reason}")
     if as_json:
         print_json(found)
     else:

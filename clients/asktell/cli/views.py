@@ -58,7 +58,7 @@ def status_view(status: Status) -> RenderableType:
             parts.append(f"and {len(status.workers) - _WORKERS_SHOWN:,} more; --json lists them")
     if status.insights:
         insights = [(name, _figures(numbers)) for name, numbers in status.insights.items()]
-        parts += ["", table((f"inside {status.algorithm}", ""), insights)]
+        parts += ["", table((f"diagnostics of {status.algorithm}", ""), insights)]
     return Group(*parts)
 
 
@@ -70,14 +70,22 @@ def best_view(study: Study, best: Best) -> RenderableType:
     value = repr(best.value)
     if best.standard_error is not None:
         value += f" ± {best.standard_error:.3g} (standard error of {best.evaluations} evaluations)"
-    names = study.definition.constraints or [f"constraint {n + 1}" for n in range(len(best.constraints))]
+    return _trial_view("best trial", study, best, [value])
+
+
+def infeasible_view(study: Study, trial: Trial) -> RenderableType:
+    return _trial_view("least infeasible trial", study, trial, trial.values)
+
+
+def _trial_view(title: str, study: Study, trial: Best | Trial, values: Sequence[object]) -> RenderableType:
+    names = study.definition.constraints or [f"constraint {n + 1}" for n in range(len(trial.constraints))]
     rows = [
-        (study.definition.objectives[0].name, value),
-        *best.params.items(),
-        *zip(names, best.constraints, strict=False),
-        *best.attributes.items(),
+        *zip([objective.name for objective in study.definition.objectives], values, strict=True),
+        *trial.params.items(),
+        *zip(names, trial.constraints, strict=False),
+        *trial.attributes.items(),
     ]
-    return table(("best trial", str(best.id)), rows)
+    return table((title, str(trial.id)), rows)
 
 
 def front_view(study: Study, front: Sequence[Trial]) -> RenderableType:

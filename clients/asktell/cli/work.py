@@ -1,6 +1,7 @@
 """`asktell work`: workers on this machine or on a cluster, for a study on any server."""
 
 import contextlib
+import dataclasses
 import shlex
 import time
 from pathlib import Path
@@ -8,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from asktell.cli.common import Server, client_at, console
-from asktell.cli.run import MaxTime, Workers, deadline_after, seconds_until
+from asktell.cli.common import MaxTime, Server, Workers, console
+from asktell.cli.connect import client_at
 
 if TYPE_CHECKING:
-    from asktell import Client, Study
+    from asktell._client.blocking import Client, Study
 
 app = typer.Typer()
 
@@ -41,6 +42,10 @@ def work(
     pattern: Annotated[
         str | None, typer.Option(metavar="REGEX", help="Where COMMAND's result is, if not its last number.")
     ] = None,
+    give_up_after: Annotated[
+        int | None,
+        typer.Option(min=0, metavar="N", help="Stop if the first N evaluations all fail. 0 turns that off."),
+    ] = None,
     max_time: MaxTime = None,
     batch: Annotated[
         int | None,
@@ -63,7 +68,9 @@ def work(
 
     For example: asktell work wing --workers 4 -- ./simulate {span} {ribs}
     """
-    deadline = deadline_after(max_time)
+    from asktell._workers.deadline import deadline_after, seconds_until
+
+    deadline = deadline_after("--max-time", max_time)
 
     from asktell._study_file.study import read_study_file
     from asktell._transport.endpoint import PATIENCE_SECONDS
@@ -84,6 +91,7 @@ def work(
         raise ValueError("--dask and --ray need the cluster's address")
     if python is not None and not all(python.rpartition(":")):
         raise ValueError(f"--python needs MODULE:NAME or FILE.py:NAME, such as model:cost, not {python!r}")
+    guard: dict[str, Any] = {} if give_up_after is None else {"give_up_after": give_up_after}
     described = read_study_file(file) if file else None
     if not (name := name or (described.name if described else None)):
         raise ValueError("name the study, as in `asktell work wing ...`. `asktell list` shows them")
@@ -99,32 +107,33 @@ def work(
                 evaluator = evaluator_of(described, study.definition)
             else:
                 evaluator = read_evaluator(table, Path.cwd(), study.definition, where="")
+            evaluator = dataclasses.replace(evaluator, **guard)
             work_with_simulators(
                 study, evaluator, workers or evaluator.workers, seconds_until(deadline), executor
             )
         else:
             from asktell.cli.python_work import work_in_python
 
-            options = {"batch": batch, "vectorized": vectorized or bool(function)}
+            options = {"batch": batch, "vectorized": vectorized or bool(function), **guard}
             work_in_python(study, function, str(python), workers or 1, executor, deadline, options)
         _print_final_status(study)
 
 
 def _print_final_status(study: "Study") -> None:
     """The server of `asktell run` leaves with its study, and is not worth waiting for."""
-    from asktell import Unreachable
-    from asktell._client.blocking import SHUTDOWN_SECONDS
     from asktell._client.progress import line
+    from asktell._errors import Unreachable
+    from asktell._transport.connection import SHUTDOWN_SECONDS
 
     with contextlib.suppress(Unreachable):
-        console().print(line(study._connection.run(study._operations.status(), SHUTDOWN_SECONDS)))
+        console().print(line(study.connection.run(study.operations.status(), SHUTDOWN_SECONDS)))
 
 
 def _awaited(client: "Client", name: str, file: Path | None) -> "Study":
     """Jobs that share a connection file start in any order, so the study may be yet to come."""
-    from asktell import NoSuchStudy
+    from asktell._errors import NoSuchStudy
 
-    endpoint, has_said = client._connection.endpoint, False
+    endpoint, has_said = client.connection.endpoint, False
     end = time.monotonic() + (endpoint.first_patience(None) if endpoint.file else 0)
     while True:
         try:

@@ -15,9 +15,10 @@ from asktell._client.background import beside
 from asktell._client.blocking import Study
 from asktell._errors import InvalidRequest
 from asktell._extras import require
-from asktell._run.minimize import Interrupted, search
+from asktell._run.minimize import search
+from asktell._run.solution import Interrupted
 from asktell._study.results import Result
-from asktell._workers.processes import by_value
+from asktell._workers.executors.serialization import by_value
 from asktell_proto.columns import Floats
 from asktell_proto.settings.checks import whole
 from asktell_proto.settings.parameters import Float

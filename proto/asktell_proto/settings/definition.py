@@ -65,8 +65,8 @@ def define(name: str, settings: Mapping[str, Any], is_json: bool = False) -> pb.
         budget=table.whole("budget", low=1),
         seed=table.whole("seed", low=0, bits=64),
         target=table.number("target"),
-        lease_seconds=None if is_json and table.get("lease") == 0 else table.seconds("lease"),
-        noisy=table.flag("noisy"),
+        lease_seconds=0 if is_json and table.get("lease") == 0 else table.seconds("lease") or 0,
+        noisy=bool(table.flag("noisy")),
         reference_point=_numbers(table, "reference_point", table.items("reference_point", "numbers")),
     )
     for key, option in table.names("options").items():

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from asktell_proto.columns import Floats
+from asktell_proto.failures import count_failure, headline
 from asktell_server.study.events import Event, Kind
 
 _FAILURE_KINDS = 100
@@ -45,10 +46,7 @@ class Statistics:
         self.completed += len(event.ids) - len(failures)
         self.infeasible += len(event.ids) - len(failures) - feasible
         for _, message, _ in failures:
-            headline = message.strip().partition("\n")[0][:200]
-            if headline not in self.failures and len(self.failures) >= _FAILURE_KINDS:
-                headline = OTHER_FAILURES
-            self.failures[headline] = self.failures.get(headline, 0) + 1
+            count_failure(self.failures, headline(message), _FAILURE_KINDS, OTHER_FAILURES)
 
     def update_best(
         self, event: Event, row: int, loss: float, point: Callable[[], Floats], finished: int

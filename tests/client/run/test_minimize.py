@@ -106,3 +106,11 @@ def test_an_ended_run_leaves_no_process_and_resumes_at_once(tmp_path, spawn, end
     settings = {"algorithm": "random", "db": tmp_path / "run.db", "seed": 1, "lease": 3600}
     status = asktell.minimize(sphere, [(-5, 5)] * 2, budget=100, **settings).status
     assert (status.completed, status.pending) == (100, 0)
+
+
+def test_an_uncaught_ctrl_c_exits_with_130():
+    program = (
+        "import asktell\ndef f(x): raise KeyboardInterrupt\nasktell.minimize(f, [(0, 1)], algorithm='random')"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, "Interrupted: after 0 evaluations" in done.stderr) == (130, True)

@@ -7,9 +7,10 @@ import psutil
 import pytest
 
 import asktell
+from asktell._errors import CannotEvaluate
 from asktell._simulator import process_tree
 from asktell._simulator.failure import Failure
-from asktell._simulator.launch import CannotEvaluate
+from asktell_proto.failures import failure_kind, headline
 from client.simulator.rig import X, is_alive, pids_in, script, simulator
 
 THIRD = {"x": 1 / 3}
@@ -149,7 +150,8 @@ def test_a_simulator_that_gives_no_result(tmp_path, body, message):
 def test_a_crash_is_headed_by_its_last_words_without_what_varies(tmp_path, printed, summary):
     script(tmp_path / "sim", f"echo step one\ncat >&2 <<END\n{printed}\nEND\nexit 1")
     message = simulator(tmp_path, 'command = ["./sim", "{x}"]')(1, THIRD).outcome.message
-    assert message.splitlines()[0] == f"exit code 1: {summary}"
+    assert "#" not in headline(message)
+    assert failure_kind(headline(message)) == f"exit code 1: {summary}"
     assert "\nThe end of stderr:\n" in message
 
 

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import psutil
 import pytest
 
+from asktell._errors import CannotEvaluate
 from asktell._simulator import runner
 from asktell._simulator.folders import Folders
-from asktell._simulator.launch import CannotEvaluate
 from asktell._simulator.settings import evaluator_of
 from asktell._study_file.study import read_study_file
 from client.simulator.rig import is_alive, pids_in, script, study_file
@@ -68,7 +68,7 @@ def test_failures_from_the_start_leave_the_budget_unspent(prepare, tmp_path, bud
 
 
 def test_two_broken_workers_do_not_wait_for_each_other_for_ever(prepare, monkeypatch):
-    monkeypatch.setattr(runner, "_STANDOFF_SECONDS", 0.5)
+    monkeypatch.setattr(runner, "_MUTUAL_WAIT_SECONDS", 0.5)
     body = 'echo >> "$2/started"; until [ $(wc -l < "$2/started") -ge 2 ]; do sleep 0.05; done; exit 1'
     study, work = prepare(body, "budget = 2")
     with ThreadPoolExecutor() as pool:
@@ -131,7 +131,7 @@ HANGING = """
 """
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGKILL])
 def test_no_simulator_outlives_its_worker(prepare, tmp_path, server, name, spawn, number):
     study, _ = prepare(HANGING, "budget = 2")
     command = [
@@ -197,3 +197,24 @@ def test_workers_that_fail_at_once_keep_exactly_the_limit(tmp_path):
             folders, together = Folders(tmp_path / str(attempt), keep_failed=3), threading.Barrier(16)
             list(pool.map(fail, [folders] * 16, range(16), [together] * 16))
             assert [len(list(path.iterdir())) for path in folders.root.iterdir()] == [5, 5, 5]
+
+
+@pytest.mark.parametrize("workers", [1, 4])
+def test_an_outage_is_waited_out_and_costs_no_budget(prepare, tmp_path, caplog, workers):
+    body = """
+        [ $ASKTELL_TRIAL = 6 ] && [ ! -e "$2/mended" ] && touch "$2/down"
+        [ -e "$2/down" ] && echo licence server down >&2 && exit 3
+        echo "$1"
+    """
+    study, work = prepare(body, "budget = 60")
+    with ThreadPoolExecutor() as pool:
+        working = pool.submit(work, workers)
+        try:
+            wait_until(lambda: "outage: exit code 3: licence server down" in caplog.text)
+        finally:
+            (tmp_path / "mended").touch()
+            (tmp_path / "down").unlink()
+        working.result()
+    assert [trial.value for trial in study.trials()] == [trial.x[0] for trial in study.trials()]
+    assert study.status().completed == 60
+    assert len({trial.worker for trial in study.trials()}) == workers

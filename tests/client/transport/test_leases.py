@@ -56,7 +56,7 @@ def test_a_shorter_lease_is_not_mistaken_for_a_stall(client, name):
     brief = client.create_study(name + "-brief", **BOX, lease=0.9)
     brief.ask()
     wait_until(lambda: brief.status(workers=True).workers[0].silent_seconds > 0.1)
-    assert client._connection.heartbeat.stall_seconds == 0
+    assert client.connection.heartbeat.stall_seconds == 0
 
 
 def test_patience_starts_afresh_with_each_outage(monkeypatch):

@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 
 import asktell
-from asktell._workers import scheduler
+from asktell._workers import on_executor
 from asktell._workers.executors.choice import engine_for
 from asktell._workers.executors.serialization import open_and_call
 from harness import wait_until
@@ -183,7 +183,7 @@ def test_a_function_that_cannot_travel_or_load_costs_no_budget(executor, make):
 @pytest.mark.parametrize("executor", CLUSTERS, indirect=True)
 def test_a_node_need_not_have_asktell(executor):
     """What a node is sent also runs in a process that cannot import it."""
-    engine = engine_for(executor, scheduler._evaluator(), lambda: lambda x: 1 / x[0])
+    engine = engine_for(executor, on_executor.evaluator(), lambda: lambda x: 1 / x[0])
     task = (engine._entry, "key", engine._loader.whole, engine._call, [[4], [0]], True)
     program = (
         "import sys, pickle; sys.modules['asktell'] = None\n"

@@ -2,17 +2,21 @@
 
 import asyncio
 import math
+import os
 import socket
 import stat
 import subprocess
 import sys
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
 
 import asktell
 from asktell import Choice, Float, Result
+from asktell._workers.environment import usable_cpus
 from asktell._workers.function import HOLD_SECONDS
 from harness import Server, sphere
 
@@ -193,3 +197,59 @@ def own_proxy(monkeypatch):
         monkeypatch.setenv("http_proxy", f"http://127.0.0.1:{dead.getsockname()[1]}")
         monkeypatch.delenv("no_proxy", raising=False)
         yield
+
+
+def test_cancelling_an_asyncio_worker_on_an_executor_hands_its_candidates_back(server, name):
+    async def main():
+        async with asktell.aio.connect(server.address, timeout=60) as client:
+            study = await client.create_study(name, **BOX, lease=3600)
+            worker = asyncio.create_task(study.work(lambda x: go.wait(), executor=pool))
+            while (await study.status()).pending < 2:  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+            worker.cancel()
+            await asyncio.wait([worker])
+            return (await study.ask_batch(2, wait=0)).ids.tolist()
+
+    go = threading.Event()
+    with ThreadPoolExecutor(2) as pool:
+        try:
+            assert asyncio.run(main()) == [1, 2]
+        finally:
+            go.set()
+
+
+MASKED = np.ma.masked_invalid([np.nan])
+
+
+@pytest.mark.parametrize(
+    "result",
+    [
+        Result(MASKED.mean(), [0]),
+        Result(np.ma.array([-5.0], mask=[True]), [0]),
+        Result({"value": np.ma.masked}, [0]),
+        Result(1, MASKED.max()),
+        Result(1, [np.ma.array([-1], mask=[True])]),
+        Result(1, {"g": np.ma.masked}),
+        Result(1, [None]),
+    ],
+)
+def test_a_missing_number_fails_its_trial(client, name, result):
+    study = client.create_study(name, **BOX, constraints=["g"], budget=2)
+    study.tell(study.ask(), result)
+    study.work(lambda x: result)
+    assert study.status().failed == 2
+
+
+def test_only_the_masked_rows_of_a_batch_fail(client, name):
+    study = client.create_study(name, **BOX)
+    study.tell_batch(study.ask_batch(3).ids, np.ma.array([3, 0, 2], mask=[False, True, False]))
+    assert [trial.value for trial in study.trials()] == [3, None, 2]
+
+
+def test_thread_counts_follow_the_allocation(monkeypatch):
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(16)))
+    for name in ("SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE"):
+        monkeypatch.delenv(name, raising=False)
+    assert usable_cpus() == 16
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
+    assert usable_cpus() == 4

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import asktell
-from asktell._simulator.cluster import _simulate
+from asktell._simulator.engines import _simulate
 from asktell._simulator.settings import read_evaluator
 from client.simulator.rig import is_alive
 from harness import ASKTELL, Server, cli, wait_until
@@ -70,7 +70,7 @@ def test_nodes_find_a_function_in_the_working_folder(work, study, tmp_path):
 
 
 def test_a_function_that_always_fails_on_the_nodes_is_an_error(work, study, tmp_path):
-    assert "all 30 evaluations here failed" in cli(*work, "--python", "os:stat", status=1).stderr
+    assert "They have cost no budget" in cli(*work, "--python", "os:stat", status=1).stderr
 
 
 @pytest.mark.parametrize(
@@ -79,16 +79,15 @@ def test_a_function_that_always_fails_on_the_nodes_is_an_error(work, study, tmp_
 def test_a_worker_fails_only_if_all_of_its_own_evaluations_did(server, study, tmp_path, condition, status):
     study.tell(study.ask(), 1.0)
     (tmp_path / "model.py").write_text(f"def cost(x):\n    return x.mass if {condition} else 1.0\n")
-    done = cli(
-        "work", study.name, "--server", server.address, "--python", "model:cost", cwd=tmp_path, status=status
-    )
+    options = ["--server", server.address, "--python", "model:cost", "--give-up-after", 0]
+    done = cli("work", study.name, *options, cwd=tmp_path, status=status)
     assert study.status().finished == 30
     assert ("all 29 evaluations here failed, 29 of them with: AttributeError" in done.stderr) == bool(status)
 
 
 def test_a_node_that_does_not_share_the_folder_says_so(study, tmp_path):
     simulator = read_evaluator({"command": ["echo", "{x0}"]}, tmp_path, study.definition, "").simulator
-    assert "all nodes share" in str(_simulate(simulator, tmp_path / "unseen", 1, {"x0": 1.0}))
+    assert "all nodes share" in str(_simulate(tmp_path / "unseen", simulator, 1, {"x0": 1.0}))
 
 
 def test_max_time_applies_to_a_function(server, client, name, tmp_path):

@@ -228,10 +228,10 @@ def test_batches_and_pages_fit_a_default_client(client, name):
     study = client.create_study(name, bounds=[(0, 1)] * 400, algorithm="random")
     batch = study.ask_batch(10_000)
     assert 500 < len(batch) < 1_300
-    report = study._operations.report()
+    report = study.operations.report()
     for trial in batch.ids.tolist():
         report.fail(trial, "\N{SNOWMAN}" * 100_000)
-    client._connection.run(study._operations.send(report))
+    client.connection.run(study.operations.send(report))
     assert [len(trial.message) for trial in study.trials()] == [4_000] * len(batch)
 
 

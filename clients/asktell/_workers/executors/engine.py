@@ -1,4 +1,4 @@
-"""What a driver needs of an executor or a cluster."""
+"""What the scheduler needs of an executor or a cluster."""
 
 import contextlib
 import logging
@@ -78,6 +78,9 @@ class Engine(ABC):
         future: Future[Any] = Future()
         self._send(future, self._loader.unasked, arguments)
         return future
+
+    def interrupt(self) -> None:  # noqa: B027
+        """End the tasks that are running, where cancelling their futures does not."""
 
     def close(self) -> None:  # noqa: B027
         """Call it once the futures are done or cancelled. The user's executor stays open."""

@@ -1,7 +1,6 @@
 """Executors of the `concurrent.futures` kind."""
 
 import contextlib
-import os
 import pickle
 import threading
 from concurrent.futures import Executor, Future, ProcessPoolExecutor
@@ -10,6 +9,7 @@ from typing import Any
 
 import cloudpickle
 
+from asktell._workers.environment import usable_cpus
 from asktell._workers.executors.engine import Engine, Load, Lost, Started
 
 
@@ -24,7 +24,7 @@ class Pool(Engine):
     def _count_slots(self) -> int:
         """The interface has no size. These names cover the standard library, loky and mpi4py."""
         sizes = (getattr(self._executor, name, 0) for name in ("num_workers", "max_workers", "_max_workers"))
-        return next((size for size in sizes if isinstance(size, int) and size > 0), os.cpu_count() or 1)
+        return next((size for size in sizes if isinstance(size, int) and size > 0), usable_cpus())
 
     def _start(self, *arguments: Any) -> Started:
         task = self._executor.submit(self._entry, *arguments)
@@ -79,7 +79,7 @@ class Processes(Pool):
                     return self._executor.submit(self._entry, *arguments), lambda: None
                 except BrokenProcessPool:
                     self._is_broken = True
-                    self.refill_seconds = 0  # stand-ins have no queue
+                    self.refill_seconds = 0  # replacements have no queue
             while True:
                 pool = self._idle.pop() if self._idle else self._new_replacement()
                 try:
@@ -118,5 +118,5 @@ class Processes(Pool):
 def start_early(executor: object) -> None:
     """A pool forks at its first task. That is best done before gRPC has threads, which complain of it."""
     if isinstance(executor, ProcessPoolExecutor):
-        with contextlib.suppress(RuntimeError):  # closed or broken, which the driver deals with
+        with contextlib.suppress(RuntimeError):  # closed or broken, which the scheduler deals with
             executor.submit(int)

@@ -8,12 +8,24 @@ import types
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import cloudpickle
+
 from asktell._errors import InvalidRequest
 
 Dumps = Callable[[Any], bytes]
 
 # A larger function, such as one that closes over a data set, goes only to processes that ask for it.
 _ALWAYS_SENT_BYTES = 20_000
+
+
+def by_value(f: Any) -> Callable[[], Any]:
+    """A loader for a function, even one from a module that a new process could not import."""
+    module = sys.modules.get(getattr(f, "__module__", None) or "__main__")
+    if module and module.__name__ != "__main__" and getattr(module, "__file__", None):
+        package = module.__name__.partition(".")[0]
+        if not any(finder.find_spec(package, None) for finder in sys.meta_path):
+            cloudpickle.register_pickle_by_value(module)
+    return lambda: f
 
 
 def portable(function: Any, **replacements: Any) -> Any:

@@ -1,61 +1,65 @@
-"""Running a simulator on a cluster's nodes, which have asktell and share the study's folder with us."""
+"""Where simulators run: in threads here, or on a cluster's nodes, which share the study's folder with us."""
 
-import concurrent.futures
 import contextlib
+import functools
 import secrets
 import socket
 import threading
 import time
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-from asktell._errors import AsktellError
-from asktell._simulator.launch import Cancelled, CannotEvaluate
+from asktell._errors import CannotEvaluate
+from asktell._simulator.launch import Cancelled
 from asktell._simulator.simulator import Evaluation, Simulator
 from asktell._workers.executors.choice import engine_for
 from asktell._workers.executors.engine import Engine
+from asktell._workers.executors.pools import Threads
 from asktell_proto.values import Scalar
 
 _POLL_SECONDS = 1.0
 
 
-class RemoteSimulator:
-    """Called like a `Simulator`. It also raises `Lost`."""
-
-    def __init__(self, engine: Engine, marker: Path) -> None:
-        self.engine = engine
-        self._marker = marker
-
-    def __call__(self, trial: int, params: Mapping[str, Scalar], cancel: threading.Event) -> Evaluation:
-        future = self.engine.submit(self._marker, trial, params)
-        while not concurrent.futures.wait([future], _POLL_SECONDS).done:
-            if cancel.is_set() and future.cancel():
-                raise Cancelled
-        try:
-            evaluation: Evaluation | CannotEvaluate = future.result()
-        except AsktellError as error:
-            raise CannotEvaluate(str(error)) from None
-        if isinstance(evaluation, CannotEvaluate):
-            raise evaluation
-        return evaluation
-
-
 @contextlib.contextmanager
-def on_cluster(executor: Any, simulator: Simulator) -> Iterator[RemoteSimulator]:
-    """Nodes run simulators only while they see our marker file, since Dask cannot interrupt a task."""
+def engine_of(simulator: Simulator, workers: int, executor: Any) -> Iterator[Engine]:
+    """Its tasks take a trial's id and parameters, and return an Evaluation or a CannotEvaluate."""
+    if executor is None:
+        yield _Local(simulator, workers)
+        return
+    # Nodes run simulators only while they see this file, since Dask cannot interrupt a task.
     marker = simulator.folders.root / f".marker-{secrets.token_hex(8)}"
     simulator.folders.check()
     marker.touch()
     try:
-        with contextlib.closing(engine_for(executor, _simulate, lambda: simulator)) as engine:
-            yield RemoteSimulator(engine, marker)
+        yield engine_for(executor, functools.partial(_simulate, marker), lambda: simulator)
     finally:
         marker.unlink(missing_ok=True)
 
 
+class _Local(Threads):
+    refill_seconds = 0.0
+
+    def __init__(self, simulator: Simulator, workers: int) -> None:
+        self._cancel = threading.Event()
+        super().__init__(ThreadPoolExecutor(workers), self._simulate, lambda: simulator)
+
+    def interrupt(self) -> None:
+        self._cancel.set()
+        self._executor.shutdown()
+
+    close = interrupt
+
+    def _simulate(self, simulator: Simulator, *task: Any) -> Evaluation | CannotEvaluate:
+        try:
+            return simulator(task[0], task[1], self._cancel)
+        except CannotEvaluate as error:
+            return error
+
+
 def _simulate(
-    simulator: Simulator, marker: Path, trial: int, params: Mapping[str, Scalar]
+    marker: Path, simulator: Simulator, trial: int, params: Mapping[str, Scalar]
 ) -> Evaluation | CannotEvaluate:
     """Runs on the node."""
     try:

@@ -1,27 +1,74 @@
-"""What `asktell run` prints at its end: the answer, and where to find more."""
+"""What `asktell run` prints: where it serves, and at its end the answer and where to find more."""
 
+import contextlib
 import os
 import shlex
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from asktell._client.blocking import Study
 from asktell._client.progress import plain
-from asktell._run.minimize import Solution, solution_of
+from asktell._errors import AsktellError
+from asktell._run.solution import Solution, solution_of
 from asktell._simulator.folders import Folders
+from asktell._simulator.settings import Evaluator
+from asktell._study_file.study import StudyFile
+from asktell.cli.address_file import AddressFile, users_token
 from asktell.cli.common import console, print_json
-from asktell.cli.views import best_view, front_view, table
+from asktell.cli.views import best_view, front_view, infeasible_view, table
+from asktell_proto.transport import TOKEN_VARIABLE
+from asktell_server.access import as_others_reach
 
 _FRONT_SHOWN = 20
 
 
-def print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> Solution:
+@contextlib.contextmanager
+def narrating(
+    file: StudyFile,
+    address_file: AddressFile,
+    db: Path,
+    as_json: bool,
+    study: Study,
+    evaluator: Evaluator,
+    announced: dict[str, Any],
+) -> Iterator[None]:
+    is_token_ours = announced["token"] != users_token()
+    address_file.remember(announced, is_token_ours)
+    _introduce(file, study, db, announced, is_token_ours)
+    try:
+        yield
+    except KeyboardInterrupt:
+        with contextlib.suppress(AsktellError):
+            _print_summary(study, evaluator.simulator.folders, db, as_json)
+        raise
+    _print_summary(study, evaluator.simulator.folders, db, as_json)
+
+
+def _introduce(
+    file: StudyFile, study: Study, db: Path, announced: dict[str, Any], is_token_ours: bool
+) -> None:
+    status = study.status()
+    if status.state == "finished":
+        return
+    address = as_others_reach(announced["address"])
+    lines = [
+        f"{'Resuming' if status.finished else 'Starting'} {study.name}, with its results in {db}",
+        *([] if status.budget else ["It has no budget, so end it with Ctrl-C."]),
+        *([f"Live page: {announced['page']}"] if announced["page"] else []),
+        f"More workers: asktell work --file {shlex.quote(str(file.path))} --server {address}",
+        *([f"They need: export {TOKEN_VARIABLE}={announced['token']}"] if is_token_ours else []),
+    ]
+    console(stderr=True).print(plain("\n".join(lines)), soft_wrap=True)
+
+
+def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> None:
     solution = solution_of(study)
     kept = folders.kept("best") | (folders.kept("trial") if folders.keep == "all" else {})
     folder = kept.get(solution.best.id) if solution.best else None
     if as_json:
         print_json(_summary(study, solution) | {"folder": folder and str(folder), "db": str(db)})
-        return solution
+        return
     out, status, front = console(), solution.status, solution.pareto
     out.print()
     if solution.best:
@@ -32,12 +79,11 @@ def print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> So
         out.print(
             front_view(study, [ordered[n * (len(ordered) - 1) // max(count - 1, 1)] for n in range(count)])
         )
+    elif solution.least_infeasible:
+        out.print(f"No feasible trial: all {status.infeasible:,} violate a constraint.")
+        out.print(infeasible_view(study, solution.least_infeasible))
     else:
-        out.print(
-            f"No feasible trial: all {status.infeasible:,} violate a constraint."
-            if status.infeasible
-            else "No result yet."
-        )
+        out.print("No result yet.")
     if status.failures:
         out.print(
             "", table(("failures", "message"), [(f"{n:,}", text) for text, n in status.failures.items()])
@@ -53,7 +99,6 @@ def print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> So
         status.finish_reason == "budget" and "To go on, raise the budget and run it again.",
     ]
     out.print(plain("\n".join(["", *(line for line in lines if isinstance(line, str))])), soft_wrap=True)
-    return solution
 
 
 def _summary(study: Study, solution: Solution) -> dict[str, Any]:
@@ -78,6 +123,7 @@ def _summary(study: Study, solution: Solution) -> dict[str, Any]:
             }
             for trial in solution.pareto
         ],
+        "least_infeasible": solution.least_infeasible,
         "hypervolume": status.hypervolume,
         **{count: getattr(status, count) for count in counts},
         "failures": status.failures,

@@ -1,0 +1,90 @@
+"""What a whole run returns."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from asktell._client.blocking import Study
+from asktell._client.progress import state_text
+from asktell._study.records import Best, Status, Trial
+from asktell_proto.columns import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a run found. `x` and `fun` are NaN with no feasible trial, or with several objectives."""
+
+    x: Floats
+    fun: float
+    params: dict[str, Any]
+    nfev: int
+    success: bool
+    message: str
+    best: Best | None = field(repr=False)
+    pareto: list[Trial] = field(repr=False)  # with several objectives
+    status: Status = field(repr=False)
+    least_infeasible: Trial | None = field(default=None, repr=False)  # if none is feasible
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended `minimize` or `run`. `solution` is the best so far."""
+
+    def __init__(self, solution: Solution) -> None:
+        super().__init__(
+            f"after {solution.nfev:,} evaluations, the best value is {solution.fun} at {solution.params}"
+        )
+        self.solution = solution
+
+
+@contextlib.contextmanager
+def interruptible(study: Study) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        _exit_as_interrupted_if_uncaught()
+        raise Interrupted(solution_of(study)) from None
+
+
+def _exit_as_interrupted_if_uncaught() -> None:
+    """Python gives a plain KeyboardInterrupt the exit code 130, but a subclass 1."""
+
+    def hook(kind: type[BaseException], *details: Any) -> None:
+        earlier(kind, *details)
+        if issubclass(kind, Interrupted) and not (hasattr(sys, "ps1") or sys.flags.inspect):
+            sys.exit(130)
+
+    if getattr(earlier := sys.excepthook, "__code__", None) is not hook.__code__:
+        sys.excepthook = hook
+
+
+def least_infeasible(study: Study) -> Trial | None:
+    completed = (trial for trial in study.trials() if trial.state == "completed")
+    return min(completed, key=lambda trial: sum(max(c, 0) for c in trial.constraints), default=None)
+
+
+def solution_of(study: Study) -> Solution:
+    is_single = len(study.definition.objectives) == 1
+    status = study.status()
+    best, pareto = (study.best(), []) if is_single else (None, study.pareto())
+    success = bool(best or pareto)
+    remarks = [state_text(status)]
+    if status.failed:
+        remarks.append(f"{status.failed:,} of {status.finished:,} evaluations failed")
+    if not success:
+        remarks.append("no trial was feasible")
+    return Solution(
+        x=best.x if best else np.full(len(study.definition.parameters), np.nan),
+        fun=best.value if best else np.nan,
+        params=best.params if best else {},
+        nfev=status.finished,
+        success=success,
+        message="; ".join(remarks),
+        best=best,
+        pareto=pareto,
+        status=status,
+        least_infeasible=None if success else least_infeasible(study),
+    )

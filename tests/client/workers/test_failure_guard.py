@@ -1,0 +1,154 @@
+"""A bad region costs budget. A broken set-up and an outage do not, wherever the evaluations run."""
+
+import asyncio
+import contextlib
+import itertools
+import math
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import asktell
+from harness import wait_until
+
+BOX = {"bounds": [(0, 1)], "algorithm": "random", "seed": 1}
+
+
+@pytest.fixture(params=["this thread", "batches", "vectorized", "threads", "asyncio", "asyncio threads"])
+def work(request, server):
+    async def awaited(study, f, **options):
+        async with asktell.aio.connect(server.address, timeout=60) as client:
+            return await (await client.study(study.name)).work(f, **options)
+
+    def work(study, f, **options):
+        with ThreadPoolExecutor(4) as pool:
+            options |= {"batch": 7 if request.param == "batches" else 1}
+            options |= {"executor": pool} if "threads" in request.param else {}
+            if "asyncio" in request.param:
+                return asyncio.run(awaited(study, f, **options))
+            if request.param == "vectorized":
+                return study.work(lambda rows: [f(x) for x in rows], vectorized=True, **options)
+            return study.work(f, **options)
+
+    return work
+
+
+def down_during(*periods):
+    """An objective whose licence server is down for these ranges of its calls."""
+    calls = itertools.count()
+
+    def f(x):
+        call = next(calls)
+        if any(call in period for period in periods):
+            raise ConnectionError(f"no licence at call {call}")
+        value = float(x[0])
+        x[:] = math.nan  # a probe must not get this copy
+        return value
+
+    return f
+
+
+def test_outages_cost_no_budget_and_are_named(client, name, work, caplog):
+    study = client.create_study(name, **BOX, budget=120)
+    assert work(study, down_during(range(30, 65), range(100, 135))) == 120
+    assert [trial.value for trial in study.trials()] == [trial.x[0] for trial in study.trials()]
+    assert "looks like an outage: ConnectionError: no licence" in caplog.text
+    assert "evaluations work again" in caplog.text
+
+
+@pytest.mark.parametrize("length", [4, 20])
+def test_an_outage_that_ends_before_the_probe_costs_none_either(client, name, length):
+    study = client.create_study(name, **BOX, budget=60)
+    study.work(down_during(range(30, 30 + length)), batch=1)
+    assert study.status().completed == 60
+
+
+def test_an_outage_over_the_last_of_the_budget_is_waited_out(client, name):
+    study = client.create_study(name, **BOX, budget=20)
+    study.work(down_during(range(15, 25)), batch=1)
+    assert study.status().completed == 20
+
+
+def test_a_worker_that_waits_holds_nothing_and_leaves_with_the_study(client, name, work, caplog):
+    study = client.create_study(name, **BOX, budget=200)
+    with ThreadPoolExecutor(1) as pool:
+        working = pool.submit(work, study, down_during(range(5, 10**9)))
+        try:
+            wait_until(lambda: "outage" in caplog.text and not study.status().busy_workers)
+        finally:
+            study.stop()
+        assert (working.result(), study.status().failed) == (5, 0)
+
+
+def test_max_time_ends_the_wait(client, name):
+    study = client.create_study(name, **BOX, budget=200)
+    assert study.work(down_during(range(5, 10**9)), max_time="1s") == 5
+
+
+@pytest.mark.parametrize("working_share", [0.7, 0.1])
+def test_a_bad_region_fails_its_trials_and_takes_few_extra_calls(client, name, work, working_share):
+    calls = []
+
+    def f(x):
+        calls.append(x[0])
+        if x[0] > working_share:
+            raise ValueError(f"mesh collapsed at {x[0]}")
+        return x[0]
+
+    study = client.create_study(name, **BOX, budget=200, x0=[0.05])
+    assert work(study, f) == 200
+    assert [t.state == "failed" for t in study.trials()] == [t.x[0] > working_share for t in study.trials()]
+    assert list(study.status().failures) == ["ValueError: mesh collapsed at #"]
+    assert len(calls) <= 204
+
+
+def test_a_long_run_of_bad_points_is_no_outage(client, name, caplog):
+    study = client.create_study(name, **BOX, budget=70)
+    study.enqueue([[x] for x in [*np.linspace(0, 0.4, 10), *np.linspace(0.6, 1, 60)]])
+    study.work(lambda x: math.sqrt(0.5 - x[0]), batch=1)
+    assert (study.status().completed, study.status().failed) == (10, 60)
+    assert "outage" not in caplog.text
+
+
+def test_an_objective_that_fails_from_its_first_call_stops_early(client, name, work):
+    study, calls = client.create_study(name, **BOX, budget=1000), []
+    with pytest.raises(asktell.AsktellError, match="(?s)cost no budget.*ZeroDivisionError.*give_up_after"):
+        work(study, lambda x: calls.append(x) or 1 / 0)
+    assert 20 <= len(calls) <= 30
+    assert (study.status().finished, study.status().busy_workers) == (0, 0)
+
+
+def test_a_worker_that_fails_where_others_succeed_stops(client, name):
+    study = client.create_study(name, **BOX, budget=1000)
+    study.tell(study.ask(), 1.0)
+    with pytest.raises(asktell.AsktellError, match="so did a point that has worked before"):
+        study.work(lambda x: x.mass)
+    assert study.status().failed == 0
+
+
+def test_failures_may_be_declared_normal_and_nan_always_is(client, name):
+    study = client.create_study(name, **BOX, budget=50)
+    assert study.work(lambda x: 1 / 0, give_up_after=0) == 50
+    study.update(budget=100)
+    assert study.work(lambda x: math.nan) == 50
+
+
+def test_worker_processes_stop_early_only_if_all_of_them_fail(tmp_path):
+    with pytest.raises(asktell.AsktellError, match="(?s)cost no budget.*ZeroDivisionError"):
+        asktell.minimize(lambda x: 1 / 0, **BOX, budget=1000, workers=2)
+
+    def first_process_is_broken(x):
+        with contextlib.suppress(FileExistsError):
+            (tmp_path / "first").symlink_to(str(os.getpid()))
+        return 1 / (str((tmp_path / "first").readlink()) != str(os.getpid()))
+
+    assert asktell.minimize(first_process_is_broken, **BOX, budget=1000, workers=2).status.completed > 990
+
+
+def test_a_single_failure_shows_its_numbers(client, name):
+    study = client.create_study(name, **BOX)
+    for message in ("exit code 1: stuck at 0.25", "exit code 2: stuck at 0.5", "exit code 2: stuck at 7"):
+        study.fail(study.ask(), message)
+    assert study.status().failures == {"exit code 2: stuck at #": 2, "exit code 1: stuck at 0.25": 1}

@@ -10,7 +10,7 @@ from optim_core.optimizer import Optimizer
 from optim_core.space import Space
 
 _BATCHES = (12,) * 50
-_MODEL_BATCHES = (12, 1, 1)  # a first design, and then two fits
+_MODEL_BATCHES = (40, 1, 1)  # a first design, and then two fits
 _SPENT_AFTER_MODELS = 10_000
 
 

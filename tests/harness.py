@@ -6,6 +6,11 @@ import subprocess
 import sys
 import time
 
+import grpc
+
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
+
 ASKTELL = [sys.executable, "-m", "asktell"]
 
 
@@ -97,3 +102,9 @@ def run_steps(study, steps, f=sphere):
 def history(study):
     """All that a repeat of a run must reproduce."""
     return [(trial.id, trial.x.tolist(), trial.values, trial.state) for trial in study.trials()]
+
+
+def least_infeasible(server, name):
+    """As the protocol has it."""
+    with grpc.insecure_channel(server.address) as channel:
+        return AskTellStub(channel).GetStudy(pb.GetStudyRequest(study=name)).status.least_infeasible

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import grpc
 
+from asktell_proto.tls import USABLE_KEYS, has_unusable_key
 from asktell_server.errors import CannotStart
 
 
@@ -28,6 +29,8 @@ class Access:
         if not (self.token.isascii() and self.token.isprintable()) or " " in self.token:
             raise CannotStart("the token must be printable ASCII without spaces")
         self.ssl_context()
+        if self.certificate and has_unusable_key(self.certificate.read_bytes()):
+            raise CannotStart(f"no client could connect with {self.certificate}: {USABLE_KEYS}")
         if self.token or self.insecure or self.client_ca or all(map(is_loopback, addresses)):
             return self
         return replace(self, token=secrets.token_hex(20))
@@ -76,3 +79,9 @@ def is_loopback(address: str) -> bool:
         return ipaddress.ip_address(host).is_loopback
     except ValueError:
         return host == "localhost"
+
+
+def resolves_to_loopback(address: str) -> bool:
+    """Debian, for one, maps a machine's own name to 127.0.1.1."""
+    found = socket.getaddrinfo(split_address(address)[0].strip("[]"), None)
+    return all(ipaddress.ip_address(where[0]).is_loopback for *_, where in found)

@@ -16,4 +16,4 @@ def invalid(message: str) -> Refusal:
 
 
 class CannotStart(ValueError):
-    """The server's file, address or credentials are unusable."""
+    """The server's file, address or credentials are unusable, or its file has become so."""

@@ -24,6 +24,8 @@ log = logging.getLogger("asktell.server")
 
 SERVICE = pb.DESCRIPTOR.services_by_name["AskTell"]
 Context = grpc.aio.ServicerContext[Any, Any]
+# A refusal travels in a trailer. That may triple its bytes, and clients drop trailers of over 8 KiB.
+_REFUSAL_BYTES = 2_000
 
 
 def bind(address: str, access: Access) -> tuple[grpc.aio.Server, str]:
@@ -96,9 +98,17 @@ def _parser(message_type: Any) -> Callable[[bytes], Any]:
     return parse
 
 
+def _shortened(message: str) -> str:
+    """The end is kept too, since it names the fix."""
+    raw, half = message.encode(errors="replace"), _REFUSAL_BYTES // 2
+    if len(raw) > _REFUSAL_BYTES:
+        raw = raw[:half] + b" ... " + raw[-half:]
+    return raw.decode(errors="ignore")
+
+
 async def _abort(context: Context, error: Exception) -> NoReturn:
     if isinstance(error, Refusal):
-        await context.abort(error.code, str(error)[:1500])  # it travels in a header, and those are small
+        await context.abort(error.code, _shortened(str(error)))
     log.error("a request failed", exc_info=error)
     await context.abort(grpc.StatusCode.INTERNAL, f"the server failed ({type(error).__name__}); see its log")
 

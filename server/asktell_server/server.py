@@ -21,8 +21,9 @@ from google.protobuf.message import DecodeError
 from asktell_proto import connection_file
 from asktell_proto.transport import DEFAULT_ADDRESS
 from asktell_server import rpc
-from asktell_server.access import Access, as_others_reach, is_loopback
+from asktell_server.access import Access, as_others_reach, is_loopback, resolves_to_loopback
 from asktell_server.clock import LeaseClock
+from asktell_server.errors import CannotStart
 from asktell_server.service import Service
 from asktell_server.storage import database, recovery
 from asktell_server.storage.journal import open_journal
@@ -70,13 +71,13 @@ async def serving(settings: Settings) -> AsyncIterator[Running]:
         stack.push_async_callback(server.stop, None)
         if settings.http:
             rpc.try_port(settings.http)
-        stack.enter_context(database.claimed(settings.db, address))
+        lock = stack.enter_context(database.claimed(settings.db, address))
         try:
-            with database.reading(settings.db, alone=True) as reader:
+            with database.inspecting(settings.db) as reader:
                 recovered = list(recovery.recover_all(reader))
         except (sqlite3.Error, DecodeError, ValueError, KeyError) as error:
             raise database.damaged(settings.db, error) from error
-        journal = await stack.enter_async_context(open_journal(settings.db))
+        journal = await stack.enter_async_context(open_journal(settings.db, lock))
         for study in recovered:
             if (optimizer := study.search.optimizer) and study.run_state() not in ENDED:
                 warm_up(study.original, optimizer.is_slow)
@@ -103,6 +104,9 @@ async def serving(settings: Settings) -> AsyncIterator[Running]:
                 "the token travels in clear" if access.token else "anyone who can reach the port has control"
             )
             log.warning("there is no TLS, so %s; see --tls-cert", exposed)
+        for where in filter(None, (address, http)):
+            if not is_loopback(where) and resolves_to_loopback(where):
+                log.warning("%s is a loopback address here; for other machines, listen on 0.0.0.0", where)
         yield Running(address, access, service, http)
     log.info("stopped")
 
@@ -126,7 +130,11 @@ def run(settings: Settings, on_ready: Callable[[Running], None], parent: int | N
         async with serving(settings) as running:
             gc.freeze()  # numba's modules would make every full collection a visible pause
             on_ready(running)
-            await stop.wait()
+            journal = running.service.journal
+            endings = [asyncio.create_task(event.wait()) for event in (stop, journal.has_given_up)]
+            await asyncio.wait(endings, return_when=asyncio.FIRST_COMPLETED)
+        if journal.has_given_up.is_set():
+            raise CannotStart(journal.write_error)
 
     asyncio.run(main())
 

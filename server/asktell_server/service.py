@@ -181,8 +181,7 @@ class Service:
         status = await served.look(full_status, served.meter, with_workers)
         with contextlib.suppress(Refusal):  # the status is where users learn that the disk is full
             await self.journal.flush()
-        if self.journal.write_error:
-            status.warnings.append(self.journal.write_error)
+        status.warnings.extend(self.journal.warnings)
         return status
 
     async def _describe(self, served: ServedStudy, with_workers: bool = False) -> pb.Study:

@@ -1,13 +1,21 @@
 """Tokens and TLS, with real certificates."""
 
+import ipaddress
+import socket
+from datetime import UTC, datetime, timedelta
+
 import grpc
 import psutil
 import pytest
 import trustme
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import ec, ed25519, rsa
+from cryptography.hazmat.primitives.serialization import Encoding, NoEncryption, PrivateFormat
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 
 import asktell
-from asktell_server.access import Access
+from asktell_server.access import Access, resolves_to_loopback
 from asktell_server.rpc import SERVICE
 from harness import Server, cli
 
@@ -89,3 +97,45 @@ def test_tls(tmp_path, is_mutual):
                 asktell.connect(server.address, tls=tls, timeout=0.1)
     with pytest.raises(ValueError, match="belong together"):
         Access(certificate=certificate, key=member[1]).for_addresses(server.address)
+
+
+def self_signed(folder, key):
+    algorithm = None if isinstance(key, ed25519.Ed25519PrivateKey) else hashes.SHA256()
+    name, now = x509.Name.from_rfc4514_string("CN=test"), datetime.now(UTC)
+    address = x509.SubjectAlternativeName([x509.IPAddress(ipaddress.ip_address("127.0.0.1"))])
+    builder = x509.CertificateBuilder(name, name, key.public_key(), 1, now - timedelta(1), now + timedelta(1))
+    (folder / "c.pem").write_bytes(
+        builder.add_extension(address, False).sign(key, algorithm).public_bytes(Encoding.PEM)
+    )
+    (folder / "k.pem").write_bytes(key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption()))
+    return folder / "c.pem", folder / "k.pem"
+
+
+@pytest.mark.parametrize(
+    "key", [ed25519.Ed25519PrivateKey.generate(), ec.generate_private_key(ec.SECP521R1())]
+)
+def test_keys_that_grpc_cannot_use_are_refused_at_once(tmp_path, key):
+    certificate, key = self_signed(tmp_path, key)
+    with pytest.raises(ValueError, match="only RSA keys"):
+        Access(certificate=certificate, key=key).for_addresses("127.0.0.1:0")
+    with pytest.raises(ValueError, match="only RSA keys"):
+        asktell.connect("127.0.0.1:0", tls=asktell.Tls(certificate, certificate, key))
+
+
+@pytest.mark.parametrize(
+    "key", [rsa.generate_private_key(65_537, 2048), ec.generate_private_key(ec.SECP384R1())]
+)
+def test_without_a_ca_the_systems_authorities_are_trusted(tmp_path, monkeypatch, key):
+    certificate, key = self_signed(tmp_path, key)
+    monkeypatch.delenv("GRPC_DEFAULT_SSL_ROOTS_FILE_PATH", raising=False)
+    with Server(tmp_path, "--tls-cert", certificate, "--tls-key", key) as server:
+        with pytest.raises(asktell.Unreachable, match="TLS"):
+            asktell.connect(server.address, tls=asktell.Tls(), timeout=0.1)
+        monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
+        asktell.connect(server.address, tls=asktell.Tls(), timeout=60).close()
+
+
+@pytest.mark.parametrize(("found", "expected"), [(["127.0.1.1"], True), (["127.0.1.1", "192.0.2.1"], False)])
+def test_a_machines_name_may_stand_for_loopback(monkeypatch, found, expected):
+    monkeypatch.setattr(socket, "getaddrinfo", lambda *_: [(2, 1, 6, "", (host, 0)) for host in found])
+    assert resolves_to_loopback("node17:7420") == expected

@@ -13,6 +13,7 @@ import grpc
 
 from asktell._errors import AsktellError, InvalidRequest, NoSuchStudy, StudyExists, Unreachable
 from asktell_proto import connection_file
+from asktell_proto.tls import USABLE_KEYS, has_unusable_key, system_authorities
 from asktell_proto.transport import ADDRESS_VARIABLE, CHANNEL_OPTIONS, DEFAULT_ADDRESS, TOKEN_VARIABLE
 from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
 
@@ -53,10 +54,14 @@ def _credentials(tls: Tls) -> grpc.ChannelCredentials:
     if (tls.certificate is None) != (tls.key is None):
         raise InvalidRequest("mutual TLS needs both a certificate and its key")
     try:
-        files = [Path(file).read_bytes() if file else None for file in (tls.ca, tls.key, tls.certificate)]
+        ca, key, certificate = (
+            Path(file).read_bytes() if file else None for file in (tls.ca, tls.key, tls.certificate)
+        )
     except OSError as error:
         raise InvalidRequest(f"cannot read {error.filename} for TLS: {error.strerror}") from None
-    return grpc.ssl_channel_credentials(*files)
+    if certificate and has_unusable_key(certificate):
+        raise InvalidRequest(f"cannot use {tls.certificate}: {USABLE_KEYS}")
+    return grpc.ssl_channel_credentials(system_authorities() if ca is None else ca, key, certificate)
 
 
 @dataclass

@@ -29,16 +29,16 @@ def client_at(
         if db is None:
             yield stack.enter_context(connect(server, patience=patience))
             return
-        from asktell_server.storage import database
+        from asktell_server.storage import backup, lock
 
         if server or not db.is_file():
             raise ValueError("give --server or --db, not both" if server else f"there is no database at {db}")
-        if address := database.served_at(db):
+        if address := lock.served_at(db):
             yield stack.enter_context(connect(from_here(address), patience=patience))
             return
         if only_reads and not (os.access(db, os.W_OK) and os.access(db.resolve().parent, os.W_OK)):
             copy = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="asktell-"))) / db.name
-            database.back_up(db, copy)
+            backup.back_up(db, copy)
             db = copy
         yield stack.enter_context(embedded(db))
 

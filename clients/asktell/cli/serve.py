@@ -78,7 +78,19 @@ def backup(
     db: Database = DEFAULT_DATABASE,
 ) -> None:
     """Copy a database, even while a server is using it."""
-    from asktell_server.storage.database import back_up
+    from asktell_server.storage.backup import back_up
 
     back_up(db, copy)
     print(f"{db} is copied to {copy}")
+
+
+@app.command()
+def restore(
+    copy: Annotated[Path, typer.Argument(help="What `asktell backup` wrote. It is left as it is.")],
+    db: Database = DEFAULT_DATABASE,
+) -> None:
+    """Put a backup in a database's place. The earlier database is kept under another name."""
+    from asktell_server.storage import backup
+
+    kept = backup.restore(copy, db)
+    print(f"{db} is restored from {copy}" + (f"; what was there is kept as {kept}*" if kept else ""))

@@ -2,7 +2,10 @@
 
 import math
 import sys
-from typing import TYPE_CHECKING, Annotated
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -28,8 +31,9 @@ def list_studies(server: Server = None, db: Db = None, as_json: AsJson = False) 
     """List the server's studies."""
     from asktell.cli.views import studies_view
 
+    correct = _corrector(db, as_json)
     with hinting_at_database(None, db), client_at(server, db=db, only_reads=True) as client:
-        studies = client.studies()
+        studies = [correct(found) for found in client.studies()]
     if as_json:
         print_json(studies)
     else:
@@ -43,8 +47,9 @@ def status(name: AnyStudy = None, server: Server = None, db: Db = None, as_json:
     """Show where a study stands, its workers and its failures."""
     from asktell.cli.views import status_view
 
+    correct = _corrector(db, as_json)
     with study_at(server, name, db=db, only_reads=True) as study:
-        found = study.status(workers=True)
+        found = correct(study.status(workers=True))
     if as_json:
         print_json(found)
     else:
@@ -141,6 +146,21 @@ def delete(
             typer.confirm(f"Delete {name!r} and its {study.status().finished:,} trials?", abort=True)
         study.delete()
     print(f"{name!r} is deleted")
+
+
+def _corrector(db: Path | None, as_json: bool) -> Callable[["Status"], "Status"]:
+    """With no server, a file has no workers, whatever leases it holds. JSON keeps the protocol's states."""
+
+    def without_workers(found: "Status") -> "Status":
+        state: Any = "idle (no server)" if found.state == "running" and not as_json else found.state
+        return replace(found, state=state, busy_workers=0, workers=())
+
+    if db is not None:
+        from asktell_server.storage import lock
+
+        if lock.holder(db) is None:
+            return without_workers
+    return lambda found: found
 
 
 def _confirm(status: "Status") -> None:

@@ -577,6 +577,77 @@ class Best(_message.Message):
 Global___Best: _TypeAlias = Best  # noqa: Y015
 
 @_typing.final
+class LeastInfeasible(_message.Message):
+    """The trial that comes closest to meeting the constraints, in a study where none meets them."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ParamsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Value: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Value | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    ID_FIELD_NUMBER: _builtins.int
+    X_FIELD_NUMBER: _builtins.int
+    PARAMS_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    CONSTRAINTS_FIELD_NUMBER: _builtins.int
+    VIOLATION_FIELD_NUMBER: _builtins.int
+    id: _builtins.int
+    """The trial's id."""
+    violation: _builtins.float
+    """The sum of those that are above 0. No trial has a smaller one."""
+    @_builtins.property
+    def x(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Its point."""
+
+    @_builtins.property
+    def params(self) -> _containers.MessageMap[_builtins.str, Global___Value]:
+        """Its point, by name and type."""
+
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Its value for each objective."""
+
+    @_builtins.property
+    def constraints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Its constraint values."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.int = ...,
+        x: _abc.Iterable[_builtins.float] | None = ...,
+        params: _abc.Mapping[_builtins.str, Global___Value] | None = ...,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+        constraints: _abc.Iterable[_builtins.float] | None = ...,
+        violation: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "id", b"id", "params", b"params", "values", b"values", "violation", b"violation", "x", b"x"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___LeastInfeasible: _TypeAlias = LeastInfeasible  # noqa: Y015
+
+@_typing.final
 class Pareto(_message.Message):
     """The Pareto front: the feasible trials that no other trial dominates, in a study with several objectives."""
 
@@ -727,6 +798,7 @@ class Status(_message.Message):
     FAILURES_FIELD_NUMBER: _builtins.int
     WARNINGS_FIELD_NUMBER: _builtins.int
     TARGET_FIELD_NUMBER: _builtins.int
+    LEAST_INFEASIBLE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The study's name."""
     state: Global___StudyState.ValueType
@@ -781,6 +853,10 @@ class Status(_message.Message):
     def warnings(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
         """What the user should know: the disk is full, or the optimizer had to be rebuilt."""
 
+    @_builtins.property
+    def least_infeasible(self) -> Global___LeastInfeasible:
+        """Set while there are completed or injected trials, and none is feasible. ListStudies leaves it out."""
+
     def __init__(
         self,
         *,
@@ -805,10 +881,11 @@ class Status(_message.Message):
         failures: _abc.Iterable[Global___FailureCount] | None = ...,
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         target: _builtins.float | None = ...,
+        least_infeasible: Global___LeastInfeasible | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "_target", b"_target", "best", b"best", "budget", b"budget", "pareto", b"pareto", "seconds_left", b"seconds_left", "target", b"target"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "_target", b"_target", "best", b"best", "budget", b"budget", "least_infeasible", b"least_infeasible", "pareto", b"pareto", "seconds_left", b"seconds_left", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "_target", b"_target", "algorithm", b"algorithm", "best", b"best", "budget", b"budget", "busy_workers", b"busy_workers", "completed", b"completed", "failed", b"failed", "failures", b"failures", "finish_reason", b"finish_reason", "infeasible", b"infeasible", "injected", b"injected", "insights", b"insights", "lost", b"lost", "name", b"name", "pareto", b"pareto", "pending", b"pending", "rate", b"rate", "seconds_left", b"seconds_left", "state", b"state", "target", b"target", "warnings", b"warnings", "workers", b"workers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "_target", b"_target", "algorithm", b"algorithm", "best", b"best", "budget", b"budget", "busy_workers", b"busy_workers", "completed", b"completed", "failed", b"failed", "failures", b"failures", "finish_reason", b"finish_reason", "infeasible", b"infeasible", "injected", b"injected", "insights", b"insights", "least_infeasible", b"least_infeasible", "lost", b"lost", "name", b"name", "pareto", b"pareto", "pending", b"pending", "rate", b"rate", "seconds_left", b"seconds_left", "state", b"state", "target", b"target", "warnings", b"warnings", "workers", b"workers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015

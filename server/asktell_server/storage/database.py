@@ -1,20 +1,22 @@
-"""The SQLite file: its format, and the checks and the lock that come before any write."""
+"""The SQLite file: its format, opening it to read, and the checks that come before any write."""
 
 import contextlib
-import fcntl
+import logging
 import os
-import socket
 import sqlite3
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import psutil
 from grpc import StatusCode
 
 from asktell_server.errors import CannotStart, Refusal
+from asktell_server.storage import files
+from asktell_server.storage.lock import Lock, holder
+
+log = logging.getLogger("asktell.server")
 
 FORMAT = 1
+OLDEST_SQLITE = (3, 26)  # as on RHEL 8
 APPLICATION_ID = int.from_bytes(b"AskT")
 # A row's key is its study's number, then its place in that study's journal.
 EVENT_BITS = 40
@@ -43,21 +45,8 @@ CREATE INDEX journal_by_id ON journal (study, span, low_id, high_id) WHERE span 
 CREATE TABLE snapshots (study INTEGER PRIMARY KEY, arrays BLOB NOT NULL);  -- an .npz archive
 """
 
-_NETWORK_FILE_SYSTEMS = (
-    "nfs",
-    "cifs",
-    "smb",
-    "lustre",
-    "gpfs",
-    "beegfs",
-    "ceph",
-    "panfs",
-    "afs",
-    "fuse.sshfs",
-)
 # Checking every page of a larger file would slow each restart. Damage in it shows when a page is read.
 _CHECKED_BYTES = 256 << 20
-_LOCK_SECONDS = 2.0
 
 
 def key_range(study: int) -> tuple[int, int]:
@@ -65,14 +54,9 @@ def key_range(study: int) -> tuple[int, int]:
 
 
 @contextlib.contextmanager
-def reading(path: Path, alone: bool = False) -> Iterator[sqlite3.Connection]:
-    """A read-only connection. Keep it briefly: a long reader stops checkpoints.
-
-    It leaves files beside the database, unless it is `alone`: nobody writes while it is open.
-    """
-    file = path.resolve()
-    is_whole = alone and not any(Path(f"{file}{end}").exists() for end in ("-wal", "-journal"))
-    uri = f"{file.as_uri()}?{'immutable=1' if is_whole else 'mode=ro'}"
+def reading(path: Path, options: str = "mode=ro") -> Iterator[sqlite3.Connection]:
+    """A read-only connection. Keep each query short: it stops checkpoints, and without WAL, commits."""
+    uri = f"{path.resolve().as_uri()}?{options}"
     with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=30)) as reader:
         yield reader
 
@@ -87,143 +71,154 @@ def reading_or_refusing(path: Path) -> Iterator[sqlite3.Connection]:
         raise Refusal(StatusCode.DATA_LOSS, f"cannot read {path}: {error}") from error
 
 
-def is_idle(path: Path) -> bool:
-    return not _lock_path(path).exists()
+@contextlib.contextmanager
+def inspecting(path: Path) -> Iterator[sqlite3.Connection]:
+    """`reading` that makes no files beside an unused database, where they could lock its owner out.
+
+    Not for a process that writes to it: closing the file, as this does, would drop SQLite's locks.
+    """
+    changed_at = path.stat().st_mtime_ns
+    is_unused = _is_in_wal_mode(path) and not files.beside(path, "-wal").exists()
+    with reading(path, "immutable=1" if is_unused else "mode=ro") as reader:
+        try:
+            yield reader
+        finally:
+            if is_unused and path.stat().st_mtime_ns != changed_at:
+                raise CannotStart(f"a server started on {path} while it was being read; try again")
 
 
 @contextlib.contextmanager
-def claimed(path: Path, address: str) -> Iterator[None]:
+def creating(path: Path) -> Iterator[sqlite3.Connection]:
+    """An empty database, which is not safe from a crash until it is synced."""
+    path.unlink(missing_ok=True)
+    with contextlib.closing(sqlite3.connect(path)) as connection:
+        connection.executescript(
+            f"PRAGMA journal_mode = MEMORY; PRAGMA synchronous = OFF; BEGIN; {SCHEMA} COMMIT;"
+        )
+        yield connection
+
+
+@contextlib.contextmanager
+def claimed(path: Path, address: str) -> Iterator[Lock]:
     """Keep other servers off the file, create it if it is new, and refuse it untouched if it is unusable."""
-    lock_path = _lock_path(path)
-    if not lock_path.parent.is_dir():
+    if not path.resolve().parent.is_dir():
         raise CannotStart(f"there is no folder {path.parent} for the database; make it first")
     with contextlib.ExitStack() as stack:
+        lock = Lock(path, address)
+        stack.callback(lock.release)
         try:
             _check_signature(path)
-            stack.callback(os.close, _lock(path, address))
-            stack.callback(lock_path.unlink, missing_ok=True)
-            if _is_new(path):
+            lock.acquire()
+            if files.is_missing_or_empty(path):
                 _create(path)
+            _remove_foreign_files(path)
             # Without WAL, only a writer can undo a torn commit.
-            if Path(f"{path.resolve()}-journal").exists():
+            if files.beside(path, "-journal").exists() and not files.has_filled_wal(path):
                 with contextlib.closing(sqlite3.connect(path)) as writer:
                     writer.execute("PRAGMA schema_version")
-            check(path, alone=True)
+            check(path, is_claimed=True)
         except OSError as error:
-            raise CannotStart(f"cannot use {path} as the database: {error.strerror}") from error
+            raise CannotStart(
+                f"cannot use {error.filename or path} for the database: {error.strerror}"
+            ) from error
         except sqlite3.Error as error:
-            raise CannotStart(f"cannot use {path} as the database: {error}") from error
-        yield
+            raise CannotStart(f"cannot use {path} as the database: {error}{_version_hint()}") from error
+        yield lock
 
 
-def served_at(path: Path) -> str | None:
-    """The address of the server on this machine that is using the file, if there is one."""
-    with contextlib.suppress(OSError, ValueError), _lock_path(path).open() as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        except BlockingIOError:
-            address, _, machine = file.read().split()
-            return address if machine == socket.gethostname() else None
-    return None
-
-
-def check(path: Path, alone: bool = False) -> None:
+def check(path: Path, is_claimed: bool = False) -> None:
     """Refuse a file that is not ours, is damaged, or has a newer format."""
-    if _is_new(path):
+    if files.is_missing_or_empty(path):
         raise CannotStart(f"there is no database at {path}")
     _check_signature(path)
+    if files.has_filled_wal(path) and not _is_in_wal_mode(path):
+        raise CannotStart(
+            f"{path}-wal belongs to an earlier database, as when a backup is copied in after a crash. "
+            f"Both are untouched. Use `asktell restore BACKUP --db {path}`, or move {path}-wal away"
+        )
+    is_served = not is_claimed and holder(path) is not None  # a long query could hold up its commits
     try:
-        with reading(path, alone) as reader:
+        with inspecting(path) as reader:
             (version,) = reader.execute("PRAGMA user_version").fetchone()
             if version > FORMAT:
                 raise CannotStart(
                     f"{path} has format {version}, and this asktell reads up to {FORMAT}; upgrade it"
                 )
-            if path.stat().st_size <= _CHECKED_BYTES:
-                (verdict,) = reader.execute("PRAGMA quick_check(1)").fetchone()
-                if verdict != "ok":
-                    raise sqlite3.DatabaseError(" ".join(verdict.split()))
+            if path.stat().st_size <= _CHECKED_BYTES and not is_served:
+                _check_contents(reader)
     except sqlite3.DatabaseError as error:
         raise damaged(path, error) from error
 
 
 def damaged(path: Path, cause: Exception) -> CannotStart:
-    return CannotStart(f"{path} is damaged or unreadable ({cause}). It is untouched; restore a backup")
+    hint = (
+        f" If a copy was put in its place by hand, {path}-wal is the earlier file's."
+        * files.has_filled_wal(path)
+    )
+    return CannotStart(
+        f"{path} is damaged or unreadable ({cause}){_version_hint()}.{hint} "
+        f"It is untouched; `asktell restore BACKUP --db {path}` puts a backup in its place"
+    )
 
 
-def is_on_network(path: Path) -> bool:
-    """WAL needs shared memory, which network file systems do not offer."""
-    folder = path.resolve().parent
-    mounts = [mount for mount in psutil.disk_partitions(all=True) if folder.is_relative_to(mount.mountpoint)]
-    innermost = max(mounts, key=lambda mount: len(mount.mountpoint), default=None)
-    return innermost is not None and innermost.fstype.startswith(_NETWORK_FILE_SYSTEMS)
+def _check_contents(reader: sqlite3.Connection) -> None:
+    (verdict,) = reader.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise sqlite3.DatabaseError(" ".join(verdict.split()))
+    # Pages of two different times can each be sound.
+    for study, name in reader.execute("SELECT number, name FROM studies").fetchall():
+        keys = key_range(study)
+        ((count, last),) = reader.execute(
+            "SELECT count(*), max(key) FROM journal WHERE key BETWEEN ? AND ?", keys
+        )
+        if count and count != last - keys[0]:
+            raise sqlite3.DatabaseError(f"events of study {name!r} are missing")
 
 
-def back_up(path: Path, copy: Path) -> None:
-    """Write a consistent copy, whether or not a server is using the file."""
-    # In a folder that cannot be written, a reader cannot make the files that it needs beside a WAL database.
-    alone = is_idle(path) and not os.access(path.resolve().parent, os.W_OK)
-    check(path, alone)
-    if copy.exists():
-        raise CannotStart(f"{copy} exists already; choose another name")
-    partial = copy.with_name(f"{copy.name}.partial")
-    try:
-        partial.unlink(missing_ok=True)
-        with reading(path, alone) as reader:
-            reader.execute("VACUUM INTO ?", [str(partial)])
-        with partial.open("rb") as written:
-            os.fsync(written.fileno())
-        partial.rename(copy)
-    except (OSError, sqlite3.Error) as error:
-        partial.unlink(missing_ok=True)
-        raise CannotStart(f"cannot write {copy}: {error}") from error
+def _version_hint() -> str:
+    is_old = sqlite3.sqlite_version_info < OLDEST_SQLITE
+    oldest = ".".join(map(str, OLDEST_SQLITE))
+    return f"; this Python has SQLite {sqlite3.sqlite_version}, and asktell needs {oldest} or later" * is_old
 
 
-def _is_new(path: Path) -> bool:
-    return not path.exists() or (path.is_file() and path.stat().st_size == 0)
+def _header(path: Path) -> bytes:
+    """Read raw, since even a read-only connection can leave files beside a database."""
+    with path.open("rb") as file:
+        return file.read(72)
+
+
+def _is_in_wal_mode(path: Path) -> bool:
+    """A backup is not, until a server has opened it."""
+    return _header(path)[18:20] == b"\2\2"
 
 
 def _check_signature(path: Path) -> None:
-    """From the raw header, since even a read-only connection can leave files beside a database."""
-    if not _is_new(path):
-        with path.open("rb") as file:
-            header = file.read(72)
+    if not files.is_missing_or_empty(path):
+        header = _header(path)
         if not header.startswith(b"SQLite format 3\0") or int.from_bytes(header[68:72]) != APPLICATION_ID:
             raise CannotStart(f"{path} is not an asktell database. It is untouched; name another")
 
 
-def _lock_path(path: Path) -> Path:
-    return Path(f"{path.resolve()}.lock")
-
-
-def _lock(path: Path, address: str) -> int:
-    deadline = time.monotonic() + _LOCK_SECONDS
-    while True:
-        descriptor = os.open(_lock_path(path), os.O_RDWR | os.O_CREAT, 0o644)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            holder = os.read(descriptor, 1024).decode(errors="replace")
-            os.close(descriptor)
-            if time.monotonic() < deadline:  # the last run's server may be on its way out
-                time.sleep(0.05)
-                continue
-            raise CannotStart(
-                f"{path} is in use by another asktell server ({holder}); use it, or another file"
-            ) from None
-        if os.fstat(descriptor).st_nlink:  # else its last holder removed it just now
-            os.ftruncate(descriptor, 0)
-            with contextlib.suppress(OSError):  # a full disk must not keep the server from starting
-                os.write(descriptor, f"{address} on {socket.gethostname()}".encode())
-            return descriptor
-        os.close(descriptor)
+def _remove_foreign_files(path: Path) -> None:
+    """Another user's SQLite may have left them, and SQLite would then open the database read-only."""
+    for file in (files.beside(path, "-wal"), files.beside(path, "-shm")):
+        if file.exists() and not os.access(file, os.W_OK, effective_ids=True):
+            if not files.has_filled_wal(path) or file.name.endswith("-shm"):
+                with contextlib.suppress(PermissionError):
+                    file.unlink()
+                    continue
+            owner = file.stat().st_uid
+            raise CannotStart(f"cannot write to {file}, which user {owner} left; they can `chmod a+w` it")
 
 
 def _create(path: Path) -> None:
     """Under another name first, so that a kill cannot leave half a database."""
-    partial = Path(f"{path.resolve()}.partial")
-    for leftover in (partial, Path(f"{path.resolve()}-wal"), Path(f"{path.resolve()}-shm")):
-        leftover.unlink(missing_ok=True)
-    with contextlib.closing(sqlite3.connect(partial)) as connection:
-        connection.executescript(f"PRAGMA journal_mode = MEMORY; BEGIN; {SCHEMA} COMMIT;")
-    partial.rename(path.resolve())
+    partial = files.beside(path, ".partial")
+    with creating(partial):
+        pass
+    if kept := files.replace(path, partial):
+        log.warning(
+            "%s is new, but a crash left the log of an earlier database of that name, which may hold "
+            "results. It is kept as %s-*. If you moved that database, rename the log to match it",
+            *(path, kept),
+        )

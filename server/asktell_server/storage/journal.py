@@ -1,4 +1,4 @@
-"""The one writer. All that is waiting goes to disk in one commit, and replies wait for that commit."""
+"""Group commit: all that is waiting goes to disk in one commit, and replies wait for that commit."""
 
 import asyncio
 import contextlib
@@ -6,40 +6,56 @@ import logging
 import sqlite3
 import time
 from collections.abc import AsyncIterator, Sequence
-from functools import lru_cache
+from functools import cache
 from itertools import chain, groupby
 from pathlib import Path
 from typing import Any
 
-import aiosqlite
 from grpc import StatusCode
 
 from asktell_server.errors import CannotStart, Refusal
 from asktell_server.storage import database
+from asktell_server.storage.lock import Lock
+from asktell_server.storage.writer import Displaced, Statement, Writer
 from asktell_server.study.events import COLUMNS, WITH_POINTS, WITH_RESULTS, Event
 
 log = logging.getLogger("asktell.server")
 
 _APPEND = "append"  # stands for the statement that adds a row to the journal
-_ROWS_PER_STATEMENT = 512
+_SNAPSHOT = "INSERT OR REPLACE INTO snapshots VALUES (?, ?)"
+_VARIABLES_PER_STATEMENT = 999  # the limit before SQLite 3.32
 _RETRY_SECONDS = 0.25
 _LATE_SECONDS = 0.2
+_UPKEEP_SECONDS = 1.0
 
-Write = tuple[str, Sequence[Any]]
+# Errors that can pass, with their likely causes. After any other, trying again would be of no use.
+_DISK = "is the disk full, or over its quota?"
+_READER = "is another program reading or writing it?"
+_ACCESS = "may the server still write to it and to its folder?"
+_LIKELY_CAUSES = {
+    **dict.fromkeys((sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR), _DISK),
+    **dict.fromkeys((sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED, sqlite3.SQLITE_PROTOCOL), _READER),
+    **dict.fromkeys((sqlite3.SQLITE_READONLY, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM), _ACCESS),
+}
 
 
 class Journal:
     """Every write can be repeated, because a commit that reports failure may have reached the disk."""
 
-    def __init__(self, connection: aiosqlite.Connection, path: Path) -> None:
-        self.path = path
+    def __init__(self, writer: Writer) -> None:
+        self.path = writer.path
         self.write_error = ""  # why the last commit failed
-        self._connection = connection
-        self._waiting: list[Write] = []
+        self.has_given_up = asyncio.Event()
+        self._writer = writer
+        self._waiting: list[Statement] = []
         self._next_commit: list[asyncio.Future[None]] = []  # requests that wait for `_waiting`
         self._this_commit: list[asyncio.Future[None]] | None = None  # and for the commit under way
         self._commit_started = 0.0
         self._has_work = asyncio.Event()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [text for text in (self.write_error, self._writer.warning) if text]
 
     def append(self, study: int, number: int, event: Event) -> None:
         where: tuple[int | None, ...] = None, None, None
@@ -57,7 +73,7 @@ class Journal:
         self._queue("DELETE FROM journal WHERE key BETWEEN ? AND ?", database.key_range(study))
 
     def put_snapshot(self, study: int, arrays: bytes) -> None:
-        self._queue("INSERT OR REPLACE INTO snapshots VALUES (?, ?)", (study, arrays))
+        self._queue(_SNAPSHOT, (study, arrays))
 
     def is_stalled(self) -> bool:
         """Whether replies are held up by the disk."""
@@ -72,13 +88,16 @@ class Journal:
         """Return once all that was queued so far is on disk."""
         self.require_writable()
         waiters = self._next_commit if self._waiting else self._this_commit
+        if waiters is None and self._writer.is_displaced():
+            waiters = self._next_commit
+            self._has_work.set()
         if waiters is not None:
             committed = asyncio.get_running_loop().create_future()
             waiters.append(committed)
             await committed
 
     async def run(self) -> None:
-        while True:
+        while not self.has_given_up.is_set():
             await self._has_work.wait()
             self._has_work.clear()
             writes, self._waiting = self._waiting, []
@@ -86,8 +105,10 @@ class Journal:
             self._this_commit, self._commit_started = waiters, time.monotonic()
             try:
                 await self._commit(writes)
-            except (sqlite3.Error, MemoryError) as error:
-                await self._back_off(error, writes, waiters)
+            except Exception as error:
+                self._refuse(error, writes, waiters)
+                await asyncio.sleep(_RETRY_SECONDS)
+                self._has_work.set()
                 continue
             self._this_commit = None
             if self.write_error:
@@ -97,81 +118,87 @@ class Journal:
                 if not waiter.done():
                     waiter.set_result(None)
 
+    async def keep_up(self) -> None:
+        """Between results, notice a deleted file, and leave nothing in the WAL alone."""
+        while True:
+            await asyncio.sleep(_UPKEEP_SECONDS)
+            if self._writer.needs_checkpoint or self._writer.is_displaced():
+                self._has_work.set()
+
     def _queue(self, statement: str, parameters: Sequence[Any]) -> None:
         self._waiting.append((statement, parameters))
         self._has_work.set()
 
-    async def _commit(self, writes: list[Write]) -> None:
-        statements = _merged(writes)
-        if len(statements) == 1:  # its own transaction, in a single hand-off to SQLite's thread
-            await self._connection.execute_fetchall(*statements[0])
-            return
-        for statement, parameters in [("BEGIN IMMEDIATE", ()), *statements, ("COMMIT", ())]:
-            await self._connection.execute_fetchall(statement, parameters)
+    async def _commit(self, writes: list[Statement]) -> None:
+        """Removes the snapshots from `writes` if they are in the way. They only save time at a restart."""
+        try:
+            await self._writer.commit(_merged(writes))
+        except (sqlite3.Error, MemoryError, OverflowError) as error:
+            if all(statement != _SNAPSHOT for statement, _ in writes):
+                raise
+            log.warning("a snapshot is left out (%s), so a restart will take longer", error)
+            writes[:] = [write for write in writes if write[0] != _SNAPSHOT]
+            await self._writer.commit(_merged(writes))
 
-    async def _back_off(
-        self, error: Exception, writes: list[Write], waiters: list[asyncio.Future[None]]
-    ) -> None:
+    def _refuse(self, error: Exception, writes: list[Statement], waiters: list[asyncio.Future[None]]) -> None:
         """Memory is now ahead of the disk. Keep the writes, and acknowledge nothing until they go through."""
-        first_failure = not self.write_error
-        self.write_error = f"cannot write to {self.path}: {error}. The server keeps trying; is the disk full?"
-        if first_failure:
-            log.error("%s", self.write_error)
+        message = f"cannot write to {self.path}: {error}"
+        if cause := _likely_cause(error):
+            message += f". The server keeps trying; {cause}"
+        elif not isinstance(error, Displaced):
+            message += ". Trying again would not help, so the server stops"
+            self.has_given_up.set()
+        if message != self.write_error:
+            log.error("%s", message)
+        self.write_error = message
         for waiter in waiters + self._next_commit:
             if not waiter.done():
-                waiter.set_exception(Refusal(StatusCode.UNAVAILABLE, self.write_error))
+                waiter.set_exception(Refusal(StatusCode.UNAVAILABLE, message))
         self._waiting[:0] = writes
         self._this_commit, self._next_commit = None, []
-        with contextlib.suppress(sqlite3.Error):
-            await self._connection.rollback()
-            # This lets the WAL start over.
-            await self._connection.execute_fetchall("PRAGMA wal_checkpoint(PASSIVE)")
-        await asyncio.sleep(_RETRY_SECONDS)
-        self._has_work.set()
 
 
 @contextlib.asynccontextmanager
-async def open_journal(path: Path) -> AsyncIterator[Journal]:
-    mode = "WAL"
-    if database.is_on_network(path):
-        log.warning("%s is on a network file system, so commits are slower; a local disk is better", path)
-        mode = "DELETE"
-    async with aiosqlite.connect(path, isolation_level=None, timeout=10) as connection:
-        try:
-            for pragma in (
-                f"journal_mode = {mode}",
-                "synchronous = FULL",
-                f"journal_size_limit = {64 << 20}",
-            ):
-                await connection.execute_fetchall(f"PRAGMA {pragma}")
-            await connection.executescript("PRAGMA fullfsync = ON; BEGIN IMMEDIATE; ROLLBACK")
-        except sqlite3.Error as error:
-            raise CannotStart(f"cannot write to {path}: {error}") from error
-        journal = Journal(connection, path)
-        writer = asyncio.create_task(journal.run())
-        try:
-            yield journal
-        finally:
-            with contextlib.suppress(Refusal):  # what cannot be written was never acknowledged
-                await journal.flush()
-            writer.cancel()
-            await asyncio.wait([writer])
+async def open_journal(path: Path, lock: Lock) -> AsyncIterator[Journal]:
+    writer = Writer(path, lock)
+    try:
+        await writer.open()
+    except (sqlite3.Error, OSError) as error:
+        raise CannotStart(f"cannot write to {path}: {error}; {_likely_cause(error) or _ACCESS}") from error
+    journal = Journal(writer)
+    tasks = [asyncio.create_task(journal.run()), asyncio.create_task(journal.keep_up())]
+    try:
+        yield journal
+    finally:
+        tasks[1].cancel()
+        with contextlib.suppress(Refusal):  # what cannot be written was never acknowledged
+            await journal.flush()
+        tasks[0].cancel()
+        await asyncio.wait(tasks)
+        await writer.close()
 
 
-def _merged(writes: list[Write]) -> list[Write]:
-    statements: list[Write] = []
+def _likely_cause(error: Exception) -> str | None:
+    if isinstance(error, MemoryError | OSError):
+        return _DISK if isinstance(error, OSError) else "is the machine out of memory?"
+    return _LIKELY_CAUSES.get(getattr(error, "sqlite_errorcode", 0) & 0xFF)
+
+
+def _merged(writes: list[Statement]) -> list[Statement]:
+    statements: list[Statement] = []
     for statement, group in groupby(writes, key=lambda write: write[0]):
         if statement != _APPEND:
             statements.extend(group)
             continue
         rows = [row for _, row in group]
-        for start in range(0, len(rows), _ROWS_PER_STATEMENT):
-            some = rows[start : start + _ROWS_PER_STATEMENT]
+        most = _VARIABLES_PER_STATEMENT // len(rows[0])
+        for start in range(0, len(rows), most):
+            some = rows[start : start + most]
             statements.append((_insert(len(some), len(some[0])), list(chain.from_iterable(some))))
     return statements
 
 
-@lru_cache(_ROWS_PER_STATEMENT)
+@cache
 def _insert(rows: int, columns: int) -> str:
     values = ", ".join([f"({', '.join('?' * columns)})"] * rows)
     return f"INSERT OR REPLACE INTO journal (key, study, span, low_id, high_id, {COLUMNS}) VALUES {values}"

@@ -33,6 +33,8 @@ def recover_state(reader: sqlite3.Connection, number: int, uid: str, original: p
     if archive := _stored_snapshot(reader, study):
         try:
             study.search.last_summary = snapshot.load_state(archive, study.state)
+        except OutdatedState:
+            study = Study(number, uid, original, None)
         except Exception as error:  # damage can show in any way
             log.warning("study %r: its snapshot is unusable (%s); replaying the journal", study.name, error)
             study = Study(number, uid, original, None)

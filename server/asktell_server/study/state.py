@@ -1,7 +1,7 @@
 """A study's state: all that follows from its events without the optimizer."""
 
-import dataclasses
 import json
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from asktell_server.study.events import Event, Kind
 from asktell_server.study.leases import Clock, Leases
 from asktell_server.study.pareto import ParetoFront
 from asktell_server.study.statistics import Statistics
+from optim_core.state import OutdatedState
 
 _REMEMBERED_ADDITIONS = 10_000
 
@@ -103,11 +104,20 @@ class State:
         self.leases.load(fields["leases"], arrays["points"])
         self.lost = dict(fields["lost"])
         self.additions = dict.fromkeys(fields["additions"])
-        self.statistics = Statistics(
-            **{f.name: fields["standings"][f.name] for f in dataclasses.fields(Statistics)}
-        )
+        self.statistics = Statistics(**fields["standings"])
         if self.front:
             self.front.load(arrays)
+        lacks_least_infeasible = (
+            self.statistics.constraint_width and "least_infeasible" not in fields["standings"]
+        )
+        if lacks_least_infeasible and not self._has_feasible():
+            raise OutdatedState("it does not name the least infeasible trial")
+
+    def _has_feasible(self) -> bool:
+        return bool(self.front.rows if self.front else self.statistics.best)
+
+    def _point_in(self, event: Event, row: int) -> Floats:
+        return event.x[row] if event.kind is Kind.INJECTED else self.point(event.ids[row])
 
     def _rank(self, event: Event) -> None:
         minimized, rows = event.values * self.signs, None
@@ -118,16 +128,19 @@ class State:
             minimized = minimized[rows]
         self.statistics.count(event, len(minimized))
         if not len(minimized):
+            if violations is not None and not self._has_feasible() and not np.isnan(violations).all():
+                row = int(np.nanargmin(violations))
+                self.statistics.update_least_infeasible(
+                    event, row, violations.item(row), self._point_in(event, row)
+                )
             return
+        self.statistics.least_infeasible = None
         if self.front:
             self.front.add(event.ids if rows is None else [event.ids[row] for row in rows], minimized)
             return
         best = int(minimized.argmin())
         row = best if rows is None else rows[best]
-
-        def point() -> Floats:
-            return event.x[row] if event.kind is Kind.INJECTED else self.point(event.ids[row])
-
+        point = partial(self._point_in, event, row)
         self.statistics.update_best(event, row, minimized.item(best), point, self.finished)
 
     def _remember(self, request: str) -> None:

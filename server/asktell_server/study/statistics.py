@@ -27,6 +27,7 @@ class Statistics:
     constraint_width: int = 0
     best_loss: float = np.inf
     best: dict[str, Any] | None = None  # id, x, value, constraints, attributes
+    least_infeasible: dict[str, Any] | None = None  # as the message; kept until a trial is feasible
     milestones: list[list[float]] = field(default_factory=list)  # each new best: trials finished, time, value
     failures: dict[str, int] = field(default_factory=dict)
     attribute_columns: dict[str, bool] = field(default_factory=dict)  # whether all values were numbers
@@ -65,6 +66,16 @@ class Statistics:
         if len(self.milestones) >= _MILESTONES:
             self._thin_milestones()
         self.milestones.append([finished, event.time, value])
+
+    def update_least_infeasible(self, event: Event, row: int, violation: float, x: Floats) -> None:
+        if not self.least_infeasible or violation < self.least_infeasible["violation"]:
+            self.least_infeasible = {
+                "id": event.ids[row],
+                "x": x.tolist(),
+                "values": event.values[row].tolist(),
+                "constraints": event.constraints[row].tolist(),
+                "violation": violation,
+            }
 
     def _thin_milestones(self) -> None:
         """Drop the half that lie closest to their successors, so that the curve keeps its shape."""

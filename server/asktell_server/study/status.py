@@ -85,6 +85,9 @@ def full_status(study: Study, meter: RateMeter, with_workers: bool = False) -> p
     if best := best_trial(study):
         status.best.CopyFrom(pb.Best(params=to_values(study.params(best.x))))
         status.best.MergeFrom(best)
+    if closest := study.state.statistics.least_infeasible:
+        params = to_values(study.params(closest["x"]))
+        status.least_infeasible.CopyFrom(pb.LeastInfeasible(**closest, params=params))
     for name, numbers in insights.items():
         sign = study.state.signs[0] if name.endswith("_value") else 1.0
         status.insights.add(name=name, values=(sign * np.atleast_1d(numbers)).tolist())

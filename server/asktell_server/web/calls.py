@@ -7,6 +7,7 @@ from typing import Any
 from aiohttp import web
 
 from asktell_proto.columns import read_doubles
+from asktell_proto.settings.definition import KEYS, define
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import enum_name
 from asktell_server import limits
@@ -14,8 +15,8 @@ from asktell_server.errors import invalid
 from asktell_server.service import Service
 from asktell_server.web.fields import Fields, as_whole
 from asktell_server.web.guard import reply
-from asktell_server.web.requests import DEFINITION, RESULT, add_results, read_definition
 from asktell_server.web.responses import Json, plain_status, plain_trials
+from asktell_server.web.results import RESULT, add_results
 
 Call = Callable[[Service, Fields], Awaitable[Json]]
 
@@ -72,13 +73,16 @@ def _ids(fields: Fields) -> list[int]:
 
 
 async def _create(service: Service, fields: Fields) -> Json:
-    request = pb.CreateStudyRequest(definition=read_definition(fields), update=fields.flag("update"))
+    fields.require("name")
+    settings = {key: given for key, given in fields.given.items() if key in KEYS}
+    definition = define(fields.text("name"), settings, is_json=True)
+    request = pb.CreateStudyRequest(definition=definition, update=fields.flag("update"))
     return plain_status((await service.create_study(request)).status)
 
 
 async def _ask(service: Service, fields: Fields) -> Json:
     study = service.find(fields.text("study")).study
-    lease = fields.number("lease")
+    lease = fields.seconds("lease")
     most = max(1, min(limits.BATCH, limits.RESPONSE_BYTES // (study.row_bytes + study.params_bytes)))
     request = pb.AskRequest(
         study=study.name,
@@ -86,7 +90,7 @@ async def _ask(service: Service, fields: Fields) -> Json:
         request_id=fields.text("request_id"),
         worker=_worker(fields),
         lease_seconds=lease or max(_LEASE_SECONDS, study.original.lease_seconds),
-        wait_seconds=fields.number("wait"),
+        wait_seconds=fields.seconds("wait"),
     )
     response = await service.ask(request)
     rows = read_doubles(response.x).reshape(-1, len(study.params.names)).tolist()
@@ -118,7 +122,7 @@ async def _tell(service: Service, fields: Fields) -> Json:
 
 async def _renew(service: Service, fields: Fields) -> Json:
     fields.require("ids")
-    lease = fields.number("lease") or 0
+    lease = fields.seconds("lease") or 0
     request = pb.RenewRequest(
         study=fields.text("study"), ids=_ids(fields), worker=_worker(fields), lease_seconds=lease
     )
@@ -139,7 +143,7 @@ async def _update(service: Service, fields: Fields) -> Json:
         state=_STATES[state],
         budget=fields.whole("budget"),
         target=fields.number("target"),
-        lease_seconds=fields.number("lease"),
+        lease_seconds=fields.seconds("lease"),
     )
     return plain_status((await service.update_study(request)).status)
 
@@ -166,7 +170,7 @@ async def _trials(service: Service, fields: Fields) -> Json:
 
 # The method, the path, what answers it, and its fields.
 CALLS: list[tuple[str, str, Call, str]] = [
-    ("POST", "/v1/create", _create, f"{DEFINITION} update"),
+    ("POST", "/v1/create", _create, f"name {' '.join(KEYS)} update"),
     ("POST", "/v1/ask", _ask, "study worker count request_id lease wait"),
     ("POST", "/v1/tell", _tell, f"study worker {RESULT} results"),
     ("POST", "/v1/renew", _renew, "study worker ids lease"),

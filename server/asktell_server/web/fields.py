@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from asktell_proto.settings.checks import read_seconds
 from asktell_proto.values import Scalar, clean_text
 from asktell_server.errors import Refusal, invalid
 
@@ -41,6 +42,16 @@ class Fields:
         if not math.isfinite(number):
             raise self.refusal(f"{name} must be a finite number, not {number}")
         return number
+
+    def seconds(self, name: str) -> float | None:
+        """A number, or a time such as "2h"."""
+        given = _unwrapped(self.given.get(name))
+        try:
+            return self.number(name)
+        except Refusal:
+            if not isinstance(given, str):
+                raise
+            return read_seconds(self._where + name, given)
 
     def whole(self, name: str, low: int = 0) -> int | None:
         return as_whole(self.given[name], self._where + name, low) if name in self else None
@@ -89,7 +100,7 @@ def as_whole(given: Any, what: str, low: int = 0) -> int:
     if type(number) is not int and (real := as_number(given, what)).is_integer():
         number = int(real)
     if type(number) is not int or not low <= number < 2**63:
-        raise _mismatch(what, "a whole number" + f" from {low} up" * (low >= 0), given)
+        raise _mismatch(what, f"a whole number from {low} up", given)
     return number
 
 

@@ -11,6 +11,7 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler, Middleware
 from grpc import StatusCode
 
+from asktell_proto.errors import InvalidRequest
 from asktell_server.access import Access, is_loopback
 from asktell_server.errors import Refusal
 from asktell_server.web.files import POLICY
@@ -74,6 +75,8 @@ async def explain_errors(request: web.Request, handler: Handler) -> web.StreamRe
     except Refusal as refusal:
         status = _STATUS.get(refusal.code, 500)
         return reply({"error": str(refusal)[:1500]}, status, _ADVICE.get(status))
+    except InvalidRequest as error:
+        return reply({"error": str(error)[:1500]}, 400)
     except web.HTTPMethodNotAllowed as error:
         allowed = ", ".join(sorted(error.allowed_methods))
         return reply(

@@ -32,8 +32,7 @@ async def live_overview(service: Service, served: ServedStudy) -> Json:
     data, cost = await served.look(
         _timed(overview), served.meter, _memories.setdefault(served, _Memory()).insight_history
     )
-    if service.journal.write_error:
-        data["status"]["warnings"].append(service.journal.write_error)
+    data["status"]["warnings"] += service.journal.warnings
     return data | {"cost": cost}
 
 

@@ -41,9 +41,8 @@ def report_from_file(path: Path, name: str) -> bytes:
 
 @contextlib.contextmanager
 def _opened(path: Path) -> Iterator[sqlite3.Connection]:
-    is_idle = database.is_idle(path)
-    database.check(path, alone=is_idle)
-    with database.reading(path, alone=is_idle) as reader:
+    database.check(path)
+    with database.inspecting(path) as reader:
         try:
             yield reader
         except (sqlite3.Error, DecodeError, ValueError, KeyError) as error:

@@ -42,6 +42,9 @@ def plain_status(status: pb.Status) -> Json:
         **{name: getattr(status, name) for name in _COUNTS},
         "best_value": status.best.value if status.HasField("best") else None,
         "best": _plain_best(status.best) if status.HasField("best") else None,
+        "least_infeasible": _plain_infeasible(status.least_infeasible)
+        if status.HasField("least_infeasible")
+        else None,
         "pareto_size": status.pareto.size if has_front else None,
         "hypervolume": status.pareto.hypervolume if has_front else None,
         "reference_point": status.pareto.reference_point[:],
@@ -93,3 +96,8 @@ def _plain_best(best: pb.Best) -> Json:
         "standard_error": best.standard_error if best.HasField("standard_error") else None,
         "evaluations": best.evaluations,
     }
+
+
+def _plain_infeasible(trial: pb.LeastInfeasible) -> Json:
+    columns = {name: getattr(trial, name)[:] for name in ("x", "values", "constraints")}
+    return {"id": trial.id, "params": from_values(trial.params), **columns, "violation": trial.violation}

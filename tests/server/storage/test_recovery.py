@@ -4,6 +4,7 @@ import gzip
 import json
 import math
 import runpy
+import struct
 import weakref
 from pathlib import Path
 
@@ -15,10 +16,11 @@ from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import to_value
 from asktell_server import served_study
 from asktell_server.storage import database, recovery, snapshot
-from harness import Server, run_steps
+from harness import Server, history, least_infeasible, run_steps, sphere
 from optim_core import Optimizer
 from optim_core.registry import algorithm_type
 from service_harness import ask, create, status, tell, until
+from storage_harness import edit
 
 RELEASED = Path(__file__).parent / "released"
 WRITER = runpy.run_path(str(RELEASED / "write_running.py"))
@@ -38,6 +40,8 @@ def test_the_first_releases_studies_open_whole_and_go_on_from_their_best_region(
         }
         for name, trials in stored.items():
             assert json.dumps(WRITER["rows"](client.study(name))) == json.dumps(trials)
+        least = min(constraints for *_, (constraints,) in stored["infeasible"])
+        assert least_infeasible(server, "infeasible").violation == least
         assert WRITER["bowl"](client.study("finished noisy").best().x) < 1
         for name in ("auto", "gde3", "auto front"):
             study, objective = client.study(name), WRITER["STUDIES"][name][0]
@@ -217,3 +221,36 @@ def test_a_resumed_auto_equals_an_unbroken_one(in_process, monkeypatch, settings
     for scenario in (lambda service: steps(service, "resumed"), killed, last):
         in_process(scenario)
     assert asked["resumed"] == asked["unbroken"]
+
+
+def test_a_damaged_snapshot_is_replaced_by_the_journal(db, stopped):
+    ((archive,),) = edit(db, "SELECT arrays FROM snapshots WHERE study = 1")
+    edit(db, "UPDATE snapshots SET arrays = ? WHERE study = 1", archive[:300] + b"oops" + archive[304:])
+    with Server(db.parent) as server, asktell.connect(server.address, timeout=60) as client:
+        study = client.study("s")
+        run_steps(study, 100)
+        assert history(study) == stopped[1]
+        assert "snapshot is unusable" in server.log
+
+
+@pytest.mark.slow
+def test_a_journal_that_replays_differently_rebuilds_the_optimizer(db, stopped):
+    edit(db, "DELETE FROM snapshots")
+    edit(
+        db,
+        "UPDATE journal SET x = ? WHERE study = 1 AND kind = 1 AND low_id = 50",
+        struct.pack("<3d", 1, 2, 3),
+    )
+    with Server(db.parent) as server, asktell.connect(server.address, timeout=60) as client:
+        study = client.study("s")
+        assert "rebuilt from the stored evaluations" in study.status().warnings[0]
+        before = study.best().value
+        run_steps(study, 50)
+        server.crash_and_restart()
+        assert not study.status().warnings
+        study.update(budget=2000)
+        study.work(sphere)
+        trials = history(study)
+        assert trials[50:101] == stopped[1][50:101]
+        assert len({tuple(x) for _, x, _, _ in trials}) > 1950
+        assert study.best().value < before / 100

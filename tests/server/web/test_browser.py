@@ -164,6 +164,23 @@ def test_a_design_is_chosen_from_the_front(site, client, name, page):
     assert float(shown.inner_text()) == pytest.approx(heaviest.x[0], rel=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("direction", "title"), [("min", "Best parameters"), (["min", "max"], "On the front")]
+)
+def test_the_least_infeasible_trial_shows_until_one_is_feasible(site, client, name, page, direction, title):
+    study = client.create_study(
+        name, bounds=[(0, 1)], algorithm="random", direction=direction, constraints=["g"]
+    )
+    value = 1.0 if direction == "min" else [1.0, 2.0]
+    for limit in (3.0, 0.25):
+        study.tell(study.ask(), value, [limit])
+    page.goto(site.link(study=name))
+    for text in ("trial 2", "0.25", "constraint, violated"):
+        expect(card(page, "Least infeasible trial")).to_contain_text(text)
+    study.tell(study.ask(), value, [0.0])
+    expect(card(page, title)).to_contain_text("x0")
+
+
 def test_layers_scales_pages_and_filters(site, client, name, page):
     study = client.create_study(name, bounds=[(-1, 1)] * 14, algorithm="alps", budget=800, seed=1)
     study.work(lambda x: np.exp(3 * spheres(x)), vectorized=True, batch=20)

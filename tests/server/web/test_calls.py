@@ -71,6 +71,28 @@ def test_a_definition_means_what_it_means_in_python(site, client, name):
     assert "different definition" in site.post("create", 409, name=name, parameters=SQUARE)["error"]
 
 
+def test_a_study_files_keys_and_times_work_here_too(site, client, name):
+    settings = {
+        "bounds": [[0, 1], [2, 3]],
+        "x0": [0.5, 2.5],
+        "objectives": {"lift": "maximize"},
+        "lease": "2h",
+    }
+    site.post("create", name=name, algorithm="random", **settings)
+    definition = client.create_study(name, algorithm="random", **settings).definition  # or it is refused
+    assert (definition.lease_seconds, definition.objectives[0].name) == (7200, "lift")
+    asked = site.post("ask", study=name, lease="1:30:00", wait="1min")
+    assert (asked["x"], asked["lease"]) == ([0.5, 2.5], 5400)
+
+
+def test_with_nothing_feasible_the_status_has_the_least_infeasible_trial(site, name):
+    site.post("create", name=name, parameters=SQUARE, algorithm="random", constraints=["g"])
+    asked = site.post("ask", study=name)
+    site.post("tell", study=name, id=1, value=3, constraints=[0.5])
+    expected = {"id": 1, "params": asked["params"], "x": asked["x"], "values": [3], "constraints": [0.5]}
+    assert site.get("/v1/status", study=name)["least_infeasible"] == {**expected, "violation": 0.5}
+
+
 def test_repeated_calls_change_nothing(site, study):
     first = site.post("ask", study=study, request_id="once")
     assert site.post("ask", study=study, request_id="once") == first
@@ -163,7 +185,7 @@ def test_an_ask_waits_out_a_pause_unless_its_caller_leaves(site, client, study):
         ("ask", {"cuont": 2}, 400, "unknown field 'cuont'"),
         ("ask", {"count": 0}, 400, "count must be a whole number from 1"),
         ("ask", {"lease": -1}, 400, "lease must be between"),
-        ("ask", {"wait": "nan"}, 400, "wait must be a finite number"),
+        ("ask", {"wait": "nan"}, 400, "wait must be seconds, or a time like"),
         ("tell", {"id": 1}, 400, "give a value"),
         ("tell", {"id": 1, "fail": ""}, 400, "give a value"),
         ("tell", {"id": 1.5, "value": 1}, 400, "id must be a whole number"),
@@ -189,6 +211,9 @@ def test_mistakes_are_named(site, study, call, fields, status, cause):
         ({"parameters": {"a": {"low": 0}}}, "parameter 'a': high is missing"),
         ({"parameters": {"a": {"low": 0.5, "high": 2, "type": "int"}}}, "low must be a whole number"),
         ({"parameters": {"a": {"choices": [{}]}}}, "a choice must be"),
+        ({"bounds": [[0, 1]]}, "either parameters"),
+        ({"x0": [0]}, "x0: it needs 2 values"),
+        ({"lease": "2 fortnights"}, "lease must be seconds"),
         ({"direction": "up"}, "direction must be"),
         ({"algorithm": "de", "options": {"populaton": 9}}, "populaton"),
         ({"options": {"population": None}}, "option 'population' must be"),

@@ -1,4 +1,4 @@
-// One trial's parameters within their ranges: the best, or one chosen from the Pareto front.
+// One trial's parameters within their ranges: the best, one chosen from the Pareto front, or the least infeasible.
 
 import { card, chooser, fill, h, table } from "./dom.js";
 import { count, number, parameterText, plural } from "./format.js";
@@ -21,12 +21,8 @@ export function designView(definition, refresh) {
     refresh();
   };
   const picker = chooser("Trial on the front", [], () => choose(Number(picker.value)));
-  const frame = card(
-    "narrow",
-    hasFront ? "On the front" : "Best parameters",
-    [hasFront && picker],
-    rows.element,
-  );
+  const title = hasFront ? "On the front" : "Best parameters";
+  const frame = card("narrow", title, [hasFront && picker], rows.element);
 
   const fromFront = (sample) => {
     const front = [...(sample?.leading ?? [])].sort((a, b) => a.values[0] - b.values[0]);
@@ -40,13 +36,15 @@ export function designView(definition, refresh) {
       );
     }
     picker.value = chosenId;
-    const outputs = definition.objectives.map(({ name }, index) => [name, trial.values[index], "objective"]);
-    return { ...trial, leading: outputs, trailing: [] };
+    return withValues({ ...trial, constraints: [] }, definition);
   };
 
   const update = ({ status }, sample) => {
-    const trial = hasFront ? fromFront(sample) : status.best && withOutputs(status.best, definition);
-    if (!frame.show(trial, "The best design appears with the first feasible result.")) return;
+    const closest = status.least_infeasible && withValues(status.least_infeasible, definition);
+    const trial = closest ?? (hasFront ? fromFront(sample) : status.best && withOutputs(status.best, definition));
+    fill(frame.heading, closest ? "Least infeasible trial" : title);
+    picker.hidden = Boolean(closest);
+    if (!frame.show(trial, "The best design appears with the first result.")) return;
     const key = `${trial.id}/${trial.evaluations}`;
     if (key === shownKey) return;
     shownKey = key;
@@ -55,8 +53,8 @@ export function designView(definition, refresh) {
     const isCut = all.length > PARAMETER_ROWS;
     const shown = isCut ? [...new Set([...atBounds, ...all])].slice(0, PARAMETER_ROWS) : all;
     const notes = [
-      !hasFront && `trial ${count(trial.id)}`,
-      !hasFront && definition.noisy && `mean of ${plural(trial.evaluations, "evaluation")}`,
+      (closest || !hasFront) && `trial ${count(trial.id)}`,
+      !closest && !hasFront && definition.noisy && `mean of ${plural(trial.evaluations, "evaluation")}`,
       atBounds.length && `${count(atBounds.length)} at a bound`,
       isCut && `showing ${PARAMETER_ROWS} of ${count(all.length)}`,
     ];
@@ -75,11 +73,16 @@ function withOutputs(best, { constraints }) {
     ...best.constraints.map((value, index) => [
       constraints[index] ?? `constraint ${index + 1}`,
       value,
-      "constraint",
+      value > 0 ? "constraint, violated" : "constraint",
     ]),
-    ...Object.entries(best.attributes).map(([name, value]) => [name, value, "attribute"]),
+    ...Object.entries(best.attributes ?? {}).map(([name, value]) => [name, value, "attribute"]),
   ];
   return { ...best, leading: [], trailing };
+}
+
+function withValues(trial, definition) {
+  const leading = definition.objectives.map(({ name }, index) => [name, trial.values[index], "objective"]);
+  return { ...withOutputs(trial, definition), leading };
 }
 
 function boundReached(parameter, x) {

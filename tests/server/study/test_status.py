@@ -1,5 +1,7 @@
 """Mixed parameters, constraints, noise, warm starts and several objectives, through a real server."""
 
+import math
+
 import grpc
 import numpy as np
 import pytest
@@ -8,7 +10,8 @@ import asktell
 from asktell import Choice, Float, Int, Result
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
-from harness import history, run_steps
+from asktell_proto.values import to_values
+from harness import history, least_infeasible, run_steps
 
 MIXED = {
     "span": Float(8, 14),
@@ -61,6 +64,27 @@ def test_best_is_the_best_feasible_trial(client, name):
         {"cells": 10, "mesh": "fine"},
     )
     assert [trial.feasible for trial in study.trials()] == [False, True]
+
+
+@pytest.mark.parametrize("settings", [{}, {"noisy": True}, {"direction": ["min", "max"]}], ids=str)
+def test_with_nothing_feasible_the_status_has_the_least_infeasible_trial(server, client, name, settings):
+    study = client.create_study(name, bounds=[(0, 1)], constraints=["g", "h"], algorithm="auto", **settings)
+    value = [1.0, 2.0] if "direction" in settings else [1.0]
+    study.fail(study.ask())
+    assert not least_infeasible(server, name).id
+    study.inject([[0.5]], [value], [[3, -9]])
+    assert least_infeasible(server, name).x == [0.5]
+    batch = study.ask_batch(4)
+    study.tell_batch(batch.ids, [value] * 4, [[1, 1.5], [math.nan, 0], [2, -1], [0.5, 4]])
+    study.tell(study.ask(), value, [2.5, 0])
+    x, params = batch.x[2], to_values(batch.params[2])
+    closest = pb.LeastInfeasible(
+        id=batch.ids[2], x=x, params=params, values=value, constraints=[2, -1], violation=2
+    )
+    assert least_infeasible(server, name) == closest
+    for constraints in ([0, 0], [0.1, 0]):
+        study.tell(study.ask(), value, constraints)
+        assert not least_infeasible(server, name).id
 
 
 def test_the_front_and_its_hypervolume_follow_each_direction(client, name):

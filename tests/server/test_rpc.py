@@ -2,6 +2,7 @@
 
 import math
 import resource
+import signal
 
 import grpc
 import psutil
@@ -11,7 +12,10 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 import asktell
+from asktell_proto.transport import CHANNEL_OPTIONS
 from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
+from asktell_server import limits
 from asktell_server.rpc import SERVICE
 from harness import Server, history
 
@@ -167,3 +171,40 @@ def test_a_client_that_leaves_in_mid_reply_is_no_error(own_server):
         assert study.ask().id == 1
     own_server.stop()
     assert "ERROR" not in own_server.log
+
+
+@pytest.mark.parametrize("letter", ["%", "翼", "\N{ROCKET}"])
+def test_a_long_refusal_arrives_with_its_start_and_its_end(client, name, letter):
+    for _ in range(10):  # over its soft limit, gRPC drops trailers at random
+        with pytest.raises(asktell.InvalidRequest, match=f"unknown algorithm '{letter}.*auto"):
+            client.create_study(name, bounds=[(0, 1)], algorithm=letter * 5000)
+
+
+@pytest.mark.parametrize(
+    "more", [{"ids": [1], "values": [0]}, {"failures": [{"id": 1}]}], ids=["value", "failure"]
+)
+def test_a_tell_over_the_limit_is_refused_whole(server, client, name, more):
+    study = client.create_study(name, bounds=[(0, 1)], algorithm="random")
+    study.ask()
+    request = pb.TellRequest(study=name, ids=range(1, limits.BATCH + 1), values=[0] * limits.BATCH)
+    request.MergeFrom(pb.TellRequest(**more))
+    with grpc.insecure_channel(server.address) as channel:
+        stub = AskTellStub(channel)
+        for call in (stub.Tell, lambda tell: next(stub.Exchange(iter([pb.ExchangeRequest(tell=tell)])))):
+            with pytest.raises(grpc.RpcError, match="65,537 results in one call are over the limit"):
+                call(request)
+    assert study.status().pending == 1
+
+
+def test_keepalive_finds_a_frozen_server(own_server):
+    """With the times cut to a fortieth. A missing one keeps its default, which outlasts the deadline."""
+    options = [
+        (key, n // 40 if key.endswith("_ms") and "backoff" not in key else n) for key, n in CHANNEL_OPTIONS
+    ]
+    with grpc.insecure_channel(own_server.address, options) as channel:
+        stub = AskTellStub(channel)
+        stub.ListStudies(pb.ListStudiesRequest(), wait_for_ready=True)
+        own_server.process.send_signal(signal.SIGSTOP)
+        with pytest.raises(grpc.RpcError) as failure:
+            stub.ListStudies(pb.ListStudiesRequest(), timeout=40)
+    assert failure.value.code() == grpc.StatusCode.UNAVAILABLE

@@ -99,8 +99,8 @@ class TrialMachine(RuleBasedStateMachine):
 
     @rule(with_snapshot=st.booleans())
     def restart(self, with_snapshot):
-        async def write():
-            async with open_journal(self.db) as journal:
+        async def write(lock):
+            async with open_journal(self.db, lock) as journal:
                 journal.add_study(1, "uid", "s", DEFINITION.SerializeToString())
                 first = self.study.state.events - len(self.study.unwritten) + 1
                 for number, event in enumerate(self.study.unwritten, first):
@@ -108,8 +108,8 @@ class TrialMachine(RuleBasedStateMachine):
                 if with_snapshot:
                     journal.put_snapshot(1, snapshot.save(self.study))
 
-        with database.claimed(self.db, "here"):
-            asyncio.run(write())
+        with database.claimed(self.db, "here") as lock:
+            asyncio.run(write(lock))
         with database.reading(self.db) as reader:
             (self.study,) = recovery.recover_all(reader)
             if not self.study.search.optimizer:

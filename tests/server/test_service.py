@@ -1,4 +1,4 @@
-"""Bad input gets a message that names the field and the mend, and changes nothing."""
+"""Bad input gets a message that names the field and the fix, and changes nothing."""
 
 import math
 import socket
@@ -23,7 +23,7 @@ BOX = {"bounds": [(0, 1)] * 2, "algorithm": "de"}
         ({"bounds": [0, 1]}, r"\(low, high\) pair"),
         ({"bounds": [(None, 1)]}, "'x0': low must be a number"),
         ({"bounds": []}, "at least one parameter"),
-        ({}, "either parameters=.* or bounds="),
+        ({}, "either parameters.* or bounds"),
         ({"parameters": {"rate": Float(0, 1, log=True)}}, "'rate'.*above 0"),
         ({"parameters": {"ribs": Int(1.5, 4)}}, "'ribs': low must be a whole number"),
         ({"parameters": {"alloy": Choice([])}}, "'alloy'.*at least one choice"),

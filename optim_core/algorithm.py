@@ -35,6 +35,7 @@ class Task:
     choices: tuple[slice, ...] = ()  # the coordinates of each choice: one per value, or one for two values
     # Where a coordinate's parameter is 0, in the coordinate's units. NaN for a choice or a logarithm.
     origin: Floats | None = None
+    constraints: int = 0  # how many the user declared
     snap: Callable[[Floats], Floats] = np.copy  # rows of coordinates, moved to what would be evaluated
 
     @property

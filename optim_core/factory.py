@@ -62,13 +62,11 @@ def create_in(
     budget = None if budget is None else whole_number("budget", budget, 1)
     objectives = whole_number("objectives", objectives, 1)
     constraints = whole_number("constraints", constraints, 0)
-    if algorithm == "auto" and objectives > 1:
+    if algorithm == "auto" and objectives > 1 and options:  # `auto` has none of its own
         algorithm = "gde3"
     kind = algorithm_type(algorithm)
     if objectives > 1 and not kind.multi_objective:
-        raise ValueError(
-            f"{algorithm} handles one objective, not {objectives}; use gde3, or auto, which picks it"
-        )
+        raise ValueError(f"{algorithm} handles one objective, not {objectives}; use gde3 or auto")
     given = dict(options or {})
     if (preset := given.pop("preset", None)) is not None:
         if not isinstance(preset, str) or preset not in kind.presets:
@@ -87,13 +85,14 @@ def create_in(
         *(start, budget, objectives, noisy),
         choices=space.choices,
         origin=space.origin,
+        constraints=constraints,
         snap=space.snap,
     )
     settings: object = build_options(kind.options_type, given, algorithm)
     if task.dim == 0:  # every parameter is fixed, and there is nothing for an algorithm to model
         kind, settings = algorithm_type("random"), NoOptions()
     search = kind(task, settings, seeded(seed))
-    optimizer = Optimizer(algorithm, space, search, constraints)
+    optimizer = Optimizer(algorithm, space, search)
     if x0 is not None:
         optimizer.enqueue(x0)
     return optimizer

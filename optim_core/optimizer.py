@@ -33,14 +33,14 @@ _RECALLS = 3  # how often in one ask a repeated proposal is answered from memory
 class Optimizer(Stateful):
     """Minimizes. Made by `optim_core.create`."""
 
-    def __init__(self, name: str, space: Space, algorithm: Algorithm[Any], constraints: int = 0) -> None:
+    def __init__(self, name: str, space: Space, algorithm: Algorithm[Any]) -> None:
         task = algorithm.task
         self.name = name
         self.space = space
         self.algorithm = algorithm
         self.next_id = 1
         self._budget = task.budget or 0
-        self._constraints = constraints
+        self._constraints = task.constraints
         self._free_ids = 0  # ids below `next_id` that cost no budget: forgotten ones, and a warm start's
         self._surplus = 0  # answers from memory, which cost no budget, less repeats, which do
         self._pending = Pending(task.dim, algorithm.note_width)

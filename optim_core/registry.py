@@ -8,7 +8,7 @@ from optim_core.options import unknown
 
 # Imported on first use, so that a study pays for its own algorithm alone.
 ALGORITHMS = {
-    "auto": "auto:Auto",
+    "auto": "auto.handover:Auto",
     "cma": "cma:Cma",
     "de": "de:De",
     "vde1": "de:Vde1",

@@ -29,6 +29,15 @@ everything = pytest.mark.parametrize("case", CASES)
 learners = pytest.mark.parametrize("case", [case for case in CASES if case != "random"])
 
 
+@pytest.fixture(autouse=True, scope="module")
+def early_handover():
+    """These runs are long, and `auto`'s models are slow. They have their own tests."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("optim_core.algorithms.auto.settings.MAX_RESULTS", 24)
+        patch.setattr("optim_core.algorithms.auto.settings.MAX_PENDING", 12)
+        yield
+
+
 def create(case, dim, **more):
     name, options = CASES[case]
     return make(name, dim, **options | more)

@@ -16,8 +16,7 @@ def population(optimizer):
 
 def test_auto_spreads_a_population_along_a_concave_front():
     run = design.solve(design.zdt(2, dim=10), "auto", 6000, seed=1)
-    assert run.optimizer.name == "gde3"
-    first, second = population(run.optimizer)[:, 1:].T
+    first, second = run.optimizer.algorithm.successor.scores[:, 1:].T
     assert np.median(second - (1 - first**2)) < 1e-3
     assert np.diff(np.sort([0, *first, 1])).max() < 0.05
 

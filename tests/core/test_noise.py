@@ -18,7 +18,7 @@ def true_value(point):
 @pytest.mark.parametrize("algorithm", ["auto", "de"])
 def test_the_recommendation_is_better_than_the_luckiest_draw_and_honest_about_its_value(algorithm):
     lucky, recommended, errors = [], [], []
-    for seed in range(7):
+    for seed in range(25):
         plain = design.solve(SPHERE, algorithm, 2000, seed)
         lucky.append(true_value(plain.x[plain.best]))
         best = design.solve(SPHERE, algorithm, 2000, seed, noisy=True).optimizer.recommendation()

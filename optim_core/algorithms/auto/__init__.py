@@ -1,5 +1,1 @@
-"""The default: a portfolio of searches that share the pool by their progress."""
-
-from optim_core.algorithms.auto.portfolio import Auto
-
-__all__ = ["Auto"]
+"""The default: a search on models while results are few, then a portfolio."""

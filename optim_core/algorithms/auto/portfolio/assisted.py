@@ -10,8 +10,8 @@ import contextlib
 import numpy as np
 
 from optim_core.algorithm import Task
-from optim_core.algorithms.auto.quadratic import affordable_size, model_sizes
-from optim_core.algorithms.auto.surrogate import POINT, Surrogate
+from optim_core.algorithms.auto.portfolio.quadratic import affordable_size, model_sizes
+from optim_core.algorithms.auto.portfolio.surrogate import POINT, Surrogate
 from optim_core.algorithms.cma.run import FULL_UP_TO, Run
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels.ranking import VALUE, VIOLATION

@@ -3,9 +3,9 @@
 import math
 
 from optim_core.algorithm import Task
-from optim_core.algorithms.auto.bfgs import Bfgs
-from optim_core.algorithms.auto.fold import Fold
-from optim_core.algorithms.auto.part import Part, Standing
+from optim_core.algorithms.auto.portfolio.bfgs import Bfgs
+from optim_core.algorithms.auto.portfolio.fold import Fold
+from optim_core.algorithms.auto.portfolio.part import Part, Standing
 from optim_core.algorithms.cma.run import random_point
 from optim_core.arrays import Floats, Rng
 

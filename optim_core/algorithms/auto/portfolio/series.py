@@ -4,8 +4,8 @@ import math
 from abc import abstractmethod
 
 from optim_core.algorithm import Task
-from optim_core.algorithms.auto.assisted import AssistedRun
-from optim_core.algorithms.auto.part import Part, Standing
+from optim_core.algorithms.auto.portfolio.assisted import AssistedRun
+from optim_core.algorithms.auto.portfolio.part import Part, Standing
 from optim_core.algorithms.cma.run import default_population, first_centre, random_point
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels.draws import spawn, uniforms

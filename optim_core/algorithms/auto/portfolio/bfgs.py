@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from optim_core.algorithm import Task
-from optim_core.algorithms.auto.fold import Fold
+from optim_core.algorithms.auto.portfolio.fold import Fold
 from optim_core.arrays import Floats
 from optim_core.state import Stateful
 

@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from optim_core.algorithm import Task
-from optim_core.algorithms.auto.brent_step import next_position
-from optim_core.algorithms.auto.part import Part, Standing
+from optim_core.algorithms.auto.portfolio.brent_step import next_position
+from optim_core.algorithms.auto.portfolio.part import Part, Standing
 from optim_core.algorithms.cma.run import random_point
 from optim_core.arrays import Floats, Rng
 

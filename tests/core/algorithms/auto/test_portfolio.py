@@ -5,9 +5,15 @@ import asktell_bench
 import optim_core
 from asktell_bench import design
 from core.pool import Pool, make, optimum, rastrigin, rotated_ellipsoid, sphere
-from optim_core.algorithms.auto.fold import Fold
+from optim_core.algorithms.auto.portfolio.fold import Fold
 from optim_core.factory import create_in
 from optim_core.space import Parameter, Space
+
+
+@pytest.fixture(autouse=True)
+def without_models(monkeypatch):
+    """As under a long budget, the portfolio has every result."""
+    monkeypatch.setattr("optim_core.algorithms.auto.settings.MAX_RESULTS", 0)
 
 
 def rosenbrock(x):

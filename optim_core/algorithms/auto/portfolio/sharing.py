@@ -9,11 +9,11 @@ import math
 from operator import attrgetter
 
 from optim_core.algorithm import Algorithm, Insights, Task
-from optim_core.algorithms.auto.descents import Descents
-from optim_core.algorithms.auto.lines import NOTE_WIDTH, Lines
-from optim_core.algorithms.auto.part import OWNER, Part, Standing
-from optim_core.algorithms.auto.repeats import Repeats
-from optim_core.algorithms.auto.series import Narrow, Wide
+from optim_core.algorithms.auto.portfolio.descents import Descents
+from optim_core.algorithms.auto.portfolio.lines import NOTE_WIDTH, Lines
+from optim_core.algorithms.auto.portfolio.part import OWNER, Part, Standing
+from optim_core.algorithms.auto.portfolio.repeats import Repeats
+from optim_core.algorithms.auto.portfolio.series import Narrow, Wide
 from optim_core.algorithms.cma.run import note_width
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels.draws import spawn
@@ -25,8 +25,8 @@ _HEMMED_IN = 0.15  # the share of infeasible and failed results from which on wa
 _by_clock = attrgetter("clock")
 
 
-class Auto(Algorithm[NoOptions]):
-    summary = "The default: CMA-ES with a surrogate, BFGS and coordinate search share the pool by progress"
+class Portfolio(Algorithm[NoOptions]):
+    summary = "CMA-ES with a surrogate, BFGS and coordinate search share the pool by progress"
 
     def __init__(self, task: Task, options: NoOptions, rng: Rng) -> None:
         super().__init__(task, options, rng)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optim_core.algorithms.auto.quadratic import Quadratic, affordable_size, least_results
+from optim_core.algorithms.auto.portfolio.quadratic import Quadratic, affordable_size, least_results
 from optim_core.algorithms.cma.gaussian import Gaussian
 from optim_core.arrays import Floats, Ints
 from optim_core.kernels.ranking import VALUE, VIOLATION

@@ -1,0 +1,145 @@
+"""`auto`: models while results are few, and then, for good, a search whose cost per result does not grow."""
+
+import importlib
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from optim_core.algorithm import Algorithm, Insights, Results, Task
+from optim_core.algorithms.auto import settings
+from optim_core.algorithms.auto.model_search.domain import starting_box
+from optim_core.algorithms.auto.model_search.history import Table
+from optim_core.algorithms.auto.model_search.search import ModelSearch
+from optim_core.algorithms.auto.portfolio.part import OWNER
+from optim_core.algorithms.auto.portfolio.sharing import Portfolio
+from optim_core.algorithms.auto.stand_ins import StandInFilter
+from optim_core.algorithms.gde3 import Gde3, Gde3Options
+from optim_core.arrays import Floats, Rng
+from optim_core.kernels.draws import spawn
+from optim_core.options import NoOptions
+
+_MODELS = -2.0  # in place of the portfolio's owner, or of GDE3's slot
+_WEIGHT = 1  # the note that the models' candidates come with
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    importlib.import_module("scipy.linalg")  # it has a BLAS of its own
+    return ThreadpoolController()
+
+
+class Auto(Algorithm[NoOptions]):
+    summary = "Gaussian processes while results are few; then CMA-ES, BFGS and coordinate search, or GDE3"
+    multi_objective = True
+    avoids_repeats = True
+
+    def __init__(self, task: Task, options: NoOptions, rng: Rng) -> None:
+        super().__init__(task, options, rng)
+        parameters = task.dim - sum(choice.stop - choice.start - 1 for choice in task.choices)
+        self.is_modelling = parameters <= settings.MAX_PARAMETERS and task.dim <= settings.MAX_COORDINATES
+        self.models = ModelSearch(task, spawn(spawn(rng.copy()))) if self.is_modelling else None
+        lower, upper = starting_box(task, settings.ABSURD_BOUNDS)
+        narrowed, own_rng = replace(task, lower=lower, upper=upper), rng.copy()
+        self.successor: Portfolio | Gde3 = (
+            Portfolio(narrowed, options, own_rng)
+            if task.objectives == 1
+            else Gde3(narrowed, Gde3Options(), own_rng)
+        )
+        self.note_width = self.successor.note_width
+        self.opening = max(settings.OPENING[0] * parameters, settings.OPENING[1])
+        self.patience = max(settings.PATIENCE[0] * parameters, settings.PATIENCE[1])
+        self.spent = 0  # proposals, while it was modelling
+        self.spent_by_models = 0
+        self.pending = np.empty((0, task.dim))
+        self.stand_ins = StandInFilter()
+        self.is_modelling &= self._most_results() > 0
+
+    def observe(self, results: Results) -> None:
+        assert self.models is not None
+        self.models.observe(results)
+
+    def see_pending(self, x: Floats) -> None:
+        self.pending = x
+
+    def propose(self, x: Floats, notes: Floats) -> None:
+        if not self.is_modelling:
+            return self.successor.propose(x, notes)
+        assert self.models is not None
+        # Small matrices gain nothing from threads, and sums must not depend on how many there are.
+        with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
+            if self._is_time_to_hand_over(self.models):
+                self._hand_over(self.models)
+                return self.successor.propose(x, notes)
+            count = min(len(x), max(settings.MAX_PENDING - len(self.pending), 0))
+            is_final = 0 < self.budget - self.spent <= settings.FINAL_SHARE * self.budget
+            notes[:count, OWNER] = _MODELS
+            self.models.propose(x[:count], notes[:count, _WEIGHT], self.pending, is_final)
+        self.spent += len(x)
+        self.spent_by_models += count
+        self.pending = np.vstack([self.pending, x[:count]])
+        if count < len(x):
+            self.successor.propose(x[count:], notes[count:])
+
+    def accept(self, x: Floats, notes: Floats, scores: Floats) -> None:
+        if self.task.objectives == 1:
+            scores = self.stand_ins.apply(scores)
+        if not self.spent_by_models or not (is_own := notes[:, OWNER] == _MODELS).any():
+            return self.successor.accept(x, notes, scores)
+        if self.is_modelling:
+            assert self.models is not None
+            with np.errstate(all="ignore"):
+                self.models.judge(x[is_own], notes[is_own, _WEIGHT])
+        if not self.is_modelling or isinstance(self.successor, Gde3):
+            self.successor.inject(x[is_own], scores[is_own])
+        if not is_own.all():
+            self.successor.accept(x[~is_own], notes[~is_own], scores[~is_own])
+
+    def inject(self, x: Floats, scores: Floats) -> None:
+        self.successor.inject(x, scores)
+
+    def forget(self, notes: Floats) -> None:
+        is_own = notes[:, OWNER] == _MODELS
+        self.spent -= len(notes) * self.is_modelling
+        self.spent_by_models -= int(is_own.sum()) * self.is_modelling
+        if not is_own.all():
+            self.successor.forget(notes[~is_own])
+
+    def resume(self, spent: int) -> None:
+        self.spent = self.spent_by_models = spent
+        self.is_modelling &= spent < self._most_results()
+        self.set_budget(self.budget)
+
+    def set_budget(self, budget: int) -> None:
+        self.budget = budget
+        self.successor.set_budget(max(budget - self.spent_by_models, 1) if budget else 0)
+
+    def insights(self) -> Insights:
+        """The portfolio's shares are of its own candidates."""
+        return {**self.successor.insights(), "from_models": self.spent_by_models}
+
+    def _most_results(self) -> int:
+        """A long budget says that evaluations are cheap, and then the models' own time counts."""
+        if self.budget < settings.LONG_BUDGET:
+            return settings.MAX_RESULTS
+        return min(self.opening, settings.MAX_RESULTS) if self.task.constraints else 0
+
+    def _is_time_to_hand_over(self, models: ModelSearch) -> bool:
+        if self.spent >= self._most_results():
+            return True
+        is_plain = self.task.objectives == 1 and not self.task.constraints and not self.task.choices
+        needed = settings.SUCCESSOR_NEEDS[not is_plain] * models.domain.parameters
+        if self.spent < self.opening or 0 < self.budget < self.spent + needed:
+            return False
+        return self.task.objectives > 1 or not models.is_improving(self.patience)
+
+    def _hand_over(self, models: ModelSearch) -> None:
+        self.is_modelling, self.pending = False, self.pending[:0]
+        self.set_budget(self.budget)
+        if isinstance(self.successor, Portfolio) and len(models.history):
+            best = Table(models.history).best_first()[:1]
+            self.successor.inject(
+                models.domain.from_unit(models.history.x[best]), models.history.scores[best]
+            )
+        models.history.keep(np.empty(0, np.int64))

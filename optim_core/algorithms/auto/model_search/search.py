@@ -1,0 +1,88 @@
+"""The model-based search as a whole: a Latin hypercube, and then one proposal at a time from the models."""
+
+import numpy as np
+
+from optim_core.algorithm import Results, Task
+from optim_core.algorithms.auto import settings
+from optim_core.algorithms.auto.model_search.domain import Domain
+from optim_core.algorithms.auto.model_search.front import FrontSearch
+from optim_core.algorithms.auto.model_search.history import History, Table
+from optim_core.algorithms.auto.model_search.optimum import OptimumSearch
+from optim_core.arrays import Floats, Rng
+from optim_core.kernels.draws import spawn, uniforms
+from optim_core.state import Stateful
+
+
+class ModelSearch(Stateful):
+    def __init__(self, task: Task, rng: Rng) -> None:
+        self.domain, self.rng = Domain(task), rng
+        self.history = History(task.dim, task.objectives)
+        self.results = 0
+        self.design = self._latin_hypercube()  # what is left of it
+        self.least_results = len(self.design)
+        kind = OptimumSearch if task.objectives == 1 else FrontSearch
+        self.search: OptimumSearch | FrontSearch = kind(self.domain, spawn(rng))
+
+    def observe(self, results: Results) -> None:
+        self.history.add(self.domain.to_unit(results.x), results.scores, results.constraints)
+        self.results += len(results.x)
+
+    def judge(self, x: Floats, weights: Floats) -> None:
+        """These results are of its own proposals, which came with these weights."""
+        if isinstance(self.search, OptimumSearch) and weights.any():
+            table = Table(self.history)
+            for point, weight in zip(self.domain.to_unit(x), weights.tolist(), strict=True):
+                if weight:
+                    self.search.region.judge(table, point, weight)
+
+    def propose(self, x: Floats, weights: Floats, pending: Floats, is_final: bool) -> None:
+        domain, pending = self.domain, self.domain.to_unit(pending)
+        table = Table(self.history) if len(self.history) else None
+        for row in range(len(x)):
+            weights[row] = 0.0
+            if table is None or table.is_flat or not self._has_enough(table, len(pending)):
+                point = self._spread_point(table)
+            elif isinstance(self.search, FrontSearch):
+                point = self.search.propose(table, pending, self.results)
+            else:
+                point, weights[row] = self.search.propose(table, pending, self.results, is_final)
+            x[row], pending = domain.from_unit(point), np.vstack([pending, point])
+
+    def is_improving(self, window: int) -> bool:
+        """Whether the last `window` results hold a gain that is more than polish."""
+        table = Table(self.history)
+        order = table.best_first()
+        if not len(earlier := order[order < len(order) - window]) or table.is_flat:
+            return not len(earlier)
+        if not table.is_feasible[earlier[0]]:
+            return bool(table.violations[order[0]] < table.violations[earlier[0]] / 2)
+        values = table.values[order[table.is_feasible[order]], 0]
+        return bool(table.values[earlier[0], 0] - values[0] > settings.GAIN * (np.median(values) - values[0]))
+
+    def _has_enough(self, table: Table, pending: int) -> bool:
+        working = int(np.count_nonzero(~table.has_failed))
+        return working + pending >= self.least_results and working >= max(3, self.least_results // 2)
+
+    def _spread_point(self, table: Table | None) -> Floats:
+        """The next of the design, and then uniform points. Where few work, every other one is near those."""
+        domain, box = self.domain, (np.zeros(self.domain.dim), np.ones(self.domain.dim))
+        if len(self.design):
+            point, self.design = self.design[:1].flatten(), self.design[1:]
+            return point
+        coin, pick = uniforms(self.rng, 2)
+        if table is not None and coin < 0.7 and 0.5 < table.has_failed.mean() < 1:
+            working = table.x[~table.has_failed]
+            centre = working[int(pick * len(working))]
+            box = domain.around(centre, 0.15)
+        return domain.uniform(self.rng, 1, *box).ravel()
+
+    def _latin_hypercube(self) -> Floats:
+        """Its first point is near the middle, where an engineer's bounds tend to have a sound design."""
+        domain, (per_parameter, extra) = self.domain, settings.DESIGN
+        count = int(per_parameter * domain.parameters) + extra
+        order, within = uniforms(self.rng, 2 * count * domain.parameters).reshape(2, count, -1)
+        shares = (order.argsort(axis=0) + within) / count
+        if domain.task.start is None:
+            is_ordered = np.bincount(domain.groups, domain.is_choice) == 0
+            shares[0, is_ordered] = 0.4 + 0.2 * within[0, is_ordered]
+        return domain.from_shares(shares, np.zeros(domain.dim), np.ones(domain.dim))

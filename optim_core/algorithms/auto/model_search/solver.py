@@ -1,0 +1,97 @@
+"""Minimizing a cost on the models, subject to the modelled constraints, by SLSQP."""
+
+import warnings
+
+import numpy as np
+import scipy
+
+from optim_core.algorithms.auto import settings
+from optim_core.algorithms.auto.model_search.gains import Cost
+from optim_core.algorithms.auto.model_search.models import Models
+from optim_core.arrays import Bools, Floats
+
+
+class Subproblem:
+    """Each constraint must hold by `margin` standard deviations, or at the middle of an equality's band."""
+
+    def __init__(self, models: Models, cost: Cost, margin: float, box: Floats) -> None:
+        self.models, self.cost, self.margin, self.box = models, cost, margin, box
+
+    def solve(self, start: Floats, is_free: Bools) -> Floats:
+        """The best point with the other coordinates as in `start`; the least infeasible if there is none."""
+        low, high = self.box
+        is_free = is_free & (high > low)
+        if not is_free.any():
+            return start
+        point, low, width = start.copy(), low[is_free], (high - low)[is_free]
+        latest: dict[bytes, tuple[Floats, Floats]] = {}
+
+        def at(shares: Floats) -> tuple[Floats, Floats]:
+            """The cost and then each limit's slack, and their gradients."""
+            if (key := shares.tobytes()) not in latest:
+                point[is_free] = low + shares.clip(0, 1) * width
+                values, gradients = self._evaluate(point)
+                latest[key] = values, gradients[:, is_free] * width
+            return latest[key]
+
+        first = ((start[is_free] - low) / width).clip(0, 1)
+        values, gradients = at(first)
+        units = (
+            np.linalg.norm(gradients, axis=1) + 1e-3 * np.abs(values) * (np.arange(len(values)) > 0) + 1e-12
+        )
+
+        def cost(shares: Floats) -> tuple[float, Floats]:
+            own, slopes = at(shares)
+            return (own[0] - values[0]) / units[0], slopes[0] / units[0]
+
+        def shortfall(shares: Floats) -> tuple[float, Floats]:
+            own, slopes = at(shares)
+            short = np.minimum(own[1:] / units[1:], 0.0)
+            return float(short @ short), 2 * short / units[1:] @ slopes[1:]
+
+        limits = {
+            "type": "ineq",
+            "fun": lambda shares: at(shares)[0][1:] / units[1:],
+            "jac": lambda shares: at(shares)[1][1:] / units[1:, None],
+        }
+        bounds = [(0.0, 1.0)] * len(first)
+        options = {"maxiter": settings.SOLVER_STEPS, "ftol": settings.SOLVER_TOLERANCE}
+
+        def limited(shares: Floats) -> tuple[float, Floats]:
+            if len(latest) > 2 * settings.SOLVER_STEPS:
+                raise StopIteration
+            return cost(shares)
+
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)  # of steps that pass a bound by a rounding error
+            try:
+                found = scipy.optimize.minimize(
+                    limited, first, jac=True, method="SLSQP", bounds=bounds, options=options,
+                    constraints=[limits] * (len(values) > 1),
+                ).x  # fmt: skip
+            except StopIteration:
+                found = np.frombuffer(next(reversed(latest)))
+            if not np.isfinite(found).all():
+                found = first
+            if shortfall(found)[0] > 1e-10:
+                found = min(found, first, key=lambda shares: shortfall(shares)[0])
+                options = {"maxfun": settings.SOLVER_STEPS, "ftol": 1e-14, "gtol": 1e-8}
+                found = scipy.optimize.minimize(
+                    shortfall, found, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+                ).x
+        point[is_free] = low + found.clip(0, 1) * width
+        return point
+
+    def _evaluate(self, point: Floats) -> tuple[Floats, Floats]:
+        models, first = self.models, self.models.objectives
+        predicted, gradients = models.posterior.predict_with_gradients(point)
+        cost, slopes = self.cost(predicted)
+        by_point = slopes[0] @ gradients[0] + slopes[1] @ gradients[1]
+        (means, deviations), (by_mean, by_deviation) = predicted[:, first:], gradients[:, first:]
+        margins, half_bands = self.margin * deviations, (models.upper - models.lower) / 2
+        by_margin = (self.margin * (margins < half_bands))[:, None] * by_deviation
+        margins, is_equality = np.minimum(margins, half_bands), models.is_equality
+        values = [[cost], models.upper - means - margins, (means - models.lower - margins)[is_equality]]
+        return np.concatenate(values), np.vstack(
+            [by_point, -by_mean - by_margin, (by_mean - by_margin)[is_equality]]
+        )

@@ -9,18 +9,30 @@ import contextlib
 import json
 import os
 import random
+import resource
 import signal
 import socket
 import subprocess
 import sys
 import tempfile
 import threading
+import time
 from pathlib import Path
 
+import psutil
+
 import asktell
-from harness import Server, wait_until
+from harness import ASKTELL, Server, cli, wait_until
 
 WORKERS = 4
+LEASE_SECONDS = 0.5
+STUDY_FILE = 'algorithm = "random"\n[parameters]\nx = { low = 1, high = 2 }\n[evaluator]\n'
+# During an outage, the last number that it prints is not its value.
+SIMULATOR = """echo iterations 41
+sleep 0.2
+if [ -e "$2" ]; then echo no licence >&2; exit 1; fi
+echo "$1"
+"""
 
 
 class Relay:
@@ -101,19 +113,74 @@ def work(address, ledger_path, seed):
                 tell(late.pop(0))
 
 
+class Simulation:
+    """A second study, on `asktell work` and a shell script whose value is its parameter."""
+
+    def __init__(self, folder, client):
+        self._outage, self._log, file = (
+            folder / "outage",
+            folder / "simulation.log",
+            folder / "simulation.toml",
+        )
+        command = json.dumps(["sh", str(folder / "simulator.sh"), "{x}", str(self._outage)])
+        (folder / "simulator.sh").write_text(SIMULATOR)
+        file.write_text(f"{STUDY_FILE}command = {command}\n")
+        cli("create", file, "--server", client.address)
+        self._study = client.study("simulation")
+        with self._log.open("w") as log:
+            work = [*ASKTELL, "work", "--file", file, "--server", client.address, "--workers", "2"]
+            self._worker = subprocess.Popen(work, stdout=log, stderr=log, cwd=folder)
+
+    def outage(self):
+        """It lasts until the worker has called it one."""
+        completed, noticed = self._study.status().completed, self._log.read_text().count("an outage")
+        wait_until(lambda: self._study.status().completed > completed + 2)
+        self._outage.touch()
+        wait_until(lambda: self._log.read_text().count("an outage") > noticed)
+        self._outage.unlink()
+
+    def finish(self):
+        status = self._study.pause()
+        budget = status.finished + status.pending + 5
+        self._study.update(budget=budget)
+        self._study.resume()
+        assert self._worker.wait() == 0, self._log.read_text()
+        assert [t.value == t.params["x"] for t in self._study.trials()] == [True] * budget
+        return {"simulator runs stored": budget}
+
+    def close(self):
+        self._worker.kill()
+        self._worker.wait()
+
+
+def fill_disk(server, study, is_killed):
+    """A limit on the size of its files stands in for a full disk."""
+    process = psutil.Process(server.process.pid)
+    process.rlimit(resource.RLIMIT_FSIZE, (4096, resource.RLIM_INFINITY))
+    wait_until(lambda: "cannot write" in str(study.status().warnings))
+    if is_killed:
+        server.crash_and_restart()
+    else:
+        process.rlimit(resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
+
+
 def run(folder, kills, seed):
-    """Kills the server `kills` times, and workers as often; freezes and cuts half as often."""
+    """Kills the server `kills` times, and workers as often. The other faults are rarer."""
     rng, ledger = random.Random(seed), folder / "ledger.jsonl"
     ledger.touch()
-    faults = ["server killed", "worker killed"] * kills + ["worker frozen", "connections cut"] * (
-        kills // 2 + 1
-    )
+    rare = ["server stalled", "database deleted", "simulator outage"]
+    rare += ["disk full", "disk full, then server killed"] if hasattr(psutil.Process, "rlimit") else []
+    faults = ["server killed", "worker killed"] * kills
+    faults += ["worker frozen", "connections cut"] * (kills // 2 + 1) + rare * (kills // 20 + 1)
     rng.shuffle(faults)
     with contextlib.ExitStack() as stack:
         server = stack.enter_context(Server(folder))
         relay = stack.enter_context(contextlib.closing(Relay(server.address)))
         client = stack.enter_context(asktell.connect(server.address, timeout=60))
-        study = client.create_study("faults", bounds=[(-5, 5)] * 5, algorithm="de", seed=seed, lease=0.5)
+        study = client.create_study(
+            "faults", bounds=[(-5, 5)] * 5, algorithm="de", seed=seed, lease=LEASE_SECONDS
+        )
+        simulation = stack.enter_context(contextlib.closing(Simulation(folder, client)))
 
         def start_worker():
             command = [
@@ -128,7 +195,9 @@ def run(folder, kills, seed):
 
         workers, frozen = [start_worker() for _ in range(WORKERS)], None
         stack.callback(lambda: [(worker.kill(), worker.wait()) for worker in workers])
-        for fault in faults:
+        for number, fault in enumerate(faults):
+            if number % 100 == 99:
+                print(f"{number + 1} of {len(faults)} faults", file=sys.stderr)
             grown = ledger.stat().st_size + rng.randrange(5_000, 60_000)
             wait_until(lambda grown=grown: ledger.stat().st_size > grown)
             victim = rng.randrange(WORKERS)
@@ -144,18 +213,30 @@ def run(folder, kills, seed):
                     frozen.send_signal(signal.SIGCONT)
                 frozen = workers[victim]
                 frozen.send_signal(signal.SIGSTOP)
-            else:
+            elif fault == "connections cut":
                 relay.cut()
+            elif fault == "server stalled":
+                server.process.send_signal(signal.SIGSTOP)
+                time.sleep(2 * LEASE_SECONDS)
+                server.process.send_signal(signal.SIGCONT)
+            elif fault == "database deleted":
+                server.db.unlink()
+                wait_until(server.db.exists)
+            elif fault == "simulator outage":
+                simulation.outage()
+            else:
+                fill_disk(server, study, is_killed=fault != "disk full")
         frozen.send_signal(signal.SIGCONT)
         status = study.pause()
         budget = status.finished + status.pending + 100
         study.update(budget=budget)
         study.resume()
         assert [worker.wait() for worker in workers] == [0] * WORKERS
+        simulated = simulation.finish()
         server.crash_and_restart()
         status = study.status()
         assert (status.finished, status.pending, status.warnings) == (budget, 0, ())
-        return {**collections.Counter(faults), **audit(ledger, list(study.trials()), budget)}
+        return {**collections.Counter(faults), **audit(ledger, list(study.trials()), budget), **simulated}
 
 
 def audit(ledger, trials, budget):

@@ -80,21 +80,10 @@ class Eda(Algorithm[EdaOptions]):
         if self.restarts:  # results from before a restart would undo it
             is_current = notes[:, 0] == self.restarts
             x, scores = x[is_current], scores[is_current]
-        self.inject(x, scores)
+        self._learn(x, scores, are_own=True)
 
     def inject(self, x: Floats, scores: Floats) -> None:
-        row, has_selected = 0, False
-        while row < len(x):
-            row, self.filled = _append(x, scores, row, self.points, self.scores, self.filled)
-            if self.filled == len(self.points):
-                self._select()
-                has_selected = True
-        if not has_selected or self.scores[self.elite - 1, VIOLATION] == np.inf:
-            return
-        if 0 < self.options.patience <= self.stalled and len(self.axes):
-            self._restart()
-        else:
-            self._fit()
+        self._learn(x, scores, are_own=False)
 
     def insights(self) -> Insights:
         """`spread` is the mean standard deviation, as a share of each range."""
@@ -105,13 +94,28 @@ class Eda(Algorithm[EdaOptions]):
             "spread": float(np.mean(deviations)),
         }
 
-    def _select(self) -> None:
+    def _learn(self, x: Floats, scores: Floats, are_own: bool) -> None:
+        row, has_selected = 0, False
+        while row < len(x):
+            row, self.filled = _append(x, scores, row, self.points, self.scores, self.filled)
+            if self.filled == len(self.points):
+                self._select(are_own)
+                has_selected = True
+        if not has_selected or self.scores[self.elite - 1, VIOLATION] == np.inf:
+            return
+        if 0 < self.options.patience <= self.stalled and len(self.axes):
+            self._restart()
+        else:
+            self._fit()
+
+    def _select(self, is_own: bool) -> None:
+        """Outside points that bring nothing new are no sign that the model has stalled."""
         chosen = best_first(self.scores)[: self.elite]
-        self.stalled = 0 if chosen.max() >= self.elite else self.stalled + 1
+        self.stalled = 0 if chosen.max() >= self.elite else self.stalled + is_own
         self.points[: self.elite] = self.points[chosen]
         self.scores[: self.elite] = self.scores[chosen]
         self.filled = self.elite
-        self.generation += 1
+        self.generation += is_own
 
     def _fit(self) -> None:
         best = self.points[0]

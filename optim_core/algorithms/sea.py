@@ -48,6 +48,7 @@ class Sea(Algorithm[SeaOptions]):
         self.filled = self.results = 0  # children, and the results they were chosen from
         self.generation_sum = 0.0  # over those results
         self.generation = 0.0  # of the next children; 0 while they are random
+        self.earlier_generations = 0.0  # those of the algorithm that this one replaces
 
     def propose(self, x: Floats, notes: Floats) -> None:
         task, options = self.task, self.options
@@ -71,7 +72,10 @@ class Sea(Algorithm[SeaOptions]):
         if self.generation:
             _admit(self.parents, self.parent_scores, len(self.parents), x, scores)
         else:
-            self.accept(x, np.zeros((len(x), 1)), scores)
+            self.accept(x, np.full((len(x), 1), self.earlier_generations), scores)
+
+    def resume(self, spent: int) -> None:
+        self.earlier_generations = float(max(spent // len(self.parents) - 1, 0))
 
     def insights(self) -> Insights:
         scale = self.options.mutation_scale / max(self.generation, 1.0)

@@ -17,9 +17,9 @@ from optim_core.algorithms.cma.steps import (
     adapt,
     constants,
     draw,
+    factor_and_limit,
     penalise,
     recombine,
-    settle,
 )
 from optim_core.arrays import Bools, Floats, Ints, Rng
 from optim_core.state import Stateful
@@ -92,4 +92,4 @@ class Gaussian(Stateful):
             self.vectors, self.covariance, self.sigma, self.updates, len(order), rates, sums, moments, *totals
         )
         is_due = self.updates % (1 + dim // 30) == 0
-        return settle(self.vectors, self.covariance, self.factor, self.sigma, is_due)
+        return factor_and_limit(self.vectors, self.covariance, self.factor, self.sigma, is_due)

@@ -22,7 +22,7 @@ class Progress(Stateful):
         self.stalled = 0  # generations without a better best or median
         self.settled = 0  # generations that differ too little to matter
         self.settled_at = math.inf
-        self.unchecked = 0  # generations since the last check for creeping
+        self.unchecked = 0  # generations since the last check for stagnating
         self.checked_value = self.checked_reach = math.inf
 
     def has_ended(self, best: list[float], median: list[float], spread: Floats, population: int) -> bool:
@@ -36,8 +36,8 @@ class Progress(Stateful):
         self._note_settling(best, median)
         slowness = self.task.dim / population
         patience = 20 + 60 * slowness
-        is_creeping = self.unchecked > patience and self._is_creeping(spread)
-        return is_creeping or self.stalled > patience or self.settled > 2 + 5 * slowness
+        is_stagnating = self.unchecked > patience and self._is_stagnating(spread)
+        return is_stagnating or self.stalled > patience or self.settled > 2 + 5 * slowness
 
     def _note_settling(self, best: list[float], median: list[float]) -> None:
         """Differences stop mattering at rounding error, or far sooner in a run that trails its rival."""
@@ -50,10 +50,12 @@ class Progress(Stateful):
         else:
             self.settled += 1
 
-    def _is_creeping(self, spread: Floats) -> bool:
-        """Along a crease, a tiny distribution can gain next to nothing for ever, and never converge."""
+    def _is_stagnating(self, spread: Floats) -> bool:
+        """Along a sharp ridge, a tiny distribution can gain next to nothing for ever, and never converge."""
         task, value = self.task, self.best.item(VALUE)
         reach = float((spread / (task.upper - task.lower)).max(where=task.step == 0, initial=0.0))
-        is_creeping = self.checked_reach / 2 < reach < 1e-6 and self.checked_value - value < 1e-6 * abs(value)
+        is_stagnating = self.checked_reach / 2 < reach < 1e-6 and self.checked_value - value < 1e-6 * abs(
+            value
+        )
         self.unchecked, self.checked_value, self.checked_reach = 0, value, reach
-        return is_creeping
+        return is_stagnating

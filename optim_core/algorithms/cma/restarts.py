@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from optim_core.algorithm import MAX_POPULATION, Algorithm, Insights, Task
 from optim_core.algorithms.cma.run import (
     FULL_UP_TO,
@@ -10,11 +12,13 @@ from optim_core.algorithms.cma.run import (
     default_population,
     first_centre,
     note_width,
-    random_point,
 )
+from optim_core.algorithms.start import starting_box
 from optim_core.arrays import Floats, Rng
-from optim_core.kernels.draws import spawn
+from optim_core.kernels.draws import spawn, uniforms
 from optim_core.options import option
+
+_WIDENING = 10.0  # of a starting box that is smaller than the bounds, at each restart
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Cma(Algorithm[CmaOptions]):
         is_full = options.covariance == "full" or (options.covariance == "auto" and task.dim <= FULL_UP_TO)
         self.run = Run(task, is_full, options.population is None, spawn(rng))
         self.restarts = 0
+        self.lower, self.upper = (end.copy() for end in starting_box(task))  # where runs start
         self._begin(first_centre(task), options.population or default_population(task.dim))
 
     def propose(self, x: Floats, notes: Floats) -> None:
@@ -67,7 +72,17 @@ class Cma(Algorithm[CmaOptions]):
         if run.is_over:
             self.restarts += 1
             run.progress.rival[:] = min(run.progress.rival.tolist(), run.progress.best.tolist())
-            self._begin(random_point(task, self.rng), run.grown(self.options.growth))
+            margin = (_WIDENING - 1) / 2 * (self.upper - self.lower)
+            self.lower = np.maximum(self.lower - margin, task.lower)
+            self.upper = np.minimum(self.upper + margin, task.upper)
+            self._begin(self._random_centre(), run.grown(self.options.growth))
+
+    def _random_centre(self) -> Floats:
+        """A binary starts between its two values: anywhere else, the run would seldom try the other one."""
+        widths = self.upper - self.lower
+        is_binary = (self.task.step == 1) & (widths == 2)
+        shares = np.where(is_binary, 0.5, uniforms(self.rng, self.task.dim))
+        return np.minimum(self.lower + shares * widths, self.upper)
 
     def _begin(self, centre: Floats, population: int) -> None:
-        self.run.begin(centre, self.options.sigma * (self.task.upper - self.task.lower), population)
+        self.run.begin(centre, self.options.sigma * (self.upper - self.lower), population)

@@ -97,14 +97,14 @@ class Run(Stateful):
             task = self.task
             drawn = samples[:, self.dim :].clip(task.floor, task.ceiling)
             if (was_moved := (np.abs(drawn - x) > self.least_move).any(axis=1)).any():
-                samples = np.where(was_moved[:, None], _outsiders(x), samples)
+                samples = np.where(was_moved[:, None], _as_injected(x), samples)
         self._learn(x, samples, scores)
 
     def inject(self, x: Floats, scores: Floats) -> None:
         """Outside points join the population. Before the first update, the best becomes the centre."""
         order = best_first(scores)
         x, scores = x[order], scores[order]
-        if not self.gaussian.updates and scores[0].tolist() < self._best_in_hand():
+        if not self.gaussian.updates and scores[0].tolist() < self._best_so_far():
             spread = self.gaussian.spread.copy()
             if len(x) > 2 * self.dim:
                 elite = x[1 : max(len(x) // 10, 2 * self.dim)]
@@ -112,12 +112,12 @@ class Run(Stateful):
             self.gaussian.reset(x[0], spread)
             self.progress.best[:] = scores[0]
             return
-        # Outsiders alone say nothing of the distribution's size, so they fill half a population at most.
-        outsiders = int(np.isnan(self.samples[: self.filled, 0]).sum())
-        count = min(len(x), max(self.population // 2 - outsiders, 0))
-        self._learn(x[:count], _outsiders(x[:count]), scores[:count])
+        # Injected points say nothing of the distribution's size, so they fill half a population at most.
+        injected = int(np.isnan(self.samples[: self.filled, 0]).sum())
+        count = min(len(x), max(self.population // 2 - injected, 0))
+        self._learn(x[:count], _as_injected(x[:count]), scores[:count])
 
-    def _best_in_hand(self) -> list[float]:
+    def _best_so_far(self) -> list[float]:
         best: list[float] = min([self.progress.best.tolist(), *self.scores[: self.filled].tolist()])
         return best
 
@@ -155,11 +155,28 @@ class Run(Stateful):
         self.blocked += (int(np.count_nonzero(self.scores[:, VIOLATION])) / len(order) - self.blocked) / 4
         is_mostly_failed = best[VIOLATION] < median[VIOLATION] == math.inf
         has_failed = self.scores[:, VIOLATION] == math.inf if is_mostly_failed else None
-        is_sound = self.gaussian.update(self.samples, order, has_failed)
+        if (self.task.step == 1).any():
+            self._centre_integers()
+        can_go_on = self.gaussian.update(self.samples, order, has_failed)
         self.is_over = (
-            self.progress.has_ended(best, median, self.gaussian.spread, self.population) or not is_sound
+            self.progress.has_ended(best, median, self.gaussian.spread, self.population) or not can_go_on
         )
 
+    def _centre_integers(self) -> None:
+        """A gene that rounds to another level than the mean does moves to that level's centre.
 
-def _outsiders(x: Floats) -> Floats:
+        Most such genes lie just past the threshold, and would give the model too short a step, so that
+        integers which only gain by changing together never do. pycma calls this integer centering.
+        """
+        task, genes = self.task, self.samples[:, self.dim :]
+
+        def level(x: Floats) -> Floats:
+            nearest: Floats = np.rint(x).clip(task.floor + 0.5, task.ceiling - 0.5)
+            return nearest
+
+        levels = level(genes)
+        np.copyto(genes, levels, where=(task.step == 1) & (levels != level(self.gaussian.mean)))
+
+
+def _as_injected(x: Floats) -> Floats:
     return np.hstack([np.full(x.shape, np.nan), x])

@@ -3,6 +3,25 @@
 A late result has two readings: the `z` it was drawn with, and the `z` that would reach it today. Alone, the
 first overshoots and inflates sigma, and the second pulls back and shrinks it too soon. The update blends
 them, and weighs a result less the more they disagree. For a result that is on time they are the same.
+
+It also departs from the tutorial of 2016 in these places. Figures are medians of nine runs to 1e-8 on a
+sphere, a rotated ellipsoid and Rosenbrock's function, in 10-D unless they say otherwise.
+
+- `c_sigma` (eq. 55) has D + mu_eff + 3 below the line, not + 5. That is pycma's form; it changes the
+  evaluations needed by 5% at most, in either direction.
+- `c_mu` (eq. 58) has 3 for alpha_cov above the line, and pycma's 1/4 added to mu_eff, which keeps it above 0
+  with one parent. With 256 candidates out this saves 3 to 10% of the evaluations.
+- `c_1` + `c_mu` is at most 0.95, not 1, and `c_1` at most 0.5. Some of the old `C` then always stays, so it
+  keeps its rank when failures leave few good steps. With a population of 400 in 5-D this costs 4 to 7%.
+- The negative weights add up to 3 at most, the limit of eq. 51 for large populations. In place of eq. 52,
+  `adapt` caps their rate by the weight that they really had, which late results lower.
+- For that reason too, the positive weights are normalized, and the paths' mu_eff is found, in each update.
+- `h_sigma` tests the path's squared length, which needs no expected norm.
+- Steps are cut to a length that a sample could have, and sigma grows by a factor of e at most, so that one
+  injected point cannot throw the distribution far off (Hansen, "Injecting external solutions", 2011).
+- The diagonal form multiplies `c_1` and `c_mu` by (D + 2) / 3 (Ros and Hansen, 2008), and an update at most
+  halves a standard deviation.
+- Each standard deviation stays above a share of an integer's step, and below a third of its range.
 """
 
 import math
@@ -19,13 +38,13 @@ MEAN, SCALE, PATH_C, PATH_SIGMA, SPREAD, LEAST_SPREAD, FLOOR, CEILING = range(8)
 _MAX_SPREAD = 1e150
 _Y, _Z = _GOOD, _BAD = range(2)
 _AS_DRAWN = 0.6  # the first reading's share in the blend
-_GOOD_FADING, _BAD_FADING = 0.6, 2.0
+_GOOD_DISCOUNT, _BAD_DISCOUNT = 0.6, 2.0  # how fast a weight falls as the readings disagree
 _BOUND_PENALTY = 0.2
 
 
 @lru_cache(maxsize=64)
 def constants(dim: int, population: int, is_full: bool) -> tuple[Floats, Floats]:
-    """The weights (eq. 49-53) and the learning rates (eq. 55-58), with alpha_cov = 3 in `c_mu`."""
+    """The weights (eq. 49-53) and the learning rates (eq. 55-58), with the departures above."""
     weights = math.log((population + 1) / 2) - np.log(np.arange(1.0, population + 1))
     good, bad = weights[: population // 2], weights[population // 2 :]
     mu_eff = good.sum() ** 2 / (good @ good)
@@ -103,17 +122,17 @@ def recombine(
             step[_Z, j] = rest
             squares += rest * rest
             disagreement += (rest - samples[i, first + j]) * (rest - samples[i, first + j]) / dim
-        is_outsider = math.isnan(disagreement)
+        is_injected = math.isnan(disagreement)
         weight = weights[rank]
-        if not squares < 1e200 or (is_outsider and weight < 0):
+        if not squares < 1e200 or (is_injected and weight < 0):
             continue
-        if not is_outsider:
-            weight /= 1 + (_GOOD_FADING if weight > 0 else _BAD_FADING) * disagreement
+        if not is_injected:
+            weight /= 1 + (_GOOD_DISCOUNT if weight > 0 else _BAD_DISCOUNT) * disagreement
         kept = longest / math.sqrt(squares) if squares > longest * longest else 1.0
         squares = 1e-100
         for j in range(dim):
             step[_Z, j] *= kept
-            if not is_outsider:
+            if not is_injected:
                 step[_Z, j] += _AS_DRAWN * (samples[i, first + j] - step[_Z, j])
             squares += step[_Z, j] * step[_Z, j]
             coloured = step[_Z, j]
@@ -187,9 +206,11 @@ def adapt(
 
 
 @kernel
-def settle(vectors: Floats, covariance: Floats, factor: Floats, sigma: float, refactor: bool) -> bool:
+def factor_and_limit(
+    vectors: Floats, covariance: Floats, factor: Floats, sigma: float, refactor: bool
+) -> bool:
     """Factor `C` and hold each spread within its limits. False if sampling can no longer make progress."""
-    is_sound, can_move = True, False
+    is_valid, can_move = True, False
     for j in range(len(factor) if refactor else 0):
         for k in range(j + 1):
             rest = covariance[j, k]
@@ -206,6 +227,6 @@ def settle(vectors: Floats, covariance: Floats, factor: Floats, sigma: float, re
         most = (vectors[CEILING, j] - vectors[FLOOR, j]) / 3
         vectors[SPREAD, j] = min(max(spread, vectors[LEAST_SPREAD, j]), most)
         vectors[SCALE, j] *= vectors[SPREAD, j] / spread
-        is_sound &= 0 < spread < _MAX_SPREAD and abs(vectors[MEAN, j]) < 1e3 * _MAX_SPREAD
+        is_valid &= 0 < spread < _MAX_SPREAD and abs(vectors[MEAN, j]) < 1e3 * _MAX_SPREAD
         can_move |= spread > 2e-16 * abs(vectors[MEAN, j])
-    return is_sound and can_move and 1e-150 < sigma < 1e150
+    return is_valid and can_move and 1e-150 < sigma < 1e150

@@ -118,9 +118,9 @@ class Lshade(_SuccessHistory[LshadeOptions]):
         self.evaluations += len(gains)
         _add_successes(self.sums, True, notes, gains)
 
-    def inject(self, x: Floats, scores: Floats) -> None:
-        self.evaluations += len(x)
-        super().inject(x, scores)
+    def resume(self, spent: int) -> None:
+        self.evaluations = spent
+        self._follow_plan()
 
     def end_generation(self) -> None:
         _, f, f_squared, cr, cr_squared = self.take_sums()

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from core.pool import Pool, make, optimum, rotated_ellipsoid, sphere
+from optim_core import create
 from optim_core.factory import create_in
 from optim_core.space import Parameter, Space
 
@@ -22,7 +23,7 @@ def test_the_diagonal_form_takes_over_and_learns_scales():
     assert (120, 120) not in [part.shape for part in optimizer.state().values()]
 
 
-def test_a_full_model_too_large_is_refused_with_the_mend():
+def test_a_full_model_too_large_is_refused_with_the_fix():
     with pytest.raises(ValueError, match="GiB.*diagonal"):
         make("cma", 9000, covariance="full")
 
@@ -85,3 +86,54 @@ def test_failures_in_the_better_half_do_not_pull_the_mean():
     ids, x = optimizer.ask(8)
     optimizer.tell(ids, [np.nan] * 7 + [1.0])
     np.testing.assert_allclose(optimizer.algorithm.run.gaussian.mean, x[7])
+
+
+def test_binaries_that_only_gain_by_changing_together_are_mostly_solved():
+    space, solved = Space([Parameter(f"x{i}", 0, 1, step=1) for i in range(24)]), 0
+    for seed in range(30):
+        best = np.random.default_rng(seed).integers(0, 2, 24)
+
+        def drift(x, best=best):
+            return (np.cumsum(x - best, axis=1) ** 2).sum(axis=1)
+
+        solved += Pool(create_in(space, "cma", seed=seed), drift, out=8, batch=8).run(5000, 0).best == 0
+    assert solved >= 17
+
+
+def test_a_restart_gives_each_value_of_a_binary_an_even_chance():
+    space = Space([Parameter("x", 0, 1), *(Parameter(f"on{i}", choices=2) for i in range(10))])
+    optimizer = create_in(space, "cma", seed=1)
+    while not optimizer.insights()["restarts"]:
+        optimizer.tell(optimizer.ask(1)[0], [1.0])
+    assert optimizer.ask(1000)[1][:, 1:].mean(axis=0) == pytest.approx(0.5, abs=0.06)
+
+
+def relative_error(best):
+    return lambda x: ((x / best - 1) ** 2).sum(axis=1)
+
+
+@pytest.mark.parametrize(
+    ("lower", "best", "factors"),
+    [
+        (-1e12, [1, 2, -3, 0.5, 4], 1.3),
+        (0, [2e-6, 3e3, 0.5, 7e7, 4], 1.3),
+        (-1e12, [1, 2, -3, 0.5, 4], [0, 0, 1.3, 1.3, 1.3]),
+    ],
+    ids=["alike", "mixed units", "zeros in the guess"],
+)
+def test_absurdly_wide_bounds_cost_nothing_around_a_good_guess(lower, best, factors):
+    optimizer = create("cma", [lower] * 5, [1e12] * 5, x0=np.multiply(best, factors), seed=1)
+    assert Pool(optimizer, relative_error(np.array(best)), out=8).run(800, 1e-6).best <= 1e-6
+
+
+def test_restarts_reach_the_whole_box_from_a_guess_that_was_far_too_small():
+    def flat_near_zero(x):
+        return np.minimum(((x - 7) ** 2).sum(axis=1), 50)
+
+    optimizer = create("cma", [-10] * 2, [10] * 2, x0=[1e-3] * 2, seed=1)
+    assert Pool(optimizer, flat_near_zero, out=4).run(5000, 1e-6).best <= 1e-6
+
+
+def test_one_small_number_in_the_guess_does_not_narrow_the_start():
+    x = create("cma", [-10] * 3, [10] * 3, x0=[1e-6, 2, 3], seed=1).ask(500)[1]
+    assert x.std(axis=0) == pytest.approx(4, rel=0.15)

@@ -1,4 +1,4 @@
-"""Other optimizers on the yardstick of `asktell bench race`.
+"""Other optimizers in `asktell bench race`.
 
     pip install cma nevergrad optuna cmaes
     python benchmarks/race_peers.py pycma --workers 32 --budget-per-dim 1000 --output race-results

@@ -1,4 +1,4 @@
-"""`auto` on the yardstick with a part taken out, or in harder conditions.
+"""`auto` in the BBOB race with a part taken out, or in harder conditions.
 
 python benchmarks/race_variants.py auto no-lines no-budget --workers 32
 """

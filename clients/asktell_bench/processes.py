@@ -17,8 +17,8 @@ from threadpoolctl import threadpool_limits
 def process_pool(size: int) -> Iterator[ProcessPoolExecutor]:
     """Leaving it, by Ctrl-C or a kill too, ends the processes at once, whatever they are doing."""
     context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(size, context, _prepare, (lifeline,))
+    read_end, write_end = context.Pipe(duplex=False)
+    pool = ProcessPoolExecutor(size, context, _prepare, (read_end,))
     try:
         yield pool
         pool.shutdown()
@@ -27,19 +27,19 @@ def process_pool(size: int) -> Iterator[ProcessPoolExecutor]:
             "a process of the benchmark died, perhaps for lack of memory. Run the command again to resume"
         ) from error
     finally:
-        held.close()
+        write_end.close()
         pool.shutdown()
-        lifeline.close()
+        read_end.close()
 
 
-def _prepare(lifeline: Connection) -> None:
+def _prepare(read_end: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     import numpy  # noqa: F401  (its BLAS must be loaded before it can be limited)
 
     threadpool_limits(1)
 
-    def exit_when_cut() -> None:
-        lifeline.poll(None)
+    def exit_when_closed() -> None:
+        read_end.poll(None)
         os._exit(1)
 
-    threading.Thread(target=exit_when_cut, daemon=True).start()
+    threading.Thread(target=exit_when_closed, daemon=True).start()

@@ -50,8 +50,8 @@ def race(
         output.mkdir(parents=True, exist_ok=True)
         report.load(output)
     results, screen = [], console(stderr=True)
-    heats = [(name, pool) for pool in dict.fromkeys(workers or (1, 32, 256)) for name in entrants]
-    for name, pool in track(heats, "races", console=screen, transient=True, disable=not screen.is_terminal):
+    plan = [(name, pool) for pool in dict.fromkeys(workers or (1, 32, 256)) for name in entrants]
+    for name, pool in track(plan, "races", console=screen, transient=True, disable=not screen.is_terminal):
         results.append(
             run_race(name, entrants[name], dim, pool, budget_per_dim, copies, numbers, digits=digits)
         )

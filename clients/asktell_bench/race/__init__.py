@@ -1,4 +1,4 @@
-"""The yardstick: how soon a search reaches BBOB's targets on a simulated pool of workers."""
+"""The BBOB race: how soon a search reaches BBOB's targets on a simulated pool of workers."""
 
 from asktell_bench.race.pool import Entrant, Finish, simulate
 from asktell_bench.race.report import save

@@ -1,4 +1,4 @@
-"""Scored runs in a folder, a line of JSON each, and the tables that set entrants side by side."""
+"""Scored runs in a folder, a line of JSON each, and the tables that set algorithms side by side."""
 
 import json
 import math
@@ -72,8 +72,8 @@ def load(folder: Path) -> Scores:
 def summary(scores: Scores) -> Table:
     """A class's figure is the mean over its problems, and is left out unless each of them has been run."""
     rows: list[list[Value]] = []
-    for heading, heat in _heats(scores):
-        groups = _grouped(heat, lambda entry: entry.problem)
+    for heading, row_scores in _by_heading(scores):
+        groups = _grouped(row_scores, lambda entry: entry.problem)
         shares: list[Value] = []
         for kind in KINDS:
             runs = [groups.get(problem.name, {}) for problem in problems(kind, str(heading[0]))]
@@ -85,8 +85,8 @@ def summary(scores: Scores) -> Table:
 
 def by_problem(scores: Scores) -> Table:
     rows: list[list[Value]] = []
-    for heading, heat in _heats(scores):
-        groups = _grouped(heat, lambda entry: entry.problem)
+    for heading, row_scores in _by_heading(scores):
+        groups = _grouped(row_scores, lambda entry: entry.problem)
         for name in filter(groups.__contains__, _PLACES):
             runs = groups[name]
             gap = statistics.median(score.gap for score in runs.values())
@@ -95,10 +95,10 @@ def by_problem(scores: Scores) -> Table:
     return Table("short-problems", "Share of targets reached, by problem", columns, rows)
 
 
-def _heats(scores: Scores) -> Iterable[tuple[Sequence[Value], Scores]]:
+def _by_heading(scores: Scores) -> Iterable[tuple[Sequence[Value], Scores]]:
     """The runs of one algorithm under one set of conditions, in the order of `_HEADING`."""
-    heats = _grouped(scores, lambda e: (_PLACES[e.problem][0], e.digits, e.budget, e.workers, e.algorithm))
-    return [(heading, heats[heading]) for heading in sorted(heats)]
+    groups = _grouped(scores, lambda e: (_PLACES[e.problem][0], e.digits, e.budget, e.workers, e.algorithm))
+    return [(heading, groups[heading]) for heading in sorted(groups)]
 
 
 def _grouped(scores: Scores, key: Callable[[Entry], Key]) -> dict[Key, Scores]:

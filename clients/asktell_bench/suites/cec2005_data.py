@@ -12,12 +12,12 @@ import numpy as np
 
 from asktell_bench.problems import Floats
 
-ARCHIVE = Path(__file__).parent.parent / "data" / "cec2005.npz"
+DATA_FILE = Path(__file__).parent.parent / "data" / "cec2005.npz"
 
 
 @cache
 def _stored(name: str) -> Floats:
-    with np.load(ARCHIVE) as archive:
+    with np.load(DATA_FILE) as archive:
         stored: Floats = archive[name]
     return stored
 
@@ -31,4 +31,4 @@ if __name__ == "__main__":
     tables: dict[str, Any] = {
         path.stem: np.loadtxt(path, ndmin=2) for path in sorted(Path(sys.argv[1]).glob("*.txt"))
     }
-    np.savez_compressed(ARCHIVE, **tables)
+    np.savez_compressed(DATA_FILE, **tables)

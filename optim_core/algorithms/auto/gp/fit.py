@@ -6,9 +6,9 @@ import numpy as np
 import scipy
 
 from optim_core.algorithms.auto import settings
-from optim_core.algorithms.auto.gp import kernel
-from optim_core.algorithms.auto.gp.kernel import OUTPUT_WARP, Sample
-from optim_core.algorithms.auto.gp.warps import OutputWarp
+from optim_core.algorithms.auto.gp import kernel, loops
+from optim_core.algorithms.auto.gp.kernel import OUTPUT_WARP, Kernel, Sample
+from optim_core.algorithms.auto.gp.warps import output_derivatives
 from optim_core.arrays import Floats
 
 _UNLIKELY = 1e10
@@ -68,53 +68,39 @@ class Likelihood:
         known = ~np.isnan(y)
         self.sample, self.y = sample, y[known]
         self.logs, self.remoteness = sample.warp.logs(sample.x[known]), sample.remoteness[known]
-        self.least, self.span = np.asarray(self.y.min()), np.asarray(np.ptp(self.y))
+        self.shares = (self.y - self.y.min()) / np.ptp(self.y)
 
     def cost(self, theta: Floats) -> tuple[float, Floats]:
-        layout, warp, count = self.sample.layout, self.sample.warp, len(self.y)
-        warped, metric = warp.apply(self.logs, theta[layout.powers]), layout.metric(theta)
-        scaled, trend, share = warped @ metric, kernel.trend(warped, theta), kernel.blend(theta)
-        matrix, by_square, by_share = kernel.radial(kernel.squared_distances(scaled, scaled), share)
-        matrix += trend @ trend.T + 1
-        noise, far_noise = math.exp(theta[kernel.NOISE]), math.exp(theta[kernel.FAR_NOISE]) * self.remoteness
-        matrix.flat[:: count + 1] += noise + far_noise + kernel.jitter(theta, layout.dim)
+        layout, count, own = self.sample.layout, len(self.y), Kernel(self.sample, theta)
+        points, far_noise = own.features(self.logs), own.far_noise * self.remoteness
+        matrix, slopes = own.among(points, far_noise + (own.noise + own.jitter))
         factor, has_failed = scipy.linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
         gradient = np.zeros(layout.size)
         if has_failed:
             return _UNLIKELY, gradient
-        output = OutputWarp(self.least, self.span, *theta[OUTPUT_WARP])
-        z, z_by, log_jacobian, jacobian_by = output.with_derivatives(self.y)
-        z -= z.mean()
+        z, z_by, log_jacobian, jacobian_by = output_derivatives(self.shares, *theta[OUTPUT_WARP].tolist())
         alpha = scipy.linalg.lapack.dpotrs(factor, z, lower=True)[0]
-        if not (variance := z @ alpha / count) > 0:
+        if not (variance := float(z @ alpha) / count) > 0:
             return _UNLIKELY, gradient
         cost = count / 2 * math.log(variance) + np.log(factor.diagonal()).sum() - log_jacobian
 
-        inverse = scipy.linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0]
-        weights = (
-            inverse + inverse.T - np.outer(alpha, alpha / variance)
-        )  # twice the derivative by the matrix
-        weights.flat[:: count + 1] -= inverse.diagonal()
-        by_square *= weights
-        by_scaled = 2 * (by_square.sum(axis=1)[:, None] * scaled - by_square @ scaled)
-        by_trend, by_metric = weights @ trend, warped.T @ by_scaled
-        diagonal = weights.diagonal()
-        gradient[kernel.ROUGHNESS] = share * (1 - share) * np.vdot(weights, by_share) / 2
-        gradient[kernel.LINEAR : kernel.SQUARES + 1] = (by_trend * trend).reshape(count, 2, -1).sum(
-            (0, 2)
-        ) / 2
-        gradient[kernel.NOISE], gradient[kernel.FAR_NOISE] = (
-            noise * diagonal.sum() / 2,
-            far_noise @ diagonal / 2,
+        weights = scipy.linalg.lapack.dpotri(factor, lower=True, overwrite_c=True)[0].T
+        by_share = loops.weigh_pairs(weights, alpha, variance, slopes)
+        by_scaled, diagonal = slopes @ points.scaled, weights.diagonal()
+        by_metric = points.warped.T @ by_scaled
+        gradient[kernel.LINEAR], gradient[kernel.SQUARES], gradient[layout.powers] = loops.through_features(
+            by_scaled @ own.metric.T,
+            weights @ points.trend,
+            points.warped,
+            points.by_power,
+            *own.trend_weights,
         )
-        gradient[OUTPUT_WARP] = z_by @ (alpha - alpha.mean()) / variance - jacobian_by
-        gradient[layout.lengths] = -np.bincount(layout.groups, (by_metric * metric).sum(axis=0))
-        gradient[layout.shear] = (by_metric * metric.diagonal())[layout.sheared]
-        if warp.is_free.any():
-            by_warped = by_scaled @ metric.T + math.exp(theta[kernel.LINEAR] / 2) * by_trend[:, : layout.dim]
-            by_warped += 2 * math.exp(theta[kernel.SQUARES] / 2) * warped * by_trend[:, layout.dim :]
-            change = (warp.apply(self.logs, theta[layout.powers] + 1e-4) - warped) / 1e-4
-            gradient[layout.powers] = (by_warped * change).sum(axis=0)
+        gradient[kernel.ROUGHNESS] = own.share * (1 - own.share) * by_share
+        gradient[kernel.NOISE] = own.noise * diagonal.sum() / 2
+        gradient[kernel.FAR_NOISE] = far_noise @ diagonal / 2
+        gradient[OUTPUT_WARP] = z_by @ alpha / variance - jacobian_by
+        gradient[layout.lengths] = -np.bincount(layout.groups, (by_metric * own.metric).sum(axis=0))
+        gradient[layout.shear] = (by_metric * own.metric.diagonal())[layout.sheared]
         return float(cost), gradient
 
 

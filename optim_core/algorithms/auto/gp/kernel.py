@@ -6,10 +6,12 @@ the Matern 5/2 kernel. The first of those two converges fast on smooth outputs; 
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from optim_core.algorithms.auto import settings
+from optim_core.algorithms.auto.gp import loops
 from optim_core.algorithms.auto.gp.warps import InputWarp
 from optim_core.arrays import Floats, Ints
 
@@ -51,45 +53,49 @@ class Sample:
     remoteness: Floats  # from 0 where the models must be exact, to 1 where they may smooth
 
 
-def squared_distances(a: Floats, b: Floats) -> Floats:
-    squares: Floats = a @ (-2 * b.T)
-    squares += np.einsum("ij,ij->i", a, a)[:, None]
-    squares += np.einsum("ij,ij->i", b, b)
-    return np.maximum(squares, 0.0, out=squares)
+class Features(NamedTuple):
+    """Points as one kernel sees them."""
+
+    warped: Floats
+    by_power: Floats
+    scaled: Floats  # in units of the length scales
+    trend: Floats  # inner products of its rows are the linear and the square term
 
 
-def blend(theta: Floats) -> Floats:
-    """The Matern kernel's share."""
-    share: Floats = 1 / (1 + np.exp(-theta[..., ROUGHNESS]))
-    return share
+class Kernel:
+    """With these hyperparameters, for a signal of variance 1."""
 
+    def __init__(self, sample: Sample, theta: Floats) -> None:
+        roughness, linear, squares, noise, far_noise = theta[: FAR_NOISE + 1].tolist()
+        self.share = 1 / (1 + math.exp(-roughness))  # the Matern kernel's
+        self.trend_weights = math.exp(linear / 2), math.exp(squares / 2)
+        self.noise, self.far_noise = math.exp(noise), math.exp(far_noise)
+        # What the diagonal needs so that rounding leaves the matrix positive definite.
+        self.jitter = settings.JITTER * (2 + sample.layout.dim * (math.exp(linear) + math.exp(squares)) / 8)
+        self.half, self.powers = sample.warp.half, theta[sample.layout.powers]
+        self.metric = sample.layout.metric(theta)
 
-def radial(squares: Floats, share: Floats) -> tuple[Floats, Floats, Floats]:
-    """The blended kernel, and its derivatives by the squared distance and by the share."""
-    smooth = np.exp(-0.5 * np.minimum(squares, 200.0))
-    root = np.sqrt(5 * squares)
-    decay = np.exp(-np.minimum(root, 100.0))
-    first = (1 + root) * decay
-    difference = first + 5 / 3 * squares * decay - smooth
-    return smooth + share * difference, (share - 1) / 2 * smooth - 5 / 6 * share * first, difference
+    def features(self, logs: Floats) -> Features:
+        warped, by_power, trend = loops.features(logs, self.half, self.powers, *self.trend_weights)
+        return Features(warped, by_power, warped @ self.metric, trend)
 
+    def between(self, a: Features, b: Features) -> Floats:
+        matrix: Floats = a.trend @ b.trend.T
+        norms = [np.einsum("ij,ij->i", side.scaled, side.scaled) for side in (a, b)]
+        loops.add_radial(matrix, a.scaled @ b.scaled.T, norms[0], norms[1], self.share)
+        return matrix
 
-def trend(warped: Floats, theta: Floats) -> Floats:
-    """Features whose inner products are the linear and the square term."""
-    linear, squares = math.exp(theta[LINEAR] / 2), math.exp(theta[SQUARES] / 2)
-    return np.concatenate([linear * warped, squares * warped * warped], axis=1)
-
-
-def jitter(theta: Floats, dim: int) -> float:
-    """What the diagonal needs so that rounding leaves the matrix positive definite."""
-    return settings.JITTER * (2 + dim * (math.exp(theta[LINEAR]) + math.exp(theta[SQUARES])) / 8)
+    def among(self, points: Features, diagonal: Floats) -> tuple[Floats, Floats]:
+        """The upper triangle of the covariances with this added, and derivatives as in `add_own_radial`."""
+        matrix, slopes = points.trend @ points.trend.T, points.scaled @ points.scaled.T
+        loops.add_own_radial(matrix, slopes, self.share)
+        matrix.ravel()[:: len(matrix) + 1] += diagonal
+        return matrix, slopes
 
 
 def covariance(sample: Sample, theta: Floats) -> Floats:
-    """Of the results at a sample's points, for a signal of variance 1."""
-    warped = sample.warp.apply(sample.warp.logs(sample.x), theta[sample.layout.powers])
-    scaled, features = warped @ sample.layout.metric(theta), trend(warped, theta)
-    matrix = radial(squared_distances(scaled, scaled), blend(theta))[0] + features @ features.T + 1
-    noise = math.exp(theta[NOISE]) + math.exp(theta[FAR_NOISE]) * sample.remoteness
-    matrix.flat[:: len(matrix) + 1] += noise + 1e3 * jitter(theta, sample.layout.dim)
-    return matrix
+    """Of the results at a sample's points."""
+    kernel = Kernel(sample, theta)
+    points = kernel.features(sample.warp.logs(sample.x))
+    noise = kernel.noise + kernel.far_noise * sample.remoteness + 1e3 * kernel.jitter
+    return kernel.between(points, points) + np.diag(noise)

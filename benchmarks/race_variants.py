@@ -17,7 +17,7 @@ auto = entrant_of("auto")
 def without(name):
     def make(*race):
         optimizer = auto(*race)
-        search = optimizer.algorithm
+        search = optimizer.algorithm.successor
         search.parts = [part for part in search.parts if part.name != name]
         for part in search.parts:
             if name == "surrogate" and hasattr(part, "run"):

@@ -1,88 +1,135 @@
-"""tuning"""
+"""`auto`'s tuning constants, and why they are what they are.
 
-LENGTH = 0.7
-LENGTH_SPREADS = (1.5, 1.2)
-POWER = 0.5
-POWER_SPREADS = (0.7, 0.4)
-SHEAR_SPREAD = 0.3
-SHEAR_UP_TO = 12
-ROUGHNESS = (-2.0, 3.0, -16.0, 6.0)
-LINEAR = (-1.0, 3.0, -12.0, 7.0)
-SQUARES = (-2.0, 3.0, -12.0, 7.0)
-NOISE = (-16.0, 5.0, -26.0, 2.0)
-FAR_NOISE = (-14.0, 5.0, -26.0, 2.0)
-LOW_POLE = (0.0, 3.0, -25.0, 5.0)
-HIGH_POLE = (1.5, 3.0, -25.0, 5.0)
-OUTPUT_POWER = (0.0, 0.7, -1.0, 2.0)
-POLE_DISTANCE = 0.05
-JITTER = 1e-12
-LEAST_OFFSET = 0.02
-FIT_STEPS = 12
+Those of the models were chosen on the short race's tuning half and on BBOB functions at 100 evaluations,
+those of the portfolio on BBOB instances 1 to 8. Lengths are shares of the ranges. D counts parameters.
+"""
+
+# ---- When the models search, and when they hand over
+
+LONG_BUDGET = 2000  # evaluations: so many must be cheap, and then the models' own time would count
+OPENING = 15, 100  # results that the models always get: per parameter, and at least
+PATIENCE = 5, 40  # results without a gain after which they hand over: per parameter, and at least
+GAIN = 0.01  # of the way from the best value to the median; less is polish, which BFGS does as well
+SUCCESSOR_NEEDS = 50, 200  # evaluations per parameter for a handover to pay: in a plain box, and otherwise
+MAX_RESULTS = 600  # by then the models see too small a part of the history to keep their lead
+MAX_PENDING = 64  # each pending point is a row in every fit, so the successor fills a larger pool
+MAX_PARAMETERS = 60  # above this, a local model has fewer than two points per parameter
+MAX_COORDINATES = 300  # a choice has one for each value, and a prediction costs their square
+MAX_HISTORY = 1000  # rows kept of a warm start; restarts compare every pair
+
+# ---- What evaluators do
+
+STAND_IN = 1e6  # the least value that may stand for a failure on its size alone,
+STAND_IN_GAP = 1e3  # if it is this many times as large as all the others
+WIDE_BOUNDS = 200  # times the guess: the models start around the guess, and may still go anywhere
+ABSURD_BOUNDS = 1e4  # the same for the portfolio, which copes with wide bounds for longer
+NARROW_BAND = 0.1  # of a constraint's spread: one that is never met by more may be an equality
+SIGN_EVIDENCE = 3.0  # log likelihood that |h| must gain from signs before h is modelled: odds of 20 to 1
+
+# ---- Priors of a Gaussian process: the mean, the spread, the least and the greatest value
+# Variances are logarithms, and shares of the signal's.
+
+ROUGHNESS = -2.0, 3.0, -16.0, 6.0  # log odds of the Matern kernel: most simulators are smooth
+LINEAR = -1.0, 3.0, -12.0, 7.0  # a trend lets a model reach past its data,
+SQUARES = -2.0, 3.0, -12.0, 7.0  # and squares give it a minimum from 2 D + 1 points
+NOISE = -16.0, 5.0, -26.0, 2.0  # about the rounding of four printed digits
+DECLARED_NOISE = -4.0, 3.0, -20.0, 4.0  # in a noisy study
+FAR_NOISE = -14.0, 5.0, -26.0, 2.0  # lets a local model miss its farthest points, to be exact nearby
+LOW_POLE = 0.0, 3.0, -25.0, 5.0  # of the output warp: costs and errors are often skewed to the right,
+HIGH_POLE = 1.5, 3.0, -25.0, 5.0  # and less often to the left
+OUTPUT_POWER = 0.0, 0.7, -1.0, 2.0  # 0 is the logarithm
+POLE_DISTANCE = 0.05  # at least, as a share of the outer quartile: any nearer and one value is fitted
+LENGTH = 0.7  # times the root of D, as distances grow (Hvarfner, Hellsten and Nardi, 2024)
+LENGTH_SPREADS = 1.5, 1.2  # of the log length scales: what they share, and each one's own
+POWER = 0.5  # of the input warps: between the parameter itself and its logarithm
+POWER_SPREADS = 0.7, 0.4  # shared, and each one's own
+LEAST_OFFSET = 0.02  # keeps the logarithm of a parameter that may be 0 finite
+SHEAR_SPREAD = 0.3  # lets an objective's model follow a slanted valley,
+SHEAR_UP_TO = 12  # while the D²/2 numbers for that are fewer than its points
+JITTER = 1e-12  # about the rounding of a Cholesky factor of 100 rows
+
+# ---- The time that one proposal takes
+
+FIT_STEPS = 12  # of L-BFGS; each fit goes on from the last
 FIRST_FIT_STEPS = 40
-FIT_WORK = 60_000
-MAX_MODELLED = 24
-DESIGN = (1.0, 3)
-LOCAL_POINTS = (6, 14, 100)
+FIT_WORK = 30_000  # rows², summed over the outputs that are refitted for one proposal
+FIT_OVERHEAD = 3000  # what a fit costs besides, in the same unit
+URGENCY = 10.0, 3.0, 1.0  # how fast a fit goes stale: an objective, a constraint broken nearby, another
+MAX_MODELLED = 24  # constraints; the others are far from being broken
+LOCAL_POINTS = 6, 14, 100  # per parameter, extra, and at most: a full quadratic's terms up to D = 10
 GLOBAL_POINTS = 120
-FIRST_RADIUS = 0.3
-MAX_RADIUS = 0.5
-MIN_RADIUS = 1e-7
-FAILURES_TO_HALVE = (0.5, 2.0)
-GROWTH = 2.0
-RESOLUTION = 1e-6
-GLOBAL_SHARE = 0.15
-GLOBAL_OPENING = 0.0
-FINAL_SHARE = 0.15
-POOL = 160
-SOLVER_STEPS = 30
-OPTIMISM = 2.0
-MARGINS = (0.3, 2.0)
-SPACING = 0.2
-SAME_BASIN = 0.1
 FRONT_POINTS = 100
-FRONT_OPTIMISM = 1.0
-FRONT_MARGINS = (0.1, 10.0)
-MAX_CORNERS = 400
-WIDE_BOUNDS = 200
-OPENING = (15, 100)
-PATIENCE = (5, 40)
-MAX_RESULTS = 600
-LONG_BUDGET = 2000
-MAX_PENDING = 64
-MAX_PARAMETERS = 60
-MAX_COORDINATES = 300
-MAX_HISTORY = 1000
-DECLARED_NOISE = (-4.0, 3.0, -20.0, 4.0)
-STAND_IN = 1e6
-STAND_IN_GAP = 1e3
-NARROW_BAND = 0.1
-SIGN_EVIDENCE = 3.0
-URGENCY = (10.0, 3.0, 1.0)
-FIT_OVERHEAD = 3000
-FIT_WORK = 30_000
-FRONT_BLUR = 7e-4
-FRONT_REACH = 10.0
-MAX_BOXES = 400
-SOLVER_TOLERANCE = 1e-9
-NEIGHBOURS = 5
-CROWD_DISCOUNT = 0.7
-THINNING = 0.03
-GLOBAL_GAP = 0.02
-GLOBAL_SPACING = 0.03
-OWN_SIZE = 100.0
-RESTART_RESOLUTION = 0.01
-NEAR_MISS = 0.25
-REOPENED_RADIUS = 0.01
-JUMP_RADIUS = 0.1
-KEEP = 1.0
-STUCK_RADIUS = 1e-3
-SIGNAL = 4.0
-STALLS = 1
+POOL = 160  # random points that choose where the solver starts
+SOLVER_STEPS = 30  # of SLSQP, which seldom needs more on a smooth model
+SOLVER_TOLERANCE = 1e-9  # of the cost's change across the box
+NEIGHBOURS = 5  # sets of integers and choices, from which two have their reals solved for
+MAX_BOXES = 400  # that tile the space beyond a front; with many objectives the smallest are dropped
+
+# ---- The search for one objective
+
+DESIGN = 1.0, 3  # points of the first Latin hypercube, per parameter and extra: a linear model and a check
+OPTIMISM = 2.0  # standard deviations, for the candidate that explores
+MARGINS = 0.3, 2.0  # standard deviations inside each constraint, for a bold and for a safe candidate
+THINNING = 0.03  # of a point's distance from the centre: neighbours nearer than that add nothing to a fit
+SPACING = 0.2  # of a pending point's distance from the centre, which a new point keeps from it
+GLOBAL_SHARE = 0.15  # of the proposals look for another basin while the trust region converges
+GLOBAL_GAP = 0.02  # between the points of the global model, so that one cluster does not fill it
+GLOBAL_SPACING = 0.03  # from every known point: smaller steps are the trust region's
+FINAL_SHARE = 0.15  # of the budget, too little to converge anywhere else, goes to the best point
+
+FIRST_RADIUS = 0.3  # of the trust region, as in TuRBO (Eriksson and others, 2019) but a little less
+MAX_RADIUS = 0.5  # the whole box
+MIN_RADIUS = 1e-7  # where rounding in the models takes over
+STUCK_RADIUS = 1e-3  # the least while it is infeasible: a local minimum of the violation is not worth more
+JUMP_RADIUS = 0.1  # at least, after a move to another basin or choice
+REOPENED_RADIUS = 0.01  # for the final polish of a point that has converged once
+GROWTH = 2.0  # after a gain the radius is at least this many times the step
+FAILURES_TO_HALVE = 0.5, 2.0  # per parameter, and at least: each failed step also improves the model
+NEAR_MISS = 0.25  # of a failure, for a better value that is just infeasible
+CROWD_DISCOUNT = 0.7  # n steps that were pending together count as n^0.3 failures: they had one model
+RESOLUTION = 1e-6  # of the values' spread: a smaller gain is not worth leaving other basins unexplored,
+OWN_SIZE = 100.0  # where the spread counts as at most this many times the best value
+STALLS = 1  # when a model promises nothing, it is tried this often in a smaller region before a restart
 STALL_SHRINK = 0.25
-MAX_FINISHED = 200
-CHOICE_DISTANCE = 0.5
-RANK_WEIGHT = 2.0
-RESTART_RADIUS = 0.4
-ABSURD_BOUNDS = 1e4
-GAIN = 0.01
-SUCCESSOR_NEEDS = (50, 200)
+SIGNAL = 4.0  # under noise the region grows until its values differ by this many times the noise
+
+SAME_BASIN = 0.1  # a restart this near to where a search ended would only repeat it
+CHOICE_DISTANCE = 0.5  # between two values of a choice, for that purpose
+RANK_WEIGHT = 2.0  # the best point needs 1/e² of the room that the worst needs to be the next start
+RESTART_RADIUS = 0.4  # of the distance to the nearest better point, so as not to slide back to it
+RESTART_RESOLUTION = 0.01  # of its lag behind the record: a restart that gains less will not catch up
+MAX_FINISHED = 200  # ends of searches that are remembered
+
+# ---- The search for a front
+
+FRONT_MARGINS = 0.1, 10.0  # of the reference point, drawn anew: near fills the front, far extends its ends
+FRONT_BLUR = 7e-4  # the least deviation, as a share of the front: it keeps the gain smooth for the solver
+FRONT_REACH = 10.0  # how far beyond the ideal point a gain still counts
+
+# ---- The portfolio
+
+REVIEW_EVERY = 16  # results between updates of the shares, which cost as much as a proposal
+MOSTLY_INFEASIBLE = 0.15  # from this share of infeasible or failed results on, local searches are blocked
+
+CMA_SPREAD = 0.2  # three of these from the centre cover the box
+CMA_GROWTH = 3.0  # of the population at a restart: reaches large ones in fewer runs than doubling
+CMA_SHORT_BUDGET = 300  # evaluations per dimension, too few for a doubled population along a constraint
+NARROW_NEAR_SHARE = 0.5  # of the small runs start at the record, to find a better basin beside it
+
+SURROGATE_MAX_TERMS = 500  # a fit costs their cube
+SURROGATE_CHECKED = 25  # points, on which a model is judged: the latest, or the nearest to the centre
+SURROGATE_LEAST_AGREEMENT = 0.5  # Kendall's tau; a model that ranks worse misleads more than it saves
+SURROGATE_MOST_FREE = 5  # generations on a perfect model for each real one, before it is out of date
+SURROGATE_MOST_FAILING = 0.12  # failures leave nothing to fit, so among more the model leads into them
+
+LINES_MAX_OUT = 12  # points per line; more are placed with too little known
+LINES_PATIENCE = 150  # evaluations per line without a record, which is enough for a few dozen basins
+
+BFGS_MAX_DIM = 1000  # its matrix has the square of this
+BFGS_OPENING = 150  # evaluations per dimension for which the first descent comes first: a curved valley
+BFGS_MAX_TRIES = 10  # in one line search, each up to ten times shorter
+BFGS_MAX_BLOCKED = 3  # infeasible or failed tries in one descent, which cannot follow a constraint
+BFGS_FIRST_SPACING = 1e-6  # of the differences, until a step shows how large the values' changes are
+BFGS_FIRST_MOVE = 0.1
+BFGS_MAX_MOVE = 0.5  # a longer step would be mirrored at the bounds
+BFGS_BENT_SHARE = 0.02  # next to each bound, where an optimum on it is made a smooth minimum

@@ -97,7 +97,7 @@ class HypervolumeGain:
         weights = volumes[:, None] / total / sides
         slopes = np.zeros(predicted.shape)
         slopes[0, : self._count] = (weights * (chances[1] - chances[0])).sum(axis=0) * slope
-        by_deviation = settings.FRONT_OPTIMISM**2 * slope**2 * predicted[1, : self._count] / deviation
+        by_deviation = slope**2 * predicted[1, : self._count] / deviation
         slopes[1, : self._count] = (weights * (densities[0] - densities[1])).sum(axis=0) * by_deviation
         return -math.log(total), slopes
 
@@ -112,9 +112,7 @@ class HypervolumeGain:
         """With the front from 0 to 1. A least deviation keeps the gain smooth for the solver."""
         values, slopes = (array[..., : self._count] for array in self._posterior.unwarped(means))
         slopes = (slopes / self._unit).clip(max=1e30)
-        spread = np.hypot(
-            settings.FRONT_OPTIMISM * slopes * deviations[..., : self._count], settings.FRONT_BLUR
-        )
+        spread = np.hypot(slopes * deviations[..., : self._count], settings.FRONT_BLUR)
         return ((values - self._ideal) / self._unit).clip(-1e30, 1e30), spread, slopes
 
 

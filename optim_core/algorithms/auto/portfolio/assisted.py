@@ -10,16 +10,12 @@ import contextlib
 import numpy as np
 
 from optim_core.algorithm import Task
+from optim_core.algorithms.auto import settings
 from optim_core.algorithms.auto.portfolio.quadratic import affordable_size, model_sizes
 from optim_core.algorithms.auto.portfolio.surrogate import POINT, Surrogate
 from optim_core.algorithms.cma.run import FULL_UP_TO, Run
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels.ranking import VALUE, VIOLATION
-
-_MOST_FAILING = 0.12  # failures leave nothing to fit, so among more of them the model would lead into them
-_LATEST = 25  # results
-_LEAST_AGREEMENT = 0.5
-_MOST_FREE = 5  # free generations for each real one, with a perfect model
 
 
 class AssistedRun(Run):
@@ -68,9 +64,11 @@ class AssistedRun(Run):
         if not (size := affordable_size(self.dim, len(known))):
             return
         self.useless_fits += 1
-        if self.failing < _MOST_FAILING:
+        if self.failing < settings.SURROGATE_MOST_FAILING:
             centre = self.gaussian.mean.clip(self.task.floor, self.task.ceiling)
-            latest = known[np.arange(max(self.stored - _LATEST, 0), self.stored) % len(known)]
+            latest = known[
+                np.arange(max(self.stored - settings.SURROGATE_CHECKED, 0), self.stored) % len(known)
+            ]
             with np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
                 self._run_ahead(Surrogate(self.gaussian, centre, known, latest))
         # Fits come as often as their cost allows, and ever more rarely while they are of no use.
@@ -78,11 +76,15 @@ class AssistedRun(Run):
         self.interval = int(soonest * min(1 + self.useless_fits / 2, 30))
 
     def _run_ahead(self, model: Surrogate) -> None:
-        if not model.agreement > _LEAST_AGREEMENT:
+        if not model.agreement > settings.SURROGATE_LEAST_AGREEMENT:
             return
-        trust = (model.agreement - _LEAST_AGREEMENT) / (1 - _LEAST_AGREEMENT)
+        trust = (model.agreement - settings.SURROGATE_LEAST_AGREEMENT) / (
+            1 - settings.SURROGATE_LEAST_AGREEMENT
+        )
         samples, x = np.empty((self.population, 2 * self.dim)), np.empty((self.population, self.dim))
-        for generation in range(round(_MOST_FREE * trust * min(self.unfitted / self.population, 1))):
+        for generation in range(
+            round(settings.SURROGATE_MOST_FREE * trust * min(self.unfitted / self.population, 1))
+        ):
             self.gaussian.sample(self.rng, samples, x)
             if (order := model.rank(x)) is None:
                 return

@@ -9,17 +9,12 @@ import math
 import numpy as np
 
 from optim_core.algorithm import Task
+from optim_core.algorithms.auto import settings
 from optim_core.algorithms.auto.portfolio.fold import Fold
 from optim_core.arrays import Floats
 from optim_core.state import Stateful
 
 _IDLE, _START, _SLOPE, _LINE = range(4)
-_MAX_TRIES = 10  # in one line search
-_MAX_BLOCKED = 3  # infeasible or failed tries in one descent, which cannot slide along a wall
-# As shares of the ranges:
-_FIRST_SPACING = 1e-6
-_FIRST_MOVE = 0.1
-_MAX_MOVE = 0.5
 
 
 class Bfgs(Stateful):
@@ -52,7 +47,12 @@ class Bfgs(Stateful):
         """Stepped coordinates stay where they are."""
         self.genes = self.fold.genes(x)
         self.frame = np.diag(self.task.upper - self.task.lower)[self.task.step == 0]
-        self.spacing, self.is_central, self.best_stride, self.pace = _FIRST_SPACING, False, 0.0, 0.0
+        self.spacing, self.is_central, self.best_stride, self.pace = (
+            settings.BFGS_FIRST_SPACING,
+            False,
+            0.0,
+            0.0,
+        )
         self.blocked = 0
         if value is None:
             self._request(_START, self.genes[None].copy())
@@ -94,7 +94,7 @@ class Bfgs(Stateful):
         if not 0 < steepness < math.inf:
             return
         if not self.pace and not self.is_central:
-            self._widen(math.sqrt(_FIRST_MOVE / steepness), slope)
+            self._widen(math.sqrt(settings.BFGS_FIRST_MOVE / steepness), slope)
         elif self.best_stride:
             step, change = -self.best_stride * self.slope, slope - self.slope
             if (curvature := step @ change) > 0:
@@ -118,14 +118,14 @@ class Bfgs(Stateful):
     def _try(self, stride: float) -> None:
         direction = self.slope @ self.frame
         reach = np.abs(direction / (self.task.upper - self.task.lower)).max()
-        self.stride = float(min(stride, _MAX_MOVE / reach))
+        self.stride = float(min(stride, settings.BFGS_MAX_MOVE / reach))
         self.tries += 1
         self._request(_LINE, (self.genes - self.stride * direction)[None])
 
     def _search_line(self, value: float, record: float) -> None:
         """Fit a parabola to the slope and the last try, until its vertex is near enough."""
         self.blocked += value == math.inf
-        if self.blocked == _MAX_BLOCKED:
+        if self.blocked == settings.BFGS_MAX_BLOCKED:
             return
         promised = self.stride * (self.slope @ self.slope)
         shortfall = value - self.value + promised
@@ -138,7 +138,7 @@ class Bfgs(Stateful):
                 else vertex > 2 and self.stride > 1.01 * self.best_stride
             )
             self.best_stride, self.best_value = self.stride, value
-        if (is_worth_more or not self.best_stride) and self.tries < _MAX_TRIES:
+        if (is_worth_more or not self.best_stride) and self.tries < settings.BFGS_MAX_TRIES:
             self._try(self.stride * min(max(0.1, vertex), 5.0))
         elif self.best_stride:
             self._step(record)

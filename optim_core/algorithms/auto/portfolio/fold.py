@@ -7,15 +7,14 @@ so an optimum on a bound becomes a smooth minimum. Away from the bounds it chang
 import numpy as np
 
 from optim_core.algorithm import Task
+from optim_core.algorithms.auto import settings
 from optim_core.arrays import Floats
-
-_BENT_SHARE = 0.02
 
 
 class Fold:
     def __init__(self, task: Task) -> None:
         self.floor, self.ceiling = task.floor, task.ceiling
-        self.bend = np.where(task.step > 0, 0.0, _BENT_SHARE * (task.upper - task.lower))
+        self.bend = np.where(task.step > 0, 0.0, settings.BFGS_BENT_SHARE * (task.upper - task.lower))
         self.straight = task.floor + self.bend, task.ceiling - self.bend
 
     def points(self, genes: Floats) -> Floats:

@@ -9,8 +9,9 @@ import math
 import numpy as np
 
 from optim_core.algorithm import Task
+from optim_core.algorithms.auto import settings
 from optim_core.algorithms.auto.portfolio.brent_step import next_position
-from optim_core.algorithms.auto.portfolio.part import Part, Standing
+from optim_core.algorithms.auto.portfolio.part import Overview, Part
 from optim_core.algorithms.cma.run import random_point
 from optim_core.arrays import Floats, Rng
 
@@ -18,8 +19,6 @@ _IDLE, _TESTING, _SEARCHING = range(3)
 _NOTES = slice(1, 5)  # the round and the line, then the position and what turns a value into a height
 NOTE_WIDTH = _NOTES.stop
 _BLEND = -1  # in place of a line; a blend's other notes are the tolerance and the value expected
-_MAX_OUT = 12  # per line
-_PATIENCE = 150  # evaluations per line without a record, for which the search comes first
 
 
 class Lines(Part):
@@ -44,21 +43,23 @@ class Lines(Part):
         self.counts = np.zeros(task.dim, np.int64)
         self.wants_blend = self.has_blend_out = False
 
-    def claim(self, standing: Standing) -> float:
+    def claim(self, overview: Overview) -> float:
         dim = self.task.dim
-        is_affordable = self.phase != _IDLE or standing.budget_left >= 20 * dim
-        if not self.is_suited or not is_affordable or standing.is_hemmed_in:
+        is_affordable = self.phase != _IDLE or overview.budget_left >= 20 * dim
+        if not self.is_suited or not is_affordable or overview.is_mostly_infeasible:
             return 0.0
         is_first = self.round == 0 or (self.round == 1 and self.phase == _TESTING)
-        if is_first or (self.phase == _SEARCHING and self.spent - self.spent_at_record < _PATIENCE * dim):
+        if is_first or (
+            self.phase == _SEARCHING and self.spent - self.spent_at_record < settings.LINES_PATIENCE * dim
+        ):
             return 100.0
-        return 0.2 if self.leads and standing.wide_restarts else 0.02
+        return 0.2 if self.leads and overview.wide_restarts else 0.02
 
-    def offer(self, x: Floats, notes: Floats, standing: Standing) -> int:
+    def offer(self, x: Floats, notes: Floats, overview: Overview) -> int:
         if self.phase == _IDLE:
-            if standing.violation:
+            if overview.violation:
                 return 0
-            self._begin(standing)
+            self._begin(overview)
         if self.wants_blend and not self.has_blend_out and self._blend(x[0], notes[0]):
             return 1
         if (probe := self._next_probe()) is None:
@@ -73,7 +74,7 @@ class Lines(Part):
         self.out += 1
         return 1
 
-    def accept(self, x: Floats, notes: Floats, scores: Floats, standing: Standing) -> None:
+    def accept(self, x: Floats, notes: Floats, scores: Floats, overview: Overview) -> None:
         for i, (violation, value) in enumerate(scores.tolist()):
             round_, line, *about = notes[i, _NOTES].tolist()
             if round_ != self.round or self.phase == _IDLE:
@@ -90,11 +91,11 @@ class Lines(Part):
             if self.phase == _SEARCHING and value < self.value:
                 self._rebase(x[i], value)
 
-    def _begin(self, standing: Standing) -> None:
+    def _begin(self, overview: Overview) -> None:
         self.phase, self.turn, self.out, self.failures = _TESTING, 0, 0, 0
         self.round += 1
         self.wants_blend = self.has_blend_out = False
-        self.base, self.value = self._rounded(standing.x), standing.value
+        self.base, self.value = self._rounded(overview.x), overview.value
         self.picks = self._rounded(random_point(self.task, self.rng))
         self.positions, self.heights = np.zeros((self.task.dim, 2)), np.zeros((self.task.dim, 2))
         self.positions[:, 0] = self.base
@@ -110,7 +111,7 @@ class Lines(Part):
             line, self.turn = self.turn, self.turn + 1
             if self.picks[line] != self.base[line]:
                 return line, self.picks.item(line)
-        if self.phase == _TESTING or self.out >= _MAX_OUT * task.dim:
+        if self.phase == _TESTING or self.out >= settings.LINES_MAX_OUT * task.dim:
             return None
         for _ in range(task.dim):
             line = self.turn = (self.turn + 1) % task.dim

@@ -14,8 +14,8 @@ from optim_core.state import Stateful
 OWNER = 0  # the note that names a candidate's part; the others are the part's own
 
 
-class Standing(Stateful):
-    """How the whole search stands."""
+class Overview(Stateful):
+    """What every part knows of the whole search."""
 
     def __init__(self, dim: int) -> None:
         # The record: the best result so far.
@@ -23,7 +23,7 @@ class Standing(Stateful):
         self.violation = math.inf
         self.value = math.inf
         self.is_warm = False  # points from outside have been injected
-        self.is_hemmed_in = False  # many results of the wide run are infeasible or fail
+        self.is_mostly_infeasible = False  # many results of the wide run are infeasible or fail
         self.budget_left = math.inf
         self.wide_leads = True
         self.wide_restarts = 0
@@ -48,17 +48,17 @@ class Part(Stateful, ABC):
         self.leads = False  # it holds the record
 
     @abstractmethod
-    def claim(self, standing: Standing) -> float:
+    def claim(self, overview: Overview) -> float:
         """Its share of the candidates, as a multiple of what the wide runs get."""
 
     @abstractmethod
-    def offer(self, x: Floats, notes: Floats, standing: Standing) -> int:
+    def offer(self, x: Floats, notes: Floats, overview: Overview) -> int:
         """Fill the first rows and return how many: none while it waits for results."""
 
     @abstractmethod
-    def accept(self, x: Floats, notes: Floats, scores: Floats, standing: Standing) -> None:
-        """Learn from results, which `standing` already includes."""
+    def accept(self, x: Floats, notes: Floats, scores: Floats, overview: Overview) -> None:
+        """Learn from results, which `overview` already includes."""
 
-    def forget(self, notes: Floats, standing: Standing) -> None:
+    def forget(self, notes: Floats, overview: Overview) -> None:
         """These candidates will never return."""
-        self.accept(np.zeros((len(notes), self.task.dim)), notes, failed_scores(len(notes)), standing)
+        self.accept(np.zeros((len(notes), self.task.dim)), notes, failed_scores(len(notes)), overview)

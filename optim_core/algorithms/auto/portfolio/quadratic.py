@@ -4,17 +4,19 @@ import math
 
 import numpy as np
 
+from optim_core.algorithms.auto import settings
 from optim_core.algorithms.cma.gaussian import Gaussian
 from optim_core.arrays import Floats
 from optim_core.kernels import kernel
 
-_MAX_TERMS = 500
-_CHECKED = 25  # the points nearest to the centre, on which the model is judged
-
 
 def model_sizes(dim: int) -> list[int]:
     """How many terms a linear model has, one with squares, and one with all products, up to a limit."""
-    return [size for size in (1 + dim, 1 + 2 * dim, (dim + 1) * (dim + 2) // 2) if size <= _MAX_TERMS]
+    return [
+        size
+        for size in (1 + dim, 1 + 2 * dim, (dim + 1) * (dim + 2) // 2)
+        if size <= settings.SURROGATE_MAX_TERMS
+    ]
 
 
 def least_results(size: int) -> float:
@@ -44,7 +46,7 @@ class Quadratic:
         terms *= weights[:, None]
         gram = terms.T @ terms
         gram.flat[:: size + 1] *= 1 + 1e-13
-        near = distances.argsort()[:_CHECKED]
+        near = distances.argsort()[: settings.SURROGATE_CHECKED]
         sides = np.zeros((2 + len(near), size))
         sides[0], sides[1, 0], sides[2:] = (weights * values) @ terms, 1.0, terms[near]
         solved = np.linalg.solve(gram, sides.T).T

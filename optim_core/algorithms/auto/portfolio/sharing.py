@@ -1,6 +1,6 @@
 """Which part gets the next worker.
 
-Each part claims a weight from how the search stands. Candidates are shared out in proportion, by fair
+Each part claims a weight from an overview of the search. Candidates are shared out in proportion, by fair
 queueing: the part that is furthest behind goes next. One that waits for results is passed over, so no worker
 waits.
 """
@@ -9,9 +9,10 @@ import math
 from operator import attrgetter
 
 from optim_core.algorithm import Algorithm, Insights, Task
+from optim_core.algorithms.auto import settings
 from optim_core.algorithms.auto.portfolio.descents import Descents
 from optim_core.algorithms.auto.portfolio.lines import NOTE_WIDTH, Lines
-from optim_core.algorithms.auto.portfolio.part import OWNER, Part, Standing
+from optim_core.algorithms.auto.portfolio.part import OWNER, Overview, Part
 from optim_core.algorithms.auto.portfolio.repeats import Repeats
 from optim_core.algorithms.auto.portfolio.series import Narrow, Wide
 from optim_core.algorithms.cma.run import note_width
@@ -20,8 +21,6 @@ from optim_core.kernels.draws import spawn
 from optim_core.kernels.ranking import best_first
 from optim_core.options import NoOptions
 
-_REVIEW_EVERY = 16  # results
-_HEMMED_IN = 0.15  # the share of infeasible and failed results from which on walls shape the search
 _by_clock = attrgetter("clock")
 
 
@@ -32,7 +31,7 @@ class Portfolio(Algorithm[NoOptions]):
         super().__init__(task, options, rng)
         self.note_width = max(1 + note_width(task.dim), NOTE_WIDTH + 1 + task.dim)
         self.repeats = Repeats(task.dim, self.note_width)
-        self.standing = Standing(task.dim)
+        self.overview = Overview(task.dim)
         self.parts: list[Part] = [kind(task, spawn(rng)) for kind in (Wide, Lines, Descents, Narrow)]
         self.now = 0.0
         self.results = 0
@@ -52,7 +51,7 @@ class Portfolio(Algorithm[NoOptions]):
         while row < len(x):
             part = min(willing, key=_by_clock)
             end = row + max(16, (len(x) - row) // 4)
-            if count := part.offer(x[row:end], notes[row:end], self.standing):
+            if count := part.offer(x[row:end], notes[row:end], self.overview):
                 notes[row : row + count, OWNER] = self.parts.index(part)
                 if part.is_exact:
                     self.repeats.mark(x[row : row + count], notes[row : row + count])
@@ -79,13 +78,13 @@ class Portfolio(Algorithm[NoOptions]):
     def inject(self, x: Floats, scores: Floats) -> None:
         self._note_best(None, x, scores, best_first(scores)[0])
         self.wide.run.inject(x, scores)
-        self.awaits_guess, self.standing.is_warm = False, True
+        self.awaits_guess, self.overview.is_warm = False, True
         self._review()
 
     def forget(self, notes: Floats) -> None:
         for owner, part in enumerate(self.parts):
             if len(own := notes[notes[:, OWNER] == owner]):
-                part.forget(own, self.standing)
+                part.forget(own, self.overview)
 
     def insights(self) -> Insights:
         run, spent = self.wide.run, max(sum(part.spent for part in self.parts), 1)
@@ -99,35 +98,35 @@ class Portfolio(Algorithm[NoOptions]):
     def _deliver(self, part: Part, x: Floats, notes: Floats, scores: Floats, best: int) -> None:
         self._note_best(part, x, scores, best)
         if part.is_exact and (was_moved := self.repeats.moved(x, notes)) is not None:
-            part.forget(self.repeats.add(notes[was_moved]), self.standing)
+            part.forget(self.repeats.add(notes[was_moved]), self.overview)
             x, notes, scores = x[~was_moved], notes[~was_moved], scores[~was_moved]
-        part.accept(x, notes, scores, self.standing)
+        part.accept(x, notes, scores, self.overview)
 
     def _note_best(self, finder: Part | None, x: Floats, scores: Floats, row: int) -> None:
-        standing = self.standing
+        overview = self.overview
         violation, value = scores[row].tolist()
         if finder and not violation and value < finder.best_value:
             finder.best_value = value
-        if (violation, value) < (standing.violation, standing.value):
+        if (violation, value) < (overview.violation, overview.value):
             # Finding the same optimum to one more digit does not take the lead.
-            if violation < standing.violation or violation or standing.value - value > 1e-9 * abs(value):
+            if violation < overview.violation or violation or overview.value - value > 1e-9 * abs(value):
                 for part in self.parts:
                     part.leads = part is finder
                 if finder:
                     finder.spent_at_record = finder.spent
-            standing.x[:], standing.violation, standing.value = x[row], violation, value
+            overview.x[:], overview.violation, overview.value = x[row], violation, value
 
     def _review(self) -> None:
-        standing, wide = self.standing, self.wide
-        self.next_review = self.results + (1 if self.results < 5 * self.task.dim else _REVIEW_EVERY)
+        overview, wide = self.overview, self.wide
+        self.next_review = self.results + (1 if self.results < 5 * self.task.dim else settings.REVIEW_EVERY)
         left = self.budget - sum(part.spent for part in self.parts)
-        standing.budget_left = float(left) if left > 0 else math.inf
-        standing.wide_leads = wide.leads
-        standing.is_hemmed_in = wide.run.blocked > _HEMMED_IN
+        overview.budget_left = float(left) if left > 0 else math.inf
+        overview.wide_leads = wide.leads
+        overview.is_mostly_infeasible = wide.run.blocked > settings.MOSTLY_INFEASIBLE
         if self.awaits_guess and self.results > 3 * (wide.run.population + wide.run.out):
             self.awaits_guess = False
         for part in self.parts:
-            weight = 0.0 if self.awaits_guess and part is not wide else part.claim(standing)
+            weight = 0.0 if self.awaits_guess and part is not wide else part.claim(overview)
             if weight > part.weight:
                 part.clock = min(max(part.clock, self.now), self.now + 1 / weight)
             part.weight = weight

@@ -106,7 +106,7 @@ def test_the_fold_stays_in_the_box_and_has_an_inverse():
     np.testing.assert_allclose(fold.points(fold.genes(x)), x, atol=1e-9)
 
 
-def test_a_descent_is_not_misled_when_integers_are_stirred():
+def test_a_descent_is_not_misled_when_integers_are_mutated():
     parameters = [Parameter(f"x{i}", -100, 100) for i in range(6)] + [Parameter("ribs", 0, 20, step=1)]
     optimizer = create_in(Space(parameters), seed=1)
     pool = Pool(optimizer, lambda x: rosenbrock(x[:, :6]) * (1 + x[:, 6]), out=1).run(900, 1e-8)

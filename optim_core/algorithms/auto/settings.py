@@ -50,7 +50,7 @@ JITTER = 1e-12  # about the rounding of a Cholesky factor of 100 rows
 
 # ---- The time that one proposal takes
 
-FIT_STEPS = 12  # of L-BFGS; each fit goes on from the last
+FIT_STEPS = 25, 12  # of L-BFGS, from the last fit: objectives need their curvature, constraints less
 FIRST_FIT_STEPS = 40
 FIT_WORK = 30_000  # rows², summed over the outputs that are refitted for one proposal
 FIT_OVERHEAD = 3000  # what a fit costs besides, in the same unit
@@ -72,12 +72,12 @@ OPTIMISM = 2.0  # standard deviations, for the candidate that explores
 MARGINS = 0.3, 2.0  # standard deviations inside each constraint, for a bold and for a safe candidate
 THINNING = 0.03  # of a point's distance from the centre: neighbours nearer than that add nothing to a fit
 SPACING = 0.2  # of a pending point's distance from the centre, which a new point keeps from it
-GLOBAL_SHARE = 0.15  # of the proposals look for another basin while the trust region converges
+GLOBAL_SHARE = 0.25  # of the proposals look for another basin while the trust region converges
 GLOBAL_GAP = 0.02  # between the points of the global model, so that one cluster does not fill it
 GLOBAL_SPACING = 0.03  # from every known point: smaller steps are the trust region's
 FINAL_SHARE = 0.15  # of the budget, too little to converge anywhere else, goes to the best point
 
-FIRST_RADIUS = 0.3  # of the trust region, as in TuRBO (Eriksson and others, 2019) but a little less
+FIRST_RADIUS = 0.2  # of the trust region: the first models are too poor for longer steps
 MAX_RADIUS = 0.5  # the whole box
 MIN_RADIUS = 1e-7  # where rounding in the models takes over
 STUCK_RADIUS = 1e-3  # the least while it is infeasible: a local minimum of the violation is not worth more

@@ -41,6 +41,7 @@ class Domain:
         self._width = np.where(self.is_choice, 1.0, upper - inset - self._base)
         self.floor = np.where(self.is_choice, 0.0, self.to_unit(task.floor + inset))
         self.ceiling = np.where(self.is_choice, 1.0, self.to_unit(task.ceiling - inset))
+        self.widest = float((self.ceiling - self.floor).max())  # over 1 where it may leave the box
         self.step = self.is_integer * task.step / self._width
         origin = np.full(task.dim, np.nan) if task.origin is None else self.to_unit(task.origin)
         # Added to a coordinate, this gives its parameter's distance from 0, if that is never negative.

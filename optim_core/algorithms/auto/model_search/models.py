@@ -129,7 +129,7 @@ class Fitter(Stateful):
                 )
                 theta = self.thetas[output.slot]
                 if is_due:
-                    steps = settings.FIRST_FIT_STEPS if is_new else settings.FIT_STEPS
+                    steps = settings.FIRST_FIT_STEPS if is_new else settings.FIT_STEPS[k >= objectives]
                     theta, self.fitted_at[output.slot] = (
                         fit(Likelihood(sample, output.y), prior, theta, steps),
                         results,

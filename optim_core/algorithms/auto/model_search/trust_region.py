@@ -70,7 +70,8 @@ class TrustRegion(Stateful):
         if has_gained:
             if step > 2 * self.radius or (table.x[new] != self.centre)[self.domain.is_choice].any():
                 self.radius = max(self.radius, settings.JUMP_RADIUS)
-            self.radius = min(max(self.radius, settings.GROWTH * step), settings.MAX_RADIUS)
+            most = settings.MAX_RADIUS * self.domain.widest
+            self.radius = min(max(self.radius, settings.GROWTH * step), most)
             self.is_restart &= not is_new_record
             self.stalls = 0
         else:

@@ -1,0 +1,203 @@
+"""`auto` on a small budget, with what real evaluators do. Results are printed with five digits."""
+
+import numpy as np
+import pytest
+
+import optim_core
+from optim_core.factory import create_in
+from optim_core.space import Parameter, Space
+
+
+def box(dim, budget, low=0.0, high=1.0, **more):
+    return optim_core.create("auto", [low] * dim, [high] * dim, **{"seed": 1, "budget": budget} | more)
+
+
+def run(optimizer, simulator, count, workers=1, objectives=1, digits=5):
+    """`simulator` gives the objectives and then the constraints. Returns the points and what it gave."""
+    rng, out, points, outputs = np.random.default_rng(0), [], [], []
+    while len(points) < count:
+        while len(out) < min(workers, count - len(points)):
+            out.append(optimizer.ask(1))
+        ids, (x,) = out.pop(rng.integers(len(out)))
+        output = np.atleast_1d(simulator(x))
+        told = np.array([[float(f"{number:.{digits}g}") for number in output]])
+        values = told[:, 0] if objectives == 1 else told[:, :objectives]
+        optimizer.tell(ids, values, constraints=told[:, objectives:] if len(output) > objectives else None)
+        points.append(x.copy())
+        outputs.append(output)
+    return np.array(points), np.array(outputs)
+
+
+def best(outputs):
+    return np.nanmin(outputs[(outputs[:, 1:] <= 0).all(axis=1), 0])
+
+
+def valley(x):
+    """Convex, slanted and not quadratic. It is 0 at 0.3, 0.4, 0.5 and so on."""
+    z = np.cumsum(x - 0.3 - 0.1 * np.arange(len(x))) * np.geomspace(2, 10, len(x))
+    return (np.sqrt(1 + z * z) - 1).sum()
+
+
+def cantilever(x):
+    """Five hollow sections (Svanberg, 1987). The least weight is 1.33996."""
+    return 0.0624 * x.sum(), np.array([61, 37, 19, 7, 1]) @ x**-3 - 1
+
+
+@pytest.mark.parametrize("digits", [17, 4])
+def test_few_printed_digits_do_not_stop_it(digits):
+    outputs = run(box(3, 50), lambda x: 1 + valley(x), 50, digits=digits)[1]
+    assert best(outputs) < 1.002
+
+
+@pytest.mark.parametrize("workers", [1, 8])
+def test_it_ends_on_a_constraint_from_the_feasible_side(workers):
+    outputs = run(box(5, 60, 1, 10, constraints=1), cantilever, 60, workers)[1]
+    assert best(outputs) == pytest.approx(1.33996, rel=2e-3)
+
+
+def test_a_summed_violation_is_enough():
+    optimizer, weights = box(5, 70, 1, 10), []
+    for _ in range(70):
+        ids, (x,) = optimizer.ask(1)
+        weight, excess = cantilever(x)
+        optimizer.tell(ids, [weight], [max(excess, 0)])
+        weights += [weight] * int(excess <= 0)
+    assert min(weights) < 1.33996 * 1.02
+
+
+@pytest.mark.parametrize("limits", [lambda h: [abs(h) - 1e-3], lambda h: [h - 1e-3, -h - 1e-3]])
+def test_an_equality_within_a_tolerance_is_met_and_followed(limits):
+    outputs = run(box(3, 50), lambda x: [-x @ [1, 2, 2], *limits(x @ x - 1)], 50)[1]
+    assert best(outputs) < -2.995
+
+
+@pytest.mark.parametrize("failure", [np.nan, 1e10])
+def test_a_huge_number_is_a_failure_like_any_other(failure):
+    outputs = run(box(3, 60), lambda x: failure if x[0] + x[1] > 0.8 else valley(x), 60)[1]
+    assert best(outputs) < 1e-3
+
+
+def test_while_all_has_failed_it_samples_the_whole_box():
+    points = run(box(10, 300), lambda x: np.nan, 200)[0]
+    assert 3 <= np.count_nonzero((points[:, :2] < 0.2).all(axis=1)) <= 16  # uniform points give 8
+
+
+def test_it_converges_where_nine_tenths_of_the_box_crash():
+    def simulator(x):
+        return valley(x) if abs(x[0] - 0.25) < 0.15 and abs(x[1] - 0.3) < 0.17 else np.nan
+
+    assert best(run(box(3, 100), simulator, 100)[1]) < 1e-3
+
+
+def test_absurd_bounds_around_a_good_guess_do_not_matter():
+    optimizer = box(3, 60, -1e9, 1e9, x0=[0.4, 0.3, 0.6])
+    assert best(run(optimizer, valley, 60)[1]) < 1e-3
+
+
+def test_a_guess_does_not_hide_an_optimum_far_outside_its_own_size():
+    optimizer = box(2, 60, -1e4, 1e4, x0=[1, 2])
+    assert best(run(optimizer, lambda x: ((x - [300, -500]) ** 2).sum(), 60)[1]) < 1
+
+
+def test_it_leaves_the_bound_on_which_a_narrower_study_ended():
+    narrow = optim_core.create("auto", [0, 0, 0], [0.1, 1, 1], seed=1, budget=60)
+    points, outputs = run(narrow, valley, 60)
+    widened = box(3, 40)
+    widened.inject(points, outputs[:, 0])
+    assert best(run(widened, valley, 40, workers=4)[1]) < 1e-3 < best(outputs)
+
+
+def test_it_finds_the_best_of_dozens_of_choices():
+    quality = np.random.default_rng(0).permutation(24) / 10
+    space = Space([Parameter("part", choices=24), Parameter("x", 0, 1), Parameter("y", 0, 1)])
+    optimizer = create_in(space, seed=1, budget=70)
+    assert best(run(optimizer, lambda x: quality[int(x[0])] + ((x[1:] - 0.3) ** 2).sum(), 70)[1]) < 0.02
+
+
+@pytest.mark.parametrize("budget", [60, 5000], ids=["models", "portfolio"])
+def test_an_optimum_on_a_bound_is_paid_for_once(budget):
+    space = Space([Parameter("ribs", 1, 8, step=1), Parameter("alloy", choices=3), Parameter("wall", 1, 5)])
+    count = min(budget, 1000)
+    points, outputs = run(create_in(space, seed=1, budget=budget), lambda x: (x[0] - 3) ** 2 + x[1:].sum(), count)
+    assert best(outputs) == 1
+    assert len(np.unique(points, axis=0)) == count
+
+
+def test_noise_is_averaged_out():
+    noise, optimizer = np.random.default_rng(1), box(2, 80, noisy=True)
+    run(optimizer, lambda x: valley(x) + 0.1 * noise.normal(), 80)
+    assert valley(optimizer.recommendation().x) < 0.05
+
+
+def two_bowls(x):
+    """The front is where x[1:] is 0.35, and there the second objective is (1 - the first)²."""
+    distance = 4 * ((x[1:] - 0.35) ** 2).sum()
+    return np.array([x[0] + distance, (1 - x[0]) ** 2 + distance])
+
+
+def hypervolume(values):
+    volume, level = 0.0, 1.0
+    for first, second in sorted(values[(values < 1).all(axis=1)].tolist()):
+        volume, level = volume + (1 - first) * max(level - second, 0), min(level, second)
+    return volume
+
+
+@pytest.mark.parametrize(("workers", "noise", "least"), [(1, 0, 0.64), (8, 0, 0.63), (1, 0.03, 0.6)])
+def test_a_front_is_covered(workers, noise, least):
+    rng, optimizer = np.random.default_rng(1), box(4, 60, objectives=2, noisy=noise > 0)
+    points = run(optimizer, lambda x: two_bowls(x) + noise * rng.normal(size=2), 60, workers, objectives=2)[0]
+    assert hypervolume(np.array([two_bowls(x) for x in points])) > least  # the whole front has 2/3
+
+
+def test_a_front_is_followed_to_its_far_ends():
+    def simulator(x):
+        return x[0] + x[1], 1 / x[0] + x[1]
+
+    outputs = run(box(2, 40, 0.01, 1, objectives=2), simulator, 40, objectives=2)[1]
+    assert outputs.min(axis=0) == pytest.approx([0.02, 1.01], abs=0.01)
+
+
+def test_points_that_are_out_keep_new_ones_away():
+    optimizer = box(3, 100)
+    run(optimizer, valley, 10)
+    alone = box(3, 100)
+    alone.restore(optimizer.state())
+    favourite = alone.ask(1)[1]
+    optimizer.enqueue(favourite)
+    first, *others = optimizer.ask(5)[1]
+    assert np.array_equal(first, favourite[0])
+    assert np.linalg.norm(others - first, axis=1).min() > 0.01
+
+
+@pytest.mark.parametrize("objectives", [1, 2])
+def test_a_run_resumes_bit_for_bit_with_points_out(objectives):
+    def simulator(x):
+        return np.nan * np.ones(objectives + 1) if x[0] > 0.9 else [*two_bowls(x)[:objectives], 0.5 - x[1]]
+
+    space = Space([Parameter("a", 0, 1), Parameter("b", 0, 1), Parameter("c", choices=3)])
+    original, restored = (create_in(space, seed=seed, budget=60, objectives=objectives) for seed in (1, 2))
+    run(original, simulator, 20, 3, objectives)
+    original.ask(2)
+    restored.restore(original.state())
+    a, b = (run(optimizer, simulator, 15, 3, objectives)[0] for optimizer in (original, restored))
+    np.testing.assert_array_equal(a, b)
+
+
+def size_of(optimizer):
+    return sum(array.nbytes for array in optimizer.state().values())
+
+
+def test_the_portfolio_takes_over_from_the_best_point_and_the_history_is_dropped():
+    optimizer = box(2, None)
+    by_models = best(run(optimizer, valley, 100, digits=17)[1])
+    assert optimizer.is_slow
+    assert best(run(optimizer, valley, 900, digits=17)[1]) < min(by_models, 1e-14) + 1e-15
+    assert not optimizer.is_slow and 100 <= optimizer.insights()["from_models"] < 200
+    early = size_of(optimizer)
+    run(optimizer, valley, 3000, digits=17)
+    assert size_of(optimizer) < early + 20_000
+
+
+def test_a_long_budget_in_a_plain_box_is_not_slowed_by_models():
+    assert not box(5, 5000).is_slow
+    assert box(5, 5000, constraints=1).is_slow

@@ -1,5 +1,6 @@
 """Dakota's parameters and results files, for drivers that were written for it."""
 
+import re
 from collections.abc import Mapping, Sequence
 
 from asktell._simulator.numerals import Unreadable, is_numeral, numerals_in
@@ -7,6 +8,7 @@ from asktell._simulator.placeholders import spelled
 from asktell_proto.values import Scalar
 
 PARAMETERS_FILE, RESULTS_FILE = "params.in", "results.out"
+VARIABLES = {"DAKOTA_PARAMETERS_FILE": PARAMETERS_FILE, "DAKOTA_RESULTS_FILE": RESULTS_FILE}
 DIALECTS = ("standard", "aprepro")
 
 _APREPRO_TAGS = ("VARS", "FNS", "DER_VARS", "AN_COMPS", "EVAL_ID", "METADATA")
@@ -37,7 +39,7 @@ def parameters_text(trial: int, params: Mapping[str, Scalar], responses: Sequenc
         (tags[4], trial),
         (tags[5], 0),
     ]
-    layout = "{{ {0:<15} = {1:>24} }}\n" if is_aprepro else "{1:>42} {0}\n"
+    layout = " " * 20 + "{{ {0:<15} = {1:>24} }}\n" if is_aprepro else "{1:>42} {0}\n"
     return "".join(layout.format(tag, _field(value, is_aprepro)) for tag, value in rows)
 
 
@@ -45,7 +47,9 @@ def read_results(text: str, names: Sequence[str]) -> dict[str, str]:
     """By position: labels are optional, and need not be the study's names."""
     if text.lstrip()[:4].lower() == "fail":
         raise Unreadable(f"the driver reported a failure\n{text.strip()[:200]}")
-    words = text.partition("[")[0].split()  # derivatives come last, in brackets
+    # Derivatives come last, in brackets. Those of a label such as g[1] follow its first letters at once.
+    words = re.split(r"(?<!\S)([-+.0-9eEdD]*[.0-9])?\[", text, maxsplit=1)[:2]
+    words = " ".join(filter(None, words)).split()
     numerals = [word for word in words if is_numeral(word) or numerals_in(word) == [word]]
     if len(numerals) != len(names):
         raise Unreadable(

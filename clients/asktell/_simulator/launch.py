@@ -19,6 +19,7 @@ from pathlib import Path
 import psutil
 
 from asktell._errors import CannotEvaluate
+from asktell._simulator.disk_space import DiskWatch
 from asktell._simulator.output import STDERR, STDOUT
 from asktell._simulator.process_tree import MARK_VARIABLE, end_trees
 from asktell_proto.transport import TOKEN_VARIABLE
@@ -83,6 +84,7 @@ def launch(
     stdin: Path | None,
     limits: Limits,
     cancel: threading.Event,
+    disk: DiskWatch,
 ) -> int | Exceeded:
     """The exit code, or the limit that ended it. Output goes to files, so no straggler can hold us up."""
     mark, unrelated, started = _watchdog.new_mark(), psutil.pids(), time.monotonic()
@@ -92,7 +94,7 @@ def launch(
     )
     try:
         _watchdog.send(f"+{process.pid}")
-        end = _wait(process, folder, limits, cancel)
+        end = _wait(process, folder, limits, cancel, disk)
     finally:
         is_quick = time.monotonic() - started < _PIDS_STAY_SECONDS
         end_trees([process.pid], mark, unrelated if is_quick else ())
@@ -131,7 +133,7 @@ def _start(
 
 
 def _wait(
-    process: subprocess.Popen[bytes], folder: Path, limits: Limits, cancel: threading.Event
+    process: subprocess.Popen[bytes], folder: Path, limits: Limits, cancel: threading.Event, disk: DiskWatch
 ) -> int | Exceeded:
     deadline = time.monotonic() + limits.seconds
     with contextlib.ExitStack() as stack:
@@ -148,6 +150,7 @@ def _wait(
                 return Exceeded.TIME
             if _output_bytes(folder) > 1e6 * limits.output_mb:
                 return Exceeded.OUTPUT
+            disk.look()
             if exits:
                 exits.poll(1000 * min(left, _POLL_SECONDS))
             else:

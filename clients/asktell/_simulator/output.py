@@ -1,11 +1,13 @@
 """A simulator's output, read from its end in pieces, so that its size does not matter."""
 
 import codecs
+import contextlib
 import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from asktell._simulator.numerals import NOT_FINITE, NUMERAL, Unreadable, numeral_at, numerals_in, split
+from asktell._simulator.numerals import NOT_FINITE, NUMERAL, Unreadable, numeral_after, numerals_in, split
+from asktell._text import composed
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 
@@ -13,6 +15,7 @@ _FIRST_BYTES = 1 << 12
 _MOST_BYTES = 1 << 20
 _LONGEST_MATCH = 1 << 16
 _WIDE_ENCODINGS = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}
+_LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _GROUP_OPENING = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?\(\w+\)|(\((?!\?)|\(\?P<\w+>)", re.S)
 _WHOLE_NUMERAL = re.compile(NUMERAL)
@@ -31,8 +34,15 @@ def pieces(path: Path) -> Iterator[str]:
             cut = data.find(b"\n") + 1 or data.find(b" ") + 1 or (len(data) if len(data) < _MOST_BYTES else 0)
             rest, data = (data[:cut], data[cut:]) if start else (b"", data.removeprefix(codecs.BOM_UTF8))
             end, size = start, min(4 * size, _MOST_BYTES)
-            text = data.decode(errors="replace").replace("\r\n", "\n").replace("\r", "\n")
-            yield _COLOURS.sub("", text)
+            yield _COLOURS.sub("", _decoded(data).replace("\r\n", "\n").replace("\r", "\n"))
+
+
+def _decoded(data: bytes) -> str:
+    """What is not UTF-8 is most often Windows-1252."""
+    try:
+        return composed(data.decode())
+    except UnicodeDecodeError:
+        return data.decode(errors="surrogateescape").translate(_LEGACY)
 
 
 def tail(path: Path, characters: int) -> str:
@@ -44,11 +54,23 @@ def tail(path: Path, characters: int) -> str:
     return text[-characters:]
 
 
-def last_numeral(path: Path, comma: str | None) -> str | None:
-    for piece in filter(_may_hold_numerals, pieces(path)):
-        if found := numerals_in(piece):
-            return split(found[-1], comma)[-1]
-    return None
+def last_numbered_line(path: Path) -> tuple[str, str, bool] | None:
+    """The last line with a number, the text after it, and whether the text may have other numbers."""
+    line, after = None, ""
+    for piece in pieces(path):
+        if line is not None and len(piece) > _LONGEST_MATCH:  # not worth reading it all to find out
+            return line, after, True
+        lines = piece.split("\n") if _may_hold_numerals(piece) else []
+        for number in reversed(range(len(lines))):
+            if numerals := numerals_in(lines[number]):
+                if line is not None:
+                    return line, after, True
+                line, after = lines[number], "\n".join(lines[number + 1 :]) + after
+                if len(numerals) > 1:
+                    return line, after, True
+        if line is None:
+            after = (piece + after)[:_LONGEST_MATCH]
+    return None if line is None else (line, after, False)
 
 
 def bare_numerals(path: Path, count: int, comma: str | None) -> list[str]:
@@ -81,6 +103,10 @@ class Pattern:
         # A group that is written for digits would pass over a final NaN, and an earlier match would count.
         widened = _GROUP_OPENING.sub(lambda m: m[0] + (rf"[ ]*{NOT_FINITE}|" if m[1] else ""), source)
         self._regex = re.compile(widened, re.MULTILINE)
+        label = re.match(r"([^()|]*[^\W\d][^()|]*[=:])(?: |\\s|[*+?])*\((?!\?[^P])", source)
+        self._label = None
+        with contextlib.suppress(re.error):  # it may end inside [...]
+            self._label = re.compile(label[1], re.MULTILINE) if label and self._regex.groups == 1 else None
         self.groups, self.names = self._regex.groups, list(self._regex.groupindex)
 
     def search(self, path: Path) -> dict[str | int, str] | None:
@@ -92,10 +118,20 @@ class Pattern:
                 if match.start() >= len(piece):
                     break
                 last = match
+            self._refuse_unmatched_label(piece, last.end() if last else 0)
             if last:
                 return self._captured(last)
             following = text[:_LONGEST_MATCH]
         return None
+
+    def _refuse_unmatched_label(self, text: str, start: int) -> None:
+        """With `drag = ([\\d.]+)`, a final N/A or -1.5 must not let an earlier match count."""
+        for label in self._label.finditer(text, start) if self._label else ():
+            line = text[label.start() : label.end() + 200].partition("\n")[0]
+            if self.source.endswith(")") or not numerals_in(line[len(label[0]) :]):
+                raise Unreadable(
+                    f"the last line like the pattern {self.source} does not match it\nIt is {line!r}"
+                )
 
     def _captured(self, match: re.Match[str]) -> dict[str | int, str]:
         if not self.groups:
@@ -107,14 +143,17 @@ class Pattern:
 def _completed(match: re.Match[str], group: str | int) -> str:
     """A group written for plain digits stops short in 1.5D-03 or 1,234."""
     text = match[group].strip()
-    whole = _WHOLE_NUMERAL.match(match.string, match.end(group) - len(match[group].lstrip()))
+    start = match.end(group) - len(match[group].lstrip())
+    if match.end() == match.end(group) and match.re.groups == 1:
+        numeral_after(match.string, start)
+    whole = _WHOLE_NUMERAL.match(match.string, start)
     is_cut = whole and whole.end() > match.end() == match.end(group) and not whole[0][len(text)].isdigit()
     return whole[0] if whole and is_cut else text
 
 
 def _after(label: re.Match[str]) -> str:
     gap = _GAP.match(label.string, label.end())
-    numeral = numeral_at(label.string, gap.end() if gap else label.end())
+    numeral = numeral_after(label.string, gap.end() if gap else label.end())
     if numeral is None:
         line = label.string[label.start() :].strip().partition("\n")[0]
         raise Unreadable(f"no number follows the pattern\nThe line is {line[:200]!r}")

@@ -35,7 +35,7 @@ def reader_of(table: Table, definition: pb.Definition, is_dakota: bool) -> Reade
             if limits[name][0] > limits[name][1]:
                 raise output.error("at_least is above at_most; swap them")
         if not spec or any(key in output for key in SOURCE_KEYS):
-            sources[name] = _source(output, shared.file)
+            sources[name] = _source(output, shared.file) if spec else Source(shared.file, is_last_number=True)
             _check_groups(output, sources[name].pattern, [name])
     comma = table.keyword("comma", COMMA_MEANINGS)
     reader = Reader(objectives, constraints, shared, sources, limits, comma, is_dakota)

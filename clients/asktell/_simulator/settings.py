@@ -3,6 +3,7 @@
 import logging
 import math
 import os
+import re
 import shlex
 import shutil
 from collections.abc import Collection, Iterable
@@ -220,9 +221,10 @@ def _exit_codes(table: Table) -> list[int]:
 def _dakota_dialect(table: Table, definition: pb.Definition) -> str | None:
     is_named = isinstance(table.get("dakota"), str)
     dialect = table.keyword("dakota", dakota.DIALECTS) if is_named else table.flag("dakota") and "standard"
-    for parameter in definition.parameters if dialect else ():
-        if len(parameter.name.split()) > 1:
-            raise table.error(f"Dakota's files have no room for the space in {parameter.name!r}; rename it")
+    names = [*(p.name for p in definition.parameters), *(o.name for o in definition.objectives)]
+    for name in [*names, *definition.constraints] if dialect else ():
+        if re.search(r"\s", name):
+            raise table.error(f"Dakota's files have no room for the space in {name!r}; rename it")
     if dialect and any(key in table for key in SOURCE_KEYS):
         raise table.error(
             f"a Dakota driver's results are in {dakota.RESULTS_FILE}; remove file, pattern and key"

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from asktell._errors import CannotEvaluate
 from asktell._simulator import dakota
+from asktell._simulator.disk_space import DiskWatch
 from asktell._simulator.failure import Failure
 from asktell._simulator.folders import Folders, remove
 from asktell._simulator.launch import Cancelled, Exceeded, Limits, launch
@@ -91,9 +92,11 @@ class Simulator:
             command = [argument.render(values) for argument in self.command]
             variables = {name: text.render(values) for name, text in self.variables.items()}
             ours = {"ASKTELL_STUDY": self.study, "ASKTELL_TRIAL": str(trial)}
-            stdin = self.stdin and folder / self.stdin
-            end = launch(command, folder, ours | variables, stdin, self.limits, cancel)
+            ours |= dakota.VARIABLES if self.dakota else {}
+            stdin, disk = self.stdin and folder / self.stdin, DiskWatch(folder)
+            end = launch(command, folder, ours | variables, stdin, self.limits, cancel, disk)
             outcome, notes = self._outcome(end, folder)
+            disk.check(self.reader.files, isinstance(outcome, Failure))
             if isinstance(outcome, Failure) and cancel.wait(_EVICTION_SECONDS * (end in _EVICTIONS)):
                 raise Cancelled
         except BaseException:

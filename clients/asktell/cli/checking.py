@@ -100,7 +100,7 @@ def _show_report(report: dict[str, Any], cause: str | None, folder: Path, output
         ]
         _show("Read", "\n".join([_assignments(report["values"]), *verdicts]), "bold green")
         _show("Extra outputs", _assignments(report["attributes"]))
-        _show("Not found", "\n".join(report["notes"]), "bold yellow")
+        _show("Notes", "\n".join(report["notes"]), "bold yellow")
     ending = f"It took {report['seconds']:.2f} s. Its files are in {os.path.relpath(folder)}"
     console().print(plain(ending), soft_wrap=True)
 

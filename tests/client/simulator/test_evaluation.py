@@ -1,4 +1,6 @@
+import contextlib
 import json
+import os
 import pickle
 import threading
 from unittest import mock
@@ -108,8 +110,38 @@ def test_a_dakota_driver_works_unchanged(tmp_path):
 
 def test_dakotas_aprepro_dialect(tmp_path):
     evaluation = simulator(tmp_path, 'command = ["true"]\ndakota = "aprepro"')(5, {"x": 0.5})
-    lines = [" ".join(line.split()) for line in (evaluation.folder / "params.in").read_text().splitlines()]
-    assert lines[:3] == ["{ DAKOTA_VARS = 1 }", "{ x = 5.0000000000000000e-01 }", "{ DAKOTA_FNS = 1 }"]
+    assert (evaluation.folder / "params.in").read_text().splitlines()[:3] == [
+        "                    { DAKOTA_VARS     =                        1 }",
+        "                    { x               =   5.0000000000000000e-01 }",
+        "                    { DAKOTA_FNS      =                        1 }",
+    ]
+
+
+def test_a_dakota_driver_may_take_its_files_from_the_environment(tmp_path):
+    script(tmp_path / "driver", 'sed -n "s/ x$//p" "$DAKOTA_PARAMETERS_FILE" > "$DAKOTA_RESULTS_FILE"')
+    evaluate = simulator(tmp_path, 'command = ["./driver"]\ndakota = true')
+    assert evaluate(1, {"x": 0.5}).outcome.value == {"value": 0.5}
+    with pytest.raises(ValueError, match="space in 'peak stress'"):
+        simulator(tmp_path, 'command = ["./driver"]\ndakota = true', top='constraints = ["peak stress"]')
+
+
+def test_a_disk_that_takes_no_more_is_no_result_and_no_failure(tmp_path):
+    script(tmp_path / "sim", "echo iteration 41; ln -s /dev/full .asktell-space")
+    with pytest.raises(CannotEvaluate, match="is full or over its quota"):
+        simulator(tmp_path, 'command = ["./sim", "{x}"]')(1, THIRD)
+
+
+@pytest.mark.parametrize(
+    ("body", "is_spoilt"), [("seq 5000 | head -c 8192", True), ("exit 1", True), ("echo 1", False)]
+)
+def test_a_disk_that_was_full_for_a_moment_spoils_only_cut_output_and_failures(
+    tmp_path, monkeypatch, body, is_spoilt
+):
+    script(tmp_path / "sim", body)
+    evaluate = simulator(tmp_path, 'command = ["./sim", "{x}"]')
+    monkeypatch.setattr(os, "statvfs", lambda _: os.statvfs_result((4096, 4096, 1000, 0, 0, 9, 9, 9, 0, 255)))
+    with pytest.raises(CannotEvaluate, match="is full") if is_spoilt else contextlib.nullcontext():
+        assert evaluate(1, THIRD).outcome.value == {"value": 1}
 
 
 @pytest.mark.parametrize(

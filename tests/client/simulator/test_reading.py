@@ -1,7 +1,7 @@
 import tracemalloc
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asktell._simulator.numerals import Unreadable, numerals_in, to_float
@@ -153,6 +153,7 @@ SEVERAL = 'constraints = ["stress"]\n[objectives]\nmass = "min"\ncost = "min"'
         ('\ufeff{"cost": 2, "mass": "1.0", "limits": {"stress": -3}}', 'file = "out.json"', "out.json"),
         ('{"cost": 2, "mass": 1, "s": [0, -3]}', 'outputs.stress = { key = "s.1" }', "stdout.txt"),
         ("1 2 247", "outputs.stress = { at_least = 0, at_most = 250 }", "stdout.txt"),
+        ("1 f[1]\n2 f[2]\n-3 g[1]\n[ 4 5 ]\n", "dakota = true", "results.out"),
         (" 1.0 f1\n 2.0D+00 f2\n-3\n[ 4 5 ]\n", "dakota = true", "results.out"),
     ],
 )
@@ -212,3 +213,213 @@ def test_a_gigabyte_of_output_does_not_fill_memory(tmp_path, settings):
         assert tracemalloc.get_traced_memory()[1] < 16_000_000
     finally:
         tracemalloc.stop()
+
+
+DRAG = '[objectives]\ndrag = "min"'
+
+
+@pytest.fixture
+def notes(tmp_path):
+    def notes(output, settings="", top=DRAG):
+        (tmp_path / "stdout.txt").write_text(output, "utf-8")
+        return simulator(tmp_path, f'command = ["echo", "{{x}}"]\n{settings}', top=top).reader.read(tmp_path)[
+            1
+        ]
+
+    return notes
+
+
+@pytest.mark.parametrize(
+    "output",
+    [
+        "drag = 1.5",
+        "Drag: 1.5 N",
+        "drag [N] = 1.5",
+        "drag ....... 1.5",
+        "drag 1.5",
+        "drag,1.5",
+        "The drag is 1.5",
+        "drag =\n\n    1.5000\n",
+        "drag = 9\nfinal drag = 1.5",
+        "drag = 9\niter 2 drag = 1.5",
+        "12:30:01 INFO drag=1.5",
+        "lift = 3 N drag = 1.5 N",
+        "drag = 1.5 +/- 0.1",
+        "drag = np.float64(1.5)",
+        "drag = 1.5\nskin_drag = 2\nlift/drag = 3\ndrag_area = 4\ndrags = 5",
+        "{'drag': 1.5, 'steps': 7}",
+        "{'drag': np.float64(1.5), 'steps': 7}",
+        'Result: {"drag": 1.5, "flap": {"drag": 7}}',
+        "step,drag,lift\n1,9,3\n2,1.5,4",
+        "# drag(N)   lift(N)\n  ------   ------\n  1.5   4",
+    ],
+)
+@pytest.mark.parametrize("ending", ["", "\niterations = 41\n", "\ntook 3 s"])
+def test_a_labelled_value_wins(read, output, ending):
+    assert read(output + ending, top=DRAG).value == {"drag": 1.5}
+
+
+@pytest.mark.parametrize(
+    "output",
+    [
+        "stress,mass,cost\n-3,1,2",
+        '"Cost";"stress [MPa]";"mass"\r\n9;9;9\r\n2;-3;1\r\n',
+        "| run | stress | cost | mass |\n|---|---|---|---|\n| a | -3 | 2 | 1 |",
+        "mass price sigma\n1 2 -3",
+        "mass = 1\ncost = 2\nstress = -3\nfuel mass = 9\nstage 2 cost = 9",
+        "Total mass = 1\nTotal cost = 2\nPeak stress = -3",
+        pytest.param("stress cost mass\n" + "9 9 9\n" * 50_000 + "-3 2 1\n", id="long table"),
+    ],
+)
+def test_labels_and_header_rows_give_the_order(read, output):
+    result = read(output, top=SEVERAL)
+    assert (result.value, result.constraints) == ({"mass": 1, "cost": 2}, {"stress": -3})
+
+
+@pytest.mark.parametrize(
+    ("output", "settings"),
+    [
+        *(
+            (f"drag = 1.5\ndrag = {word}\nsteps = 3", "")
+            for word in ("N/A", "undefined", "", "-", "1/2", "1 234")
+        ),
+        ("cd = 1.5\ncd = diverged", ""),
+        ("drag,steps\n1.5,3\n,4", ""),
+        ("drag = 1.5\ndrag = N/A", r"pattern = 'drag = ([\d.]+)'"),
+        ("drag = 1.5\ndrag = -2.5", r"pattern = 'drag =\s*([\d.]+)'"),
+        ("drag = 1 234.5", r"pattern = 'drag = (\S+)'"),
+        ("drag = 2^10", ""),
+        ("drag = 2\u00b2", ""),
+        ("drag = 1.5 x 10-3", ""),
+        ('{"error": "diverged", "code": 3}', ""),
+        ('{"drag": 0, "error": {"message": "no mesh"}}', ""),
+        ('{"drag": 0, "status": "failed"}', 'key = "drag"'),
+        ("  {'success': False, 'code': 3}\nbye", ""),
+        ('drag = 9\n {"error": "diverged"}', ""),
+        ('{"converged": false, "iterations": 500}', ""),
+    ],
+)
+def test_no_other_number_stands_in_for_a_missing_one(read, output, settings):
+    with pytest.raises(Unreadable):
+        read(output, settings, DRAG)
+
+
+@pytest.mark.parametrize("error", ["0.01", "null", "false", '""', '"none"', "[]", '{"l2": 0.1}'])
+def test_an_error_estimate_is_no_error(read, error):
+    assert read(f'{{"drag": 1.5, "error": {error}}}', top=DRAG).value == {"drag": 1.5}
+
+
+SPELLINGS = {
+    "1'234.5": 1234.5,
+    "1\u202f234.5": 1234.5,
+    "1_000_000": 1e6,
+    "\u20131.5": -1.5,
+    "1.5 W m-2 K-1": 1.5,
+    "1.5 kg\u00b7m\u22123": 1.5,
+    "1.5 m s^(-1)": 1.5,
+    "1.5 1/s": 1.5,
+    "1.5 m\u00b2": 1.5,
+    "1.5 x 10^-3": 1.5e-3,
+    "1.5*10**-3": 1.5e-3,
+    "1.5\u00d710\u207b\u00b3": 1.5e-3,
+    r"1.5 \times 10^{3}": 1.5e3,
+    "10^-3": 1e-3,
+    "1.5 E-03": 1.5e-3,
+}
+
+
+@pytest.mark.parametrize("text", SPELLINGS)
+@pytest.mark.parametrize(
+    ("label", "settings"),
+    [("", ""), ("drag = ", ""), ("cd = ", "pattern = 'cd ='"), ("cd = ", r"pattern = 'cd = (\S+)'")],
+)
+def test_groups_units_and_powers_of_ten(read, text, label, settings):
+    assert read(label + text, settings, DRAG).value == {"drag": SPELLINGS[text]}
+
+
+@pytest.mark.parametrize(
+    ("output", "note"),
+    [
+        ("cd = 1.5\niterations = 41", "drag is a guess"),
+        ("Error 41", "drag is a guess"),
+        ('{"iterations": 41}', "taken from iterations"),
+        ("drag = 1.5\nskin drag = 9", "a later line is 'skin drag = 9'"),
+        ("drag = 1.5\n41", "the last line is 41"),
+        ('{"drag": 1.5, "converged": false}', "has not converged"),
+    ],
+)
+def test_a_guess_is_said_to_be_one(notes, output, note):
+    assert note in notes(output)[0]
+
+
+def test_what_is_certain_or_declared_gets_no_note(notes):
+    assert notes("1.5\n") == notes("step 3\ndrag = 1.5\ntook 2 s") == notes("1\n2", "outputs.drag = {}") == []
+
+
+@pytest.mark.parametrize(("note", "encoding"), [("20 \u00b0C", "cp1252"), ("\u8868", "shift_jis")])
+def test_json_in_a_legacy_code_page(read, note, encoding):
+    assert read(f'{{"value": 1.5, "note": "{note}"}}'.encode(encoding)).value == {"value": 1.5}
+
+
+def test_a_name_in_a_legacy_code_page(read):
+    output = '{"H\u00f6he": 1.5, "steps": 3}'.encode("cp1252")
+    assert read(output, top='[objectives]\n"H\u00f6he" = "min"').value == {"H\u00f6he": 1.5}
+
+
+NUMBERS = st.one_of(st.integers(-(10**6), 10**6), st.floats(allow_nan=False, allow_infinity=False))
+OTHER_LINES = st.one_of(
+    st.builds(
+        str.format,
+        st.sampled_from(
+            [
+                *("{0}", "{0} {1}", "{0},{1}", "iterations = {0}", "step {0}: residual {1}", "took {0} s"),
+                *("skin drag = {0}", "skin_drag: {0}", "lift/drag = {0}", "wing.drag = {0}", "drag2 = {0}"),
+                *(
+                    "drag area = {0}",
+                    "stage 2 drag = {0}",
+                    "drag (skin) = {0}",
+                    "computing drag",
+                    "drag,lift",
+                ),
+                *(
+                    '{{"steps": {0}}}',
+                    "{{'lift': {0}, 'steps': {1}}}",
+                    "*****",
+                    "NaN",
+                    "",
+                    "E-{0}",
+                    "x 10^{0}",
+                ),
+            ]
+        ),
+        NUMBERS,
+        NUMBERS,
+    ),
+    st.text(st.characters(codec="utf-8"), max_size=30).filter(lambda text: "drag" not in text.lower()),
+)
+LABELLED = st.sampled_from(
+    [
+        "drag = {!r}",
+        "DRAG: {!r} N",
+        "  drag={:.17E} kg m-3",
+        "step 4: drag = {!r}, lift = 2",
+        '{{"drag": {!r}}}',
+    ]
+)
+
+
+def test_a_labelled_value_amid_any_other_lines_is_read_right_or_refused(tmp_path):
+    reader, outcomes = simulator(tmp_path, 'command = ["echo", "{x}"]', top=DRAG).reader, []
+
+    @settings(max_examples=500, deadline=None, derandomize=True)
+    @given(st.lists(OTHER_LINES, max_size=4), LABELLED, NUMBERS, st.lists(OTHER_LINES, max_size=4))
+    def check(before, form, number, after):
+        (tmp_path / "stdout.txt").write_text("\n".join([*before, form.format(number), *after]), "utf-8")
+        try:
+            assert reader.read(tmp_path)[0].value == {"drag": number}
+            outcomes.append("read")
+        except Unreadable:
+            outcomes.append("refused")
+
+    check()
+    assert outcomes.count("read") > 0.95 * len(outcomes)

@@ -1,0 +1,143 @@
+"""Finding a value by its name in a simulator's text: after a label, or under a column's heading."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from asktell._simulator.numerals import NUMERAL, Unreadable, numeral_after, numeral_at, numerals_in
+from asktell._simulator.output import pieces, tail
+
+_AROUND_CHARACTERS = 300
+_TABLE_CHARACTERS = 1 << 16
+_UNIT = r"\s*(?:\[[^\]]{0,20}\]|\([^)]{0,20}\))"
+_SIGN = r"""["']?\s*(?:\.{2,}\s*[=:]?|:=|=>|==|->|[=:])"""
+# What may stand before a name without making it a longer label: "step 3: lift = 2 N final drag = ..."
+_SEPARATE = re.compile(
+    rf"(?:^[\W\d]*|[,;:|{{(\[\]>]|[.!]\s|\t|\s\s|=\s*{NUMERAL}(?:\s+\S{{1,4}})?\s"
+    rf"|\b(?i:it|iter|iteration|step|cycle|epoch|time)\s+{NUMERAL}\s)"
+    r"""\s*(?i:(?:the|final|converged|info|debug)[\s_])*["']?$"""
+)
+_WRAPPER = re.compile(r"""\s*(?:(?:\w+\.)?(?:float\d*|tensor|[aA]rray)\()?[\[("'$~\u00a3\u20ac\u2248]*\s*""")
+_RULE = re.compile(r"[-=+|_*#:\s]*")
+
+
+@dataclass(frozen=True)
+class Found:
+    numeral: str
+    line: str
+    doubt: str = ""  # why it may not be what was meant
+
+
+def by_label(path: Path, name: str, limit: float = math.inf) -> tuple[Found | None, Found | None]:
+    """After the last label that is the name, and after a longer one such as `fuel mass` if that is later.
+
+    Raises Unreadable if that last label has no number. It looks at the last `limit` characters.
+    """
+    case = "" if len(name) < 3 and _has_exact(path, name, limit) else "(?i)"  # L and l are often both there
+    label = re.compile(rf"{case}(?<![^\W_]){re.escape(name)}(?!\w)(?P<unit>{_UNIT})?(?P<sign>{_SIGN})?")
+    longer = with_unit = None
+    for before, match, rest, following in _occurrences(path, label, name, limit):
+        line, is_whole = (before + match[0] + rest).strip(), bool(_SEPARATE.search(before))
+        if not match["sign"]:  # then only a line such as `drag 1.5 N`
+            rest = re.sub(r"^(?:[,;]|\s+is\b)", " ", rest)
+            is_plain = (
+                re.fullmatch(rf"\s+{NUMERAL}(?:\s+\S{{1,6}})?\s*", rest) and len(numerals_in(rest)) == 1
+            )
+            if not (is_plain and is_whole and not re.search(r"\d", before)):
+                continue
+        elif not rest.strip():  # MATLAB puts the value on a line of its own
+            rest = following.strip().partition("\n")[0]
+            if not re.fullmatch(NUMERAL, rest.strip()):
+                if following.strip() and match["sign"].endswith(":") and rest not in following.split("\n"):
+                    continue  # a heading, with indented lines under it
+                rest = ""
+        if is_whole and not match["unit"]:
+            found = _value(name, line, rest)
+            if with_unit:
+                found = Found(found.numeral, line, f"a later line is {with_unit.line!r}")
+            return found, longer
+        if is_whole:
+            with_unit = with_unit or _value(name, line, rest)
+        elif longer is None and (not before or before[-1].isspace()):
+            longer = Found(numeral_at(rest.strip(), 0) or rest.strip(), line, "its label is longer")
+    return with_unit, longer
+
+
+def _has_exact(path: Path, name: str, limit: float) -> bool:
+    return any(_occurrences(path, re.compile(rf"(?<!\w){re.escape(name)}{_SIGN}"), name, limit))
+
+
+def _occurrences(
+    path: Path, regex: re.Pattern[str], name: str, limit: float
+) -> Iterator[tuple[str, re.Match[str], str, str]]:
+    """From last to first: the line before the match, the match, the rest of the line, and what follows."""
+    following = ""
+    for piece in pieces(path):
+        if name.lower() in piece.lower():
+            lines = piece.split("\n")
+            for number in reversed([n for n, line in enumerate(lines) if name.lower() in line.lower()]):
+                line, after = lines[number], "\n".join(lines[number + 1 : number + 4])
+                after += following if number + 4 >= len(lines) else ""
+                for match in reversed(list(regex.finditer(line))):
+                    start, end = match.span()
+                    before = line[max(start - _AROUND_CHARACTERS, 0) : start]
+                    yield before, match, line[end : end + _AROUND_CHARACTERS], after
+        following = (piece[:_TABLE_CHARACTERS] + following)[:_TABLE_CHARACTERS]
+        if (limit := limit - len(piece)) <= 0:
+            return
+
+
+def _value(name: str, line: str, rest: str) -> Found:
+    wrapper = _WRAPPER.match(rest)
+    start = wrapper.end() if wrapper else 0
+    numeral = numeral_after(rest, start)
+    remainder = rest[start + len(numeral or "") :]
+    if numeral is None or re.match(r"(?:[-+:]|\s*[*/^]+\s*|\s+[-+]\s+)\.?\d", remainder):
+        raise Unreadable(f"{name} is not a number\nThe last line with it is {line[:200]!r}")
+    return Found(numeral, line, "more numbers follow it" * bool(re.match(r"[\s,]+[-+.]?\d", remainder)))
+
+
+def by_heading(path: Path, name: str, limit: float = math.inf) -> Found | None:
+    """In the last row of the last table that has a column of this name."""
+    heading = re.compile(rf"(?i)(?<!\w){re.escape(name)}(?!\w)")
+    for before, match, rest, following in _occurrences(path, heading, name, limit):
+        line = before + match[0] + rest
+        rows = [row for row in following.split("\n") if not _RULE.fullmatch(row)]
+        if not rows or re.search("[=:]", line):
+            continue
+        mark = next((mark for mark in ";|\t," if mark in line), None)
+        headings = [cell.casefold() for cell in _cells(re.sub(_UNIT, "", line.lstrip("#%! ")), mark)]
+        shape = _shape(_cells(rows[0], mark))
+        if (
+            name.casefold() in headings
+            and not any(_shape(headings))
+            and len(shape) == len(headings)
+            and any(shape)
+        ):
+            return _in_last_row(path, line, mark, shape, headings.index(name.casefold()))
+    return None
+
+
+def _in_last_row(
+    path: Path, header: str, mark: str | None, shape: Sequence[bool], column: int
+) -> Found | None:
+    doubt = ""
+    for row in reversed(tail(path, _TABLE_CHARACTERS).rpartition(f"{header}\n")[2].split("\n")):
+        cells = _cells(row, mark)
+        kinds = _shape(cells)
+        if len(cells) == len(shape) and (kinds == shape or (any(kinds) and (mark or kinds[0]))):
+            return Found(cells[column], row.strip(), doubt)
+        if cells and all(kinds):  # a row that is cut short, or no row at all
+            return None
+        doubt = doubt or "other numbers follow the table" * bool(numerals_in(row))
+    return None
+
+
+def _cells(line: str, mark: str | None) -> list[str]:
+    return [cell.strip().strip("\"'") for cell in line.strip().strip("|").split(mark)]
+
+
+def _shape(cells: Sequence[str]) -> list[bool]:
+    return [numeral_at(cell, 0) == cell for cell in cells]

@@ -7,6 +7,8 @@ import argparse
 import collections
 import contextlib
 import json
+import logging
+import multiprocessing
 import os
 import random
 import resource
@@ -18,11 +20,13 @@ import tempfile
 import threading
 import time
 from pathlib import Path
+from unittest import mock
 
 import psutil
 
 import asktell
-from harness import ASKTELL, Server, cli, wait_until
+from asktell_server import server as serving
+from harness import ASKTELL, cli, wait_until
 
 WORKERS = 4
 LEASE_SECONDS = 0.5
@@ -33,6 +37,53 @@ sleep 0.2
 if [ -e "$2" ]; then echo no licence >&2; exit 1; fi
 echo "$1"
 """
+
+
+def start_process(target, *arguments):
+    """A fork of a process that has loaded the code, and has never used gRPC or opened the database."""
+    context = multiprocessing.get_context("forkserver")
+    context.set_forkserver_preload(["fault_preload"])
+    path = os.pathsep.join(filter(None, [str(Path(__file__).parent), os.environ.get("PYTHONPATH")]))
+    process = context.Process(target=target, args=arguments)
+    with mock.patch.dict(os.environ, PYTHONPATH=path):
+        process.start()
+    return process
+
+
+def kill(process):
+    process.kill()
+    process.join()
+
+
+def send_signal(process, number):
+    if process and process.is_alive():
+        os.kill(process.pid, number)
+
+
+def serve(db, address, ready):
+    logging.basicConfig(filename=db.with_suffix(".log"))
+    logging.raiseExceptions = False  # the log is on the full disk too
+    serving.run(serving.Settings(db, address), lambda running: ready.send(running.address))
+
+
+class Server:
+    def __init__(self, db):
+        self.db, self.address = db, "127.0.0.1:0"
+        self._start()
+
+    def crash_and_restart(self):
+        self.close()
+        self._start()
+
+    def close(self):
+        kill(self.process)
+
+    def _start(self):
+        announcements, ready = multiprocessing.Pipe(duplex=False)
+        with announcements:
+            with ready:
+                self.process = start_process(serve, self.db, self.address, ready)
+            self.address = announcements.recv()
 
 
 class Relay:
@@ -174,7 +225,7 @@ def run(folder, kills, seed):
     faults += ["worker frozen", "connections cut"] * (kills // 2 + 1) + rare * (kills // 20 + 1)
     rng.shuffle(faults)
     with contextlib.ExitStack() as stack:
-        server = stack.enter_context(Server(folder))
+        server = stack.enter_context(contextlib.closing(Server(folder / "studies.db")))
         relay = stack.enter_context(contextlib.closing(Relay(server.address)))
         client = stack.enter_context(asktell.connect(server.address, timeout=60))
         study = client.create_study(
@@ -183,42 +234,32 @@ def run(folder, kills, seed):
         simulation = stack.enter_context(contextlib.closing(Simulation(folder, client)))
 
         def start_worker():
-            command = [
-                sys.executable,
-                __file__,
-                "--work",
-                relay.address,
-                str(ledger),
-                str(rng.getrandbits(32)),
-            ]
-            return subprocess.Popen(command)
+            return start_process(work, relay.address, ledger, rng.getrandbits(32))
 
         workers, frozen = [start_worker() for _ in range(WORKERS)], None
-        stack.callback(lambda: [(worker.kill(), worker.wait()) for worker in workers])
+        stack.callback(lambda: [kill(worker) for worker in workers])
         for number, fault in enumerate(faults):
             if number % 100 == 99:
                 print(f"{number + 1} of {len(faults)} faults", file=sys.stderr)
-            grown = ledger.stat().st_size + rng.randrange(5_000, 60_000)
+            grown = ledger.stat().st_size + rng.randrange(1_000, 15_000)
             wait_until(lambda grown=grown: ledger.stat().st_size > grown)
             victim = rng.randrange(WORKERS)
-            assert workers[victim].poll() is None
+            assert workers[victim].is_alive()
             if fault == "server killed":
                 server.crash_and_restart()
             elif fault == "worker killed":
-                workers[victim].kill()
-                workers[victim].wait()
+                kill(workers[victim])
                 workers[victim] = start_worker()
             elif fault == "worker frozen":
-                if frozen:
-                    frozen.send_signal(signal.SIGCONT)
+                send_signal(frozen, signal.SIGCONT)
                 frozen = workers[victim]
-                frozen.send_signal(signal.SIGSTOP)
+                send_signal(frozen, signal.SIGSTOP)
             elif fault == "connections cut":
                 relay.cut()
             elif fault == "server stalled":
-                server.process.send_signal(signal.SIGSTOP)
+                send_signal(server.process, signal.SIGSTOP)
                 time.sleep(2 * LEASE_SECONDS)
-                server.process.send_signal(signal.SIGCONT)
+                send_signal(server.process, signal.SIGCONT)
             elif fault == "database deleted":
                 server.db.unlink()
                 wait_until(server.db.exists)
@@ -226,12 +267,12 @@ def run(folder, kills, seed):
                 simulation.outage()
             else:
                 fill_disk(server, study, is_killed=fault != "disk full")
-        frozen.send_signal(signal.SIGCONT)
+        send_signal(frozen, signal.SIGCONT)
         status = study.pause()
         budget = status.finished + status.pending + 100
         study.update(budget=budget)
         study.resume()
-        assert [worker.wait() for worker in workers] == [0] * WORKERS
+        assert [worker.join() or worker.exitcode for worker in workers] == [0] * WORKERS
         simulated = simulation.finish()
         server.crash_and_restart()
         status = study.status()
@@ -271,10 +312,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--kills", type=int, default=200)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--work", nargs=3, help=argparse.SUPPRESS)
     arguments = parser.parse_args()
-    if arguments.work:
-        work(*arguments.work)
-    else:
-        with tempfile.TemporaryDirectory() as scratch:
-            print(json.dumps(run(Path(scratch), arguments.kills, arguments.seed), indent=1))
+    with tempfile.TemporaryDirectory() as scratch:
+        print(json.dumps(run(Path(scratch), arguments.kills, arguments.seed), indent=1))

@@ -408,7 +408,9 @@ class Definition(_message.Message):
     lease_seconds: _builtins.float
     """How long a candidate stays with a silent worker. 0 means 60."""
     noisy: _builtins.bool
-    """Values vary between evaluations of one point: repeat promising points, and judge them by their means."""
+    """Values vary between evaluations of one point: repeat promising points, and judge them by their means.
+    With several objectives the models allow for noise, but the front is of single evaluations.
+    """
     positional: _builtins.bool
     """Clients should give the objective a vector rather than named values."""
     @_builtins.property

@@ -19,7 +19,7 @@ Arrays = Mapping[str, NDArray[Any]]
 # A larger optimizer is left out, and a restart replays the journal for it. Writing it would hold up every
 # study's commit, and SQLite takes no value over 10^9 bytes.
 MAX_OPTIMIZER_BYTES = 256 << 20
-_STATE = "ledger/"
+_STATE = "ledger/"  # fixed by the file format
 
 
 def save(study: Study) -> bytes:

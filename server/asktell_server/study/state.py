@@ -91,7 +91,7 @@ class State:
             "leases": leases,
             "lost": list(self.lost.items()),
             "additions": list(self.additions),
-            "standings": vars(self.statistics),
+            "standings": vars(self.statistics),  # the key is fixed by the file format
         }
         arrays = self.front.save() if self.front else {}
         return {"fields": np.frombuffer(json.dumps(fields).encode(), np.uint8), "points": points, **arrays}

@@ -206,7 +206,8 @@ def test_a_resumed_auto_equals_an_unbroken_one(in_process, monkeypatch, settings
                 await service.tell(
                     pb.TellRequest(study=name, ids=oldest.ids, values=values, constraints=limits)
                 )
-        assert not (await status(service, name)).warnings
+        seen = await status(service, name)
+        assert (seen.algorithm, seen.warnings) == ("auto", [])
 
     async def killed(service):
         await steps(service, "resumed")

@@ -5,18 +5,16 @@ import numpy as np
 from optim_core.algorithm import Task
 from optim_core.arrays import Bools, Floats
 
-# A range this many times the size of the guess was written to mean "no limit", not as a place to search.
-WIDE_BOUNDS = 200
 _LEAST_STEPS = 5  # a guess of fewer steps than this says nothing of an integer's scale
 
 
-def starting_box(task: Task) -> tuple[Floats, Floats]:
-    """The bounds; but where they are far too wide for the guess, as far around it as it is from 0."""
+def starting_box(task: Task, wide: float) -> tuple[Floats, Floats]:
+    """The bounds; but the guess plus and minus its size, where they span over `wide` times that size."""
     if task.start is None or task.origin is None:
         return task.lower, task.upper
 
     def is_wide(size: Floats) -> Bools:
-        return (task.upper - task.lower > WIDE_BOUNDS * size) & (size > _LEAST_STEPS * task.step)
+        return (task.upper - task.lower > wide * size) & (size > _LEAST_STEPS * task.step)
 
     size = np.abs(task.start - task.origin)
     # Among ordinary ranges, a guess that happens to be near 0 is no sign of anything.

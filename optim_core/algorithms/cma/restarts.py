@@ -18,6 +18,8 @@ from optim_core.arrays import Floats, Rng
 from optim_core.kernels.draws import spawn, uniforms
 from optim_core.options import option
 
+# A range this many times the size of the guess was written to mean "no limit", not as a place to search.
+_WIDE_BOUNDS = 200
 _WIDENING = 10.0  # of a starting box that is smaller than the bounds, at each restart
 
 
@@ -47,7 +49,7 @@ class Cma(Algorithm[CmaOptions]):
         is_full = options.covariance == "full" or (options.covariance == "auto" and task.dim <= FULL_UP_TO)
         self.run = Run(task, is_full, options.population is None, spawn(rng))
         self.restarts = 0
-        self.lower, self.upper = (end.copy() for end in starting_box(task))  # where runs start
+        self.lower, self.upper = (end.copy() for end in starting_box(task, _WIDE_BOUNDS))  # where runs start
         self._begin(first_centre(task), options.population or default_population(task.dim))
 
     def propose(self, x: Floats, notes: Floats) -> None:

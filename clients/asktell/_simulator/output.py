@@ -31,7 +31,8 @@ def pieces(path: Path) -> Iterator[str]:
             start = file.seek(max(end - size, 0) & ~1)
             data = file.read(end - start)
             data = (data.decode(encoding, "replace").encode() if encoding else data) + rest
-            cut = data.find(b"\n") + 1 or data.find(b" ") + 1 or (len(data) if len(data) < _MOST_BYTES else 0)
+            cut = data.find(b"\n", 0, _MOST_BYTES) + 1 or data.find(b" ", 0, _MOST_BYTES) + 1
+            cut = cut or (len(data) if len(data) < _MOST_BYTES else 0)
             rest, data = (data[:cut], data[cut:]) if start else (b"", data.removeprefix(codecs.BOM_UTF8))
             end, size = start, min(4 * size, _MOST_BYTES)
             yield _COLOURS.sub("", _decoded(data).replace("\r\n", "\n").replace("\r", "\n"))

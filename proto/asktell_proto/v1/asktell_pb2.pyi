@@ -1691,6 +1691,8 @@ class InjectRequest(_message.Message):
     CONSTRAINTS_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     STUDY_UID_FIELD_NUMBER: _builtins.int
+    FAILURES_FIELD_NUMBER: _builtins.int
+    ATTRIBUTES_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     request_id: _builtins.str
@@ -1709,6 +1711,14 @@ class InjectRequest(_message.Message):
     def constraints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """A row per point, or empty."""
 
+    @_builtins.property
+    def failures(self) -> _containers.RepeatedCompositeFieldContainer[Global___Failure]:
+        """Why rows whose values are NaN failed. Here an `id` is a row's number, from 0."""
+
+    @_builtins.property
+    def attributes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Attributes]:
+        """Extra outputs. Here too an `id` is a row's number."""
+
     def __init__(
         self,
         *,
@@ -1718,10 +1728,12 @@ class InjectRequest(_message.Message):
         constraints: _abc.Iterable[_builtins.float] | None = ...,
         request_id: _builtins.str = ...,
         study_uid: _builtins.str = ...,
+        failures: _abc.Iterable[Global___Failure] | None = ...,
+        attributes: _abc.Iterable[Global___Attributes] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["constraints", b"constraints", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "values", b"values", "x", b"x"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "values", b"values", "x", b"x"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -64,8 +64,15 @@ def fill_results(event: Event, request: pb.TellRequest, rows: Sequence[int] | No
         event.details["attributes"] = [[a.id, _cut(a)] for a in request.attributes if a.id in kept]
 
 
-def fail_non_finite(event: Event) -> None:
-    _mark_failed(event, _non_finite(event))
+def fill_injected(event: Event, request: pb.InjectRequest, rows: Sequence[int]) -> None:
+    """Finish an event that holds these `rows` of the request's columns."""
+    reasons, kept = _non_finite(event), {old: new for new, old in enumerate(rows)}
+    for failure in request.failures:
+        if kept.get(failure.id) in reasons:
+            reasons[kept[failure.id]] = failure.message[:MAX_MESSAGE_CHARACTERS], failure.timed_out
+    _mark_failed(event, reasons)
+    if attributes := [[event.ids[kept[a.id]], _cut(a)] for a in request.attributes if a.id in kept]:
+        event.details["attributes"] = attributes
 
 
 def _non_finite(event: Event) -> dict[int, tuple[str, bool]]:

@@ -34,14 +34,14 @@ class Statistics:
 
     def count(self, event: Event, feasible: int) -> None:
         self.constraint_width = max(self.constraint_width, event.constraints.shape[1])
-        if event.kind is Kind.INJECTED:
-            self.injected += len(event.ids)
-            return
         for _, attributes in event.details.get("attributes", ()):
             for name, value in attributes.items():
                 if name in self.attribute_columns or len(self.attribute_columns) < _ATTRIBUTE_COLUMNS:
                     is_number = not isinstance(value, str | bool)
                     self.attribute_columns[name] = is_number and self.attribute_columns.get(name, True)
+        if event.kind is Kind.INJECTED:
+            self.injected += len(event.ids)
+            return
         failures = event.details.get("failures", ())
         self.failed += len(failures)
         self.completed += len(event.ids) - len(failures)

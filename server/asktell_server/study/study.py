@@ -21,7 +21,7 @@ from asktell_server.study.apply import apply_to_optimizer
 from asktell_server.study.definition import check_changeable, make_space
 from asktell_server.study.events import LEASES_ONLY, NOTHING, Event, Kind
 from asktell_server.study.leases import Clock
-from asktell_server.study.results import fail_non_finite, fill_results, read_columns
+from asktell_server.study.results import fill_injected, fill_results, read_columns
 from asktell_server.study.search import UNKNOWN, Search
 from asktell_server.study.state import State, change
 from optim_core import Optimizer
@@ -179,7 +179,7 @@ class Study:
             ids = list(range(self.state.next_id, self.state.next_id + len(rows)))
             event = Event(Kind.INJECTED, time.time(), ids, request=request.request_id, x=x[rows])
             event.values, event.constraints = values[rows], constraints[rows] if constraints.size else NOTHING
-            fail_non_finite(event)
+            fill_injected(event, request, rows)
             self._record(event)
         return added
 

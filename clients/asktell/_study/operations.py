@@ -35,7 +35,8 @@ from asktell._transport.connection import Steps
 from asktell_proto.columns import Floats, write_doubles
 from asktell_proto.settings.checks import closest, read_seconds, real, whole
 from asktell_proto.settings.definition import KEYS, Settings, define
-from asktell_proto.settings.parameters import Point, to_row
+from asktell_proto.settings.parameters import Point, RowWriter
+from asktell_proto.transport import MAX_REQUEST_BYTES
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, clean_text
 
@@ -240,12 +241,17 @@ class StudyOperations(HeldTrials):
         yield "DeleteStudy", pb.DeleteStudyRequest(**self._identity)
 
     def add_results(
-        self, points: Iterable[Point], values: Numbers, constraints: Numbers | None
+        self,
+        points: Iterable[Point],
+        values: Numbers,
+        constraints: Numbers | None,
+        details: Sequence[pb.InjectRequest] = (),
     ) -> Steps[Added]:
+        """`details` has a request for each point, with its failure and its attributes but no ids."""
         points = _listed(points)
         values, constraints = self.report().columns(len(points), values, constraints)
         columns = {"values": values, "constraints": constraints}
-        return (yield from self._add("Inject", pb.InjectRequest, points, columns))
+        return (yield from self._add("Inject", pb.InjectRequest, points, columns, details))
 
     def page(self, after: int, pareto_only: bool = False) -> Steps[tuple[list[Trial], bool]]:
         page = yield "ListTrials", self.page_request(after, pareto_only)
@@ -256,12 +262,17 @@ class StudyOperations(HeldTrials):
         return read_status((yield "UpdateStudy", request).status)
 
     def _add(
-        self, method: str, message: Any, points: Sequence[Point], columns: Mapping[str, Floats]
+        self,
+        method: str,
+        message: Any,
+        points: Sequence[Point],
+        columns: Mapping[str, Floats],
+        details: Sequence[pb.InjectRequest] = (),
     ) -> Steps[Added]:
-        rows, rejected = {}, {}
+        rows, rejected, to_row = {}, {}, RowWriter(self.definition)
         for number, point in enumerate(points):
             try:
-                rows[number] = to_row(self.definition, point)
+                rows[number] = to_row(point)
             except (TypeError, ValueError) as error:
                 rejected[number] = str(error)
         usable, count = list(rows), 0
@@ -274,6 +285,16 @@ class StudyOperations(HeldTrials):
             for name, column in columns.items():
                 write_doubles(request, name, column[some])
             request.request_id = hashlib.sha256(request.SerializeToString()).hexdigest()[:32]
+            # After the id, so that a file which version 0.1.0 has read without them is still known.
+            room = MAX_REQUEST_BYTES // 2
+            for row, detail in enumerate([details[number] for number in some] if details else ()):
+                entries: list[Any] = [*detail.failures, *detail.attributes]
+                for entry in entries:
+                    entry.id = row
+                if (room := room - detail.ByteSize()) > 0:
+                    request.MergeFrom(detail)
+            if room <= 0:
+                log.warning("some extra outputs and failure messages are too large, and are left out")
             response = yield method, request
             count += response.count
             rejected.update({some[row]: reason for row, reason in response.rejected.items()})

@@ -1,6 +1,7 @@
 """TOML as people and their editors write it."""
 
 import json
+import logging
 import re
 import sys
 import tomllib
@@ -8,15 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from asktell._errors import InvalidRequest
+from asktell._study_file.mistakes import STRING_OR_COMMENT, likely_mistakes
+from asktell._text import printable
 
-_STRING_OR_COMMENT = r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#[^\n]*'''
+log = logging.getLogger("asktell")
+
 _TOKEN = re.compile(
-    rf"""{_STRING_OR_COMMENT}|(?P<space>[^\S\n])|(?P<word>[^\s=,\[\]{{}}\#"']+)(?=(?P<is_key>\s*=)?)""", re.S
+    rf"""{STRING_OR_COMMENT}|(?P<comma>,(?=[^\S\n]*}}))|(?P<space>[^\S\n])|(?P<word>[^\s=,\[\]{{}}\#"']+)(?=(?P<is_key>\s*=)?)""",
+    re.S,
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _HINTS = {
     r"[\u2018\u2019\u201c\u201d\u201e]": "Replace the curly quotes with straight ones",
     r'"[^"]*\\': "Put text that has backslashes in single quotes: '...'",
+    r"=\s*[\d.]+\s*[^\W\d]+\s*($|[,}#])": 'Put a time in quotes, like "10 min", and leave other units out',
     r"=\s*[-+]?\d+[,' ]\d": "Write numbers with a decimal point and no grouping: 1000, 0.5",
     r"=\s*(?!true|false)[^\W\d]|=\s*\.?/|[\[,]\s*[^\W\d][^=]*\]\s*}": 'Put text in quotes: "..."',
     r"^\s*[\w-]+\s*:": "Write key = value",
@@ -25,8 +31,10 @@ _HINTS = {
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    document = _parsed(_decoded(path))
+    document = _parsed(text := _decoded(path))
     _refuse_unusable(document)
+    for number, doubt in likely_mistakes(text):
+        log.warning("%s", printable(f"{path}, line {number}: {doubt}"))
     return document
 
 
@@ -74,14 +82,16 @@ def _decoded(path: Path) -> str:
 
 
 def _corrected(token: re.Match[str]) -> str:
-    """Spells as TOML what can mean only one thing: True, .5, 5., or an accented key without quotes."""
+    """Spells as TOML what can mean only one thing: True, .5, 10min, a last comma, or an accented key."""
     word = token["word"]
     if word is None:
-        return " " if token["space"] else token[0]
+        return " " if token["space"] or token["comma"] else token[0]
     if not token["is_key"]:
         if word.lower() in ("true", "false"):
             return word.lower()
-        number = word.replace("\u2212", "-")
+        if re.fullmatch(r"\d+(\.\d+)?(s|sec|min|h)|(\d+-)?\d+:\d\d:\d\d", word):
+            return f'"{word}"'
+        number = re.sub("[\u2212\u2010-\u2014]", "-", word)
         if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", number, re.ASCII):
             return re.sub(r"\.(?!\d)", ".0", re.sub(r"(?<!\d)\.", "0.", number))
     if word.isascii() or not all(f"_{part}".replace("-", "_").isidentifier() for part in word.split(".")):

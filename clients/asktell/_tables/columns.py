@@ -1,6 +1,7 @@
 """Trials as a table: a row per trial, and a column per parameter, objective, constraint and attribute."""
 
 import math
+import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal
@@ -15,7 +16,7 @@ from asktell_proto.values import enum_name, from_value, from_values
 Kind = Literal["integer", "real", "flag", "text", "time"]
 Columns = list[list[Any]]  # None is an empty cell
 
-_RECORD: dict[str, Kind] = {
+RECORD: dict[str, Kind] = {
     "message": "text",
     "timed_out": "flag",
     "worker": "text",
@@ -41,6 +42,14 @@ class Headings:
             name += "_"
         self._taken.add(name.casefold())
         return name
+
+    def claim_for_attribute(self, name: str) -> str:
+        """It must not pass for an unnamed constraint."""
+        return self.claim(name + "_" * bool(re.fullmatch(r"constraint\d+", name.casefold())))
+
+    def attribute_name(self, heading: str) -> str:
+        base = heading.rstrip("_")
+        return base if base.casefold() in self._taken or re.fullmatch(r"(?i)constraint\d+", base) else heading
 
 
 @dataclass(frozen=True)
@@ -73,7 +82,7 @@ class Table:
     def _lay_out(self, page: pb.ListTrialsResponse) -> None:
         definition = self._operations.definition
         headings = Headings(definition, len(page.constraints) // max(len(page.ids), 1))
-        record = [Column(headings.claim(name), kind) for name, kind in _RECORD.items()]
+        record = [Column(headings.claim(name), kind) for name, kind in RECORD.items()]
         self._constraints, self._attributes = len(headings.constraints), sorted(page.attribute_columns)
         self.columns = [
             Column(headings.id, "integer"),
@@ -81,7 +90,7 @@ class Table:
             *(Column(parameter.name, _kind(parameter)) for parameter in definition.parameters),
             *(Column(name, "real") for name in headings.objectives + headings.constraints),
             *(
-                Column(headings.claim(a), "real" if page.attribute_columns[a] else "text")
+                Column(headings.claim_for_attribute(a), "real" if page.attribute_columns[a] else "text")
                 for a in self._attributes
             ),
             *record,

@@ -1,6 +1,7 @@
 """What the processes that we start inherit."""
 
 import os
+import sys
 
 from asktell_proto.transport import TOKEN_VARIABLE
 
@@ -18,4 +19,5 @@ def child_environment(threads: int) -> dict[str, str]:
     limits = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), str(threads))
     # An objective may fork, and its children do not use our channels.
     limits["GRPC_ENABLE_FORK_SUPPORT"] = "0"
-    return {**limits, **{name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}}
+    inherited = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
+    return limits | inherited | ({"PYTHONUTF8": "1"} if sys.flags.utf8_mode else {})

@@ -78,7 +78,7 @@ def ask(
         return
     print(f"id={candidate.id}")
     for parameter, value in candidate.params.items():
-        print(f"{variables[parameter]}={shlex.quote(spelled(value))}")
+        print(f"{variables[parameter]}={_quoted(spelled(value))}")
 
 
 @app.command(context_settings={"ignore_unknown_options": True})  # or -1.5 would be an option
@@ -156,6 +156,16 @@ def tell(
         print_json({"id": trial, "outcome": outcome})
     elif outcome == "duplicate":
         print(f"asktell: trial {trial} has a result already, and keeps it", file=sys.stderr)
+
+
+def _quoted(text: str) -> str:
+    """A terminal would obey control characters. It gets them in the $'...' form of bash and zsh."""
+    if text.isprintable() or not sys.stdout.isatty():
+        return shlex.quote(text)
+    safe = (
+        c if c.isprintable() and c not in "'\\" else "".join(f"\\{b:03o}" for b in c.encode()) for c in text
+    )
+    return f"$'{''.join(safe)}'"
 
 
 def _worker_name(given: str | None) -> str:

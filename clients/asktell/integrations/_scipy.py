@@ -6,6 +6,7 @@ import math
 import threading
 import warnings
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,10 @@ from asktell._errors import InvalidRequest
 from asktell._extras import require
 from asktell._run.minimize import search
 from asktell._run.solution import Interrupted
-from asktell._study.results import Result
+from asktell._study.results import Result, unmasked
+from asktell._workers.environment import usable_cpus
 from asktell._workers.executors.serialization import by_value
+from asktell._workers.function import GIVE_UP_AFTER
 from asktell_proto.columns import Floats
 from asktell_proto.settings.checks import whole
 from asktell_proto.settings.parameters import Float
@@ -39,7 +42,7 @@ def scipy_method(
     constraints: Any = (),
     callback: Callable[..., Any] | None = None,
     maxfev: int | None = None,
-    workers: int = 1,
+    workers: Any = 1,
     executor: Any = None,
     db: Any = None,
     disp: bool = False,
@@ -53,12 +56,15 @@ def scipy_method(
     `target` and `noisy` are options as for `asktell.minimize`.
     """
     optimize = require("scipy.optimize", "scipy")
-    if unused := sorted(more.keys() - {*_SETTINGS, *_DERIVATIVES}):
+    if unused := sorted(more.keys() - {*_SETTINGS, *_DERIVATIVES, "give_up_after"}):
         message = f"asktell does not use {', '.join(unused)}; it ends at maxfev or at a target"
         warnings.warn(message, optimize.OptimizeWarning, stacklevel=3)
     ranges, start, unfold = _space(np.atleast_1d(np.asarray(x0, np.float64)), bounds)
     excess = _excess(constraints, catol)
     by_value(fun)
+    if isinstance(pool := getattr(workers, "__self__", None), Executor):  # workers=pool.map
+        workers, executor = 1, pool
+    workers = usable_cpus() if workers == -1 else workers
 
     def value(z: Floats) -> Any:
         return fun(unfold(z), *args)
@@ -79,6 +85,7 @@ def scipy_method(
             executor=executor,
             db=db,
             progress=disp,
+            give_up_after=more.get("give_up_after", GIVE_UP_AFTER),
             around=notifier.watching,
         )
     except Interrupted as interrupted:
@@ -88,9 +95,11 @@ def scipy_method(
         raise Interrupted(solution) from None
     if notifier.error and not isinstance(notifier.error, StopIteration):
         raise notifier.error
+    found = solution.best or solution.least_infeasible
     return optimize.OptimizeResult(
-        x=unfold(solution.x),
-        fun=solution.fun,
+        x=unfold(found.x if found else solution.x),
+        fun=found.value if found else solution.fun,
+        **({"maxcv": max([0.0, *found.constraints])} if found and excess else {}),
         nfev=solution.nfev,
         nit=solution.nfev,  # the search is steady-state: each result is a step
         success=solution.success and not notifier.error,
@@ -121,7 +130,7 @@ class _Callback:
             result = f(z)
             value, excess = (result.value, result.constraints) if isinstance(result, Result) else (result, ())
             if np.all(np.asarray(excess) <= 0):
-                self._offer(z, np.asarray(value, np.float64).item())
+                self._offer(z, np.asarray(unmasked(value), np.float64).item())
             return result
 
         return notifying if self._callback and self._is_local else f
@@ -198,16 +207,22 @@ def _excess(constraints: Any, catol: float) -> Mapper | None:
     def excess(x: Floats) -> Floats:
         parts = []
         for function, low, high in rules:
-            values = np.ravel(function(x))
-            parts.append(np.maximum(low - values, values - high) - catol * (low == high))
-        return np.concatenate(parts).clip(min=0)
+            values = np.ravel(unmasked(function(x)))
+            below, above = (
+                np.where(np.isinf(limit), -np.inf, sign * (np.where(np.isinf(limit), 0, limit) - values))
+                for limit, sign in ((low, 1), (high, -1))
+            )
+            parts.append(np.maximum(below, above) - catol * (low == high))
+        joined = np.concatenate(parts)
+        return np.where(joined == -np.inf, 0.0, joined)  # it holds, and only finite numbers can be told
 
     return excess if rules else None
 
 
 def _rule(constraint: Any) -> tuple[Callable[[Floats], Any], Floats, Floats]:
-    if isinstance(constraint, Mapping) and constraint.get("type") in ("eq", "ineq") and "fun" in constraint:
-        high = 0.0 if constraint["type"] == "eq" else np.inf
+    kind = str(constraint.get("type")).lower() if isinstance(constraint, Mapping) else None
+    if kind in ("eq", "ineq") and "fun" in constraint:
+        high = 0.0 if kind == "eq" else np.inf
         return lambda x: constraint["fun"](x, *constraint.get("args", ())), np.zeros(1), np.array([high])
     if not hasattr(constraint, "lb"):
         raise InvalidRequest(

@@ -62,7 +62,7 @@ class AsktellSampler(BaseSampler):
     def infer_relative_search_space(self, study: Study, trial: FrozenTrial) -> Space:
         with self._lock:
             self._switch_to(study)
-            return {name: d for name, d in self._shared.calculate(study).items() if not d.single()}
+            return {name: d for name, d in self._shared.calculate(study).items() if _is_searchable(d)}
 
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: Space) -> dict[str, Any]:
         if not search_space:
@@ -181,6 +181,13 @@ class _Mirror:
 
     def _row_of(self, params: Mapping[str, Any]) -> list[float]:
         return [distribution.to_internal_repr(params[name]) for name, distribution in self.space.items()]
+
+
+def _is_searchable(distribution: Any) -> bool:
+    """Whole numbers beyond 2^53, such as a seed's, do not survive as the floats that points are made of."""
+    limit = 2**53 - 1 if isinstance(distribution, IntDistribution) else 1e150
+    reach = max(abs(getattr(distribution, "low", 0)), abs(getattr(distribution, "high", 0)))
+    return not distribution.single() and reach <= limit
 
 
 def _parameter(distribution: Any) -> Float | Int | Choice:

@@ -1,5 +1,6 @@
 """Single values that users give: numbers, times and keywords."""
 
+import datetime
 import difflib
 import math
 import numbers
@@ -70,6 +71,10 @@ def whole(what: str, number: Any, low: int = -(2**63), bits: int = 63) -> int:
 
 def read_seconds(what: str, given: object) -> float:
     """From 90, "90s", "15min", "2h", "1d", or a batch system's "1:30:00" and "2-00:00:00"."""
+    if isinstance(given, datetime.timedelta):
+        return positive(what, given.total_seconds())
+    if isinstance(given, datetime.time):  # what TOML makes of 01:30:00 without quotes
+        given = given.strftime("%H:%M:%S")
     if not isinstance(given, str):
         return positive(what, given)
     text = given.strip().lower()

@@ -1,6 +1,6 @@
 """Parameters as users write them, and points in their space."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asktell_proto.errors import InvalidRequest
-from asktell_proto.settings.checks import positive, real, whole
+from asktell_proto.settings.checks import closest, positive, real, whole
 from asktell_proto.settings.table import Table
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, fixed_parameter, from_value, to_value
@@ -55,7 +55,13 @@ def read_parameter(name: str, spec: object, is_json: bool) -> pb.Parameter:
     """From a Float, an Int or a Choice, a table with the keys of one, or a fixed value."""
     of = f"parameter {name[:80]!r}"
     if isinstance(spec, Mapping):
-        spec = _from_table(Table(of, spec, PARAMETER_KEYS, is_json=is_json))
+        dotted = {
+            key.lower(): f'If the name has a dot in it, put it in quotes: "{name}.{key}" = ...'
+            for key, inner in spec.items()
+            if isinstance(key, str) and (isinstance(inner, Mapping) or not closest(key, PARAMETER_KEYS))
+            if not spec.keys() & PARAMETER_KEYS
+        }
+        spec = _from_table(Table(of, spec, PARAMETER_KEYS, dotted, is_json))
     if isinstance(spec, Float):
         low, high = real(f"{of}: low", spec.low), real(f"{of}: high", spec.high)
         step = 0.0 if spec.step is None else positive(f"{of}: step", spec.step)
@@ -104,32 +110,56 @@ def _from_table(table: Table) -> Float | Int | Choice | Scalar:
 
 
 def to_row(definition: pb.Definition, point: Point) -> list[float]:
-    """A row of `x`, from one or from named values. Fixed parameters may be left out of the latter."""
-    if not isinstance(point, Mapping):
-        row = np.asarray(point, np.float64)
-        if row.shape != (len(definition.parameters),):
-            raise ValueError(
-                f"it needs {len(definition.parameters)} values, one per parameter, not {row.size}"
-            )
-        return list(row.tolist())
-    for key in point.keys() - {parameter.name for parameter in definition.parameters}:
-        raise ValueError(f"{key!r} is not a parameter of this study")
-    return [_coordinate(parameter, point) for parameter in definition.parameters]
+    return RowWriter(definition)(point)
 
 
-def _coordinate(parameter: pb.Parameter, point: Mapping[str, Any]) -> float:
-    name = parameter.name
+class RowWriter:
+    """Makes a row of `x` from one, or from named values, which may leave out fixed parameters."""
+
+    def __init__(self, definition: pb.Definition) -> None:
+        self._names = dict.fromkeys(parameter.name for parameter in definition.parameters)
+        self._fixed = {p.name: row for p in definition.parameters if (row := fixed_coordinate(p)) is not None}
+        self._choices = {
+            p.name: [from_value(value) for value in p.choice.values]
+            for p in definition.parameters
+            if p.HasField("choice")
+        }
+        self._indices = {name: _indices(choices) for name, choices in self._choices.items()}
+
+    def __call__(self, point: Point) -> list[float]:
+        if not isinstance(point, Mapping):
+            row = np.asarray(point, np.float64)
+            if row.shape != (len(self._names),):
+                raise ValueError(f"it needs {len(self._names)} values, one per parameter, not {row.size}")
+            return list(row.tolist())
+        for key in point.keys() - self._names.keys():
+            raise ValueError(f"{key!r} is not a parameter of this study")
+        return [self._coordinate(name, point) for name in self._names]
+
+    def _coordinate(self, name: str, point: Mapping[str, Any]) -> float:
+        if name not in point:
+            if name not in self._fixed:
+                raise ValueError(f"{name} has no value")
+            return self._fixed[name]
+        if name not in self._choices:
+            return real(name, point[name])
+        given, indices = point[name], self._indices[name]
+        index = indices.get((type(given), given), indices.get(given)) if isinstance(given, Hashable) else None
+        if index is None:
+            raise ValueError(f"{name} cannot be {given!r}: its choices are {self._choices[name][:30]}")
+        return index
+
+
+def _indices(choices: list[Scalar]) -> dict[object, int]:
+    """By value, and by type and value, since 1, 1.0 and True are equal."""
+    return {
+        key: n for n, choice in reversed([*enumerate(choices)]) for key in (choice, (type(choice), choice))
+    }
+
+
+def fixed_coordinate(parameter: pb.Parameter) -> float | None:
+    """None if it varies."""
     if parameter.HasField("choice"):
-        choices = [from_value(value) for value in parameter.choice.values]
-        if name not in point and len(choices) == 1:
-            return 0.0
-        if name in point:
-            equal = [index for index, choice in enumerate(choices) if choice == point[name]]
-            if not equal:
-                raise ValueError(f"{name} cannot be {point[name]!r}: its choices are {choices}")
-            return next((index for index in equal if type(choices[index]) is type(point[name])), equal[0])
-    else:
-        domain = parameter.real if parameter.HasField("real") else parameter.integer
-        if name in point or domain.low == domain.high:
-            return real(name, point.get(name, domain.low))
-    raise ValueError(f"{name} has no value")
+        return 0.0 if len(parameter.choice.values) == 1 else None
+    domain = parameter.real if parameter.HasField("real") else parameter.integer
+    return float(domain.low) if domain.low == domain.high else None

@@ -118,3 +118,9 @@ def test_several_objectives_keep_their_directions(make):
     front = {trial.values for trial in study.sampler._mirror._search.study.pareto()}
     assert front <= {tuple(trial.values) for trial in study.best_trials}
     assert len(front) > 1
+
+
+def test_a_range_too_wide_for_floats_is_left_to_the_independent_sampler():
+    study = optuna.create_study(sampler=AsktellSampler("random"))
+    study.optimize(lambda t: 0 * t.suggest_int("seed", 0, 2**63 - 1) + t.suggest_float("x", 0, 1), n_trials=3)
+    assert len({trial.params["seed"] for trial in study.trials}) == 3

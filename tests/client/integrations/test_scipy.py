@@ -84,3 +84,15 @@ def test_an_error_in_the_callback_is_raised_and_unused_options_are_named():
 def test_bad_input_is_explained(given, message):
     with pytest.raises(asktell.InvalidRequest, match=message):
         solve(lambda x: x @ x, [0, 0], **given)
+
+
+def test_scipys_own_conventions():
+    constraints = [{"type": "INEQ", "fun": lambda x: x[0] - 1}, {"type": "ineq", "fun": lambda x: np.inf}]
+    result = solve(lambda x: x @ x, [2], 20, {"workers": -1, "algorithm": "random"}, constraints=constraints)
+    assert (result.success, result.maxcv) == (True, 0) and 1 <= result.x[0] <= 2
+
+
+def test_with_nothing_feasible_the_least_infeasible_point_is_returned():
+    never = {"type": "ineq", "fun": lambda x: -1 - x[0] ** 2}
+    result = solve(lambda x: x[0] + 3, [0], 10, {"algorithm": "random"}, constraints=never)
+    assert (result.success, result.x[0], result.fun, result.maxcv) == (False, 0, 3, 1)

@@ -154,3 +154,47 @@ def test_create_may_be_repeated_and_takes_a_new_budget(tmp_path, server, client,
     assert (status["budget"], status["injected"], status["pareto_size"]) == (20, 2, 2)
     first, second = client.study(name).ask_batch(2).params
     assert first == {"x": 0.125} != second
+
+
+X = "[parameters]\nx = { low = 0, high = 1 }\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("budget = 10.000\n" + X, "line 1: budget = 10.000 is 10 in TOML.*Write 10000"),
+        ('\nBudget = "1.000"\n' + X, "line 2: Budget = 1.000"),
+        (X + "wing.span = { low = 0, high = 1 }", 'put it in quotes: "wing.span"'),
+        ("lease = 10 min\n" + X, "Put a time in quotes"),
+    ],
+)
+def test_a_refusal_names_the_real_cause(tmp_path, content, message):
+    with pytest.raises(asktell.InvalidRequest, match=message):
+        read(tmp_path, content)
+
+
+@pytest.mark.parametrize(
+    ("line", "warning"),
+    [
+        ("y = { choices = [0,5, 1,25] }", "line 3: this is read as [0, 5, 1, 25]"),
+        ('n = { low = 1, high = 10.000, type = "int" }', "10.000 is read as 10"),
+        (r'mesh = "meshes\fine\top.msh"', "makes a form feed"),
+        (r'mesh = "My Data\new.msh"', "makes a line break"),
+        ("y = { choices = [0,5,25] }  # budget = 10.000, [0,5, 1,25]", None),
+        ("y = { low = 0.125, high = 1.000 }", None),
+        (r"mesh = 'meshes\fine'", None),
+        (r'mesh = "meshes\\fine"', None),
+        (r'script = "import sys\nprint(1)"', None),
+    ],
+)
+def test_valid_toml_that_was_hardly_meant_gets_a_warning(tmp_path, caplog, line, warning):
+    read(tmp_path, X + line)
+    assert warning in caplog.text if warning else not caplog.text
+
+
+@pytest.mark.parametrize("lease", ["01:30:00", "1:30:00", "90min", "1.5h"])
+def test_what_can_mean_only_one_thing_is_read(tmp_path, lease):
+    definition = read(
+        tmp_path, f"lease = {lease}\n[parameters]\nx = {{ low = \u20135, high = 1, }}"
+    ).definition
+    assert (definition.lease_seconds, definition.parameters[0].real.low) == (5400, -5)

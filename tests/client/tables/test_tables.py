@@ -1,5 +1,6 @@
 """Exports, and warm starts from them and from spreadsheets."""
 
+import cProfile
 import csv
 import io
 import json
@@ -8,6 +9,8 @@ import pytest
 
 import asktell
 from asktell import Choice, Float, Int, Result
+from asktell._tables.columns import Table
+from asktell._tables.export import WRITERS
 from harness import cli
 
 WING = {"span": Float(0, 2000), "ribs": Int(4, 20), "alloy": Choice(["al", "Tï"]), "wings": 2}
@@ -133,3 +136,81 @@ def test_the_dataframe_and_json_lines_hold_the_same_table(server, odd_study):
     assert frame["=flag"].tolist() == [line["=flag"] for line in lines]
     assert frame["value"].isna().tolist() == [line["value"] is None for line in lines]
     assert [frame[name].dtype.kind for name in ("n", "cells", "on", "asked_at")] == ["i", "f", "b", "M"]
+
+
+def seen(study):
+    return [
+        repr((t.params, t.values, t.constraints, t.attributes, t.message, t.timed_out))
+        for t in study.trials()
+    ]
+
+
+def exported(study, path):
+    table = Table(study.operations)
+    page = study.connection.run(table.next_page())
+    with path.open("wb") as file:
+        WRITERS[path.suffix[1:]](file, table.columns, [page])
+    return path
+
+
+@pytest.mark.parametrize("source", ["e.csv", "e.jsonl", "study"])
+@pytest.mark.parametrize(("parameter", "constraints"), [("x", None), ("x", [-1]), ("constraint1", [3, -1])])
+def test_no_column_changes_its_meaning_or_is_dropped(client, name, tmp_path, source, parameter, constraints):
+    old, new = (
+        client.create_study(name + n, parameters={parameter: Float(0, 1)}, algorithm="random") for n in "ab"
+    )
+    attributes = {"constraint1": 5.5, "constraint2": 7, "state": "=laminar", "value": True, "mesh": "007"}
+    old.tell(old.ask(), 1, constraints, attributes)
+    old.fail(old.ask(), "-9: killed\n1,2,3,4,5,6", timed_out=True, attributes={"folder": "failed-2"})
+    assert new.warm_start(old if source == "study" else exported(old, tmp_path / source)).rejected == {}
+    assert seen(new) == seen(old)
+
+
+@pytest.mark.parametrize("form", ["csv", "jsonl", "parquet"])
+@pytest.mark.parametrize(
+    "choices", [[7, "7"], [True, "True"], ["=1", "'=1"], ["a", " a"], ["Al", "al"], ["07", 7]]
+)
+def test_choices_that_look_alike_stay_apart_or_are_refused(client, name, tmp_path, form, choices):
+    old, new = (
+        client.create_study(name + n, parameters={"c": Choice(choices)}, algorithm="random") for n in "ab"
+    )
+    for _ in choices:
+        old.tell(trial := old.ask(), trial.x[0])
+    rejected = new.warm_start(exported(old, tmp_path / f"e.{form}")).rejected
+    assert all(trial.value == trial.x[0] for trial in new.trials())
+    assert all("could be" in reason for reason in rejected.values())
+    assert new.status().injected + len(rejected) == 2 and not (rejected and form == "jsonl")
+
+
+@pytest.mark.parametrize("notes", [('"first try', "ok"), ('"first try', '5"'), ('"first try', '"ok"')])
+def test_an_unclosed_quote_swallows_no_rows(warm_start, notes):
+    with pytest.raises(asktell.InvalidRequest, match="a quote in row 2 is not closed"):
+        warm_start("span,ribs,alloy,value,note\n9,4,al,1,{}\n9,5,al,2,{}\n".format(*notes))
+
+
+def test_a_note_may_have_several_lines(warm_start):
+    assert len(warm_start('span,ribs,alloy,value,note\n9,4,al,1,"first\ntry, of 2"\n9,5,al,2,"ok')[0]) == 2
+
+
+def test_json_may_be_a_list_or_spaced_and_a_cut_line_is_named(warm_start):
+    records = [{**params, "value": value} for params, value in ROWS]
+    for text in (json.dumps(records), "\n".join(json.dumps(record, indent=1) for record in records)):
+        assert warm_start(text) == (ROWS, {})
+    with pytest.raises(asktell.InvalidRequest, match="line 2 is cut short"):
+        warm_start("\n".join(map(json.dumps, records))[:-9])
+
+
+@pytest.mark.parametrize("kind", ["columns", "choices"])
+def test_the_work_of_a_warm_start_is_linear(client, name, tmp_path, kind):
+    def function_calls(size):
+        names = [f"n{number}" for number in range(size)]
+        parameters, text = {"c": Choice(names)}, "c,value\n" + "".join(f"{n.upper()},1\n" for n in names)
+        if kind == "columns":
+            parameters, text = dict.fromkeys(names, Float(0, 1)), f"{','.join(names)},value\n{'0.5,' * size}1"
+        (tmp_path / "e.csv").write_text(text)
+        study = client.create_study(f"{name}-{size}", parameters=parameters, algorithm="random")
+        with cProfile.Profile() as profile:
+            assert not study.warm_start(tmp_path / "e.csv").rejected
+        return sum(entry.callcount for entry in profile.getstats())
+
+    assert function_calls(800) < 5 * function_calls(200)

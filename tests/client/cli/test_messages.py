@@ -1,0 +1,43 @@
+import json
+import os
+import pty
+import subprocess
+
+import asktell
+from client.simulator.rig import study_file
+from harness import ASKTELL, cli
+
+
+def test_a_terminal_is_shown_control_characters_in_a_form_that_the_shell_reads(server, client, name):
+    choice = "it's\x1b]0;title\x07\x9b"
+    client.create_study(name, parameters={"c": asktell.Choice([choice, choice + "2"])}, x0={"c": choice})
+    ours, theirs = pty.openpty()
+    with os.fdopen(ours, "rb", 0) as terminal, os.fdopen(theirs, "wb") as output:
+        subprocess.run([*ASKTELL, "ask", name, "--server", server.address], stdout=output, check=True)
+        shown = terminal.read(4096).decode().replace("\r", "")
+    assert shown.replace("\n", "").isprintable()
+    assert subprocess.check_output(["bash", "-c", f'{shown}printf %s "$c"']).decode() == choice
+
+
+def test_a_killed_server_leaves_no_study_running(own_server):
+    with asktell.connect(own_server.address, timeout=60) as client:
+        client.create_study("s", bounds=[(0, 1)], algorithm="random").ask(lease=600)
+    own_server.kill()
+    assert "idle (no server)" in cli("list", "--db", own_server.db).stdout
+    status = json.loads(cli("status", "--db", own_server.db, "--json").stdout)
+    assert (status["pending"], status["busy_workers"], status["workers"]) == (1, 0, [])
+
+
+def test_a_run_in_an_ascii_locale_that_finds_nothing_feasible(tmp_path):
+    top = 'budget = 3\nalgorithm = "random"\nconstraints = ["g"]\nx0 = [1, 0]'
+    parameters = '"h\u00f6he" = { low = 1, high = 2 }\nalloy = { choices = ["St\u00e4hl"] }'
+    command = 'command = ["echo", "{alloy} \\n 7", "{h\u00f6he}"]'
+    path = study_file(tmp_path, command, top, parameters, name="fl\u00fcgel")
+    done = cli("run", path, "--no-http", env={"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"})
+    assert "least infeasible trial 1 value 7.0 h\u00f6he 1.0" in " ".join(done.stdout.split())
+
+
+def test_the_first_result_says_that_it_is_a_guess(tmp_path):
+    path = study_file(tmp_path, 'command = ["echo", "{x} after 41"]', 'budget = 3\nalgorithm = "random"')
+    assert "value is a guess" in cli("run", path, "--check").stdout
+    assert cli("run", path, "--no-http").stderr.count("value is a guess") == 1

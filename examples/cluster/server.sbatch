@@ -6,7 +6,8 @@
 set -euo pipefail
 
 export ASKTELL_SERVER=$PWD/server.json
-asktell serve --db valley.db --listen "$(hostname):0" --connection-file "$ASKTELL_SERVER" &
+# Not $(hostname), which Debian maps to loopback. The connection file gets the host's name.
+asktell serve --db valley.db --listen 0.0.0.0:0 --connection-file "$ASKTELL_SERVER" &
 trap 'kill $! && wait $!' EXIT
 
 asktell create valley.toml

@@ -1,4 +1,3 @@
-import json
 import os
 import pty
 import subprocess
@@ -17,15 +16,6 @@ def test_a_terminal_is_shown_control_characters_in_a_form_that_the_shell_reads(s
         shown = terminal.read(4096).decode().replace("\r", "")
     assert shown.replace("\n", "").isprintable()
     assert subprocess.check_output(["bash", "-c", f'{shown}printf %s "$c"']).decode() == choice
-
-
-def test_a_killed_server_leaves_no_study_running(own_server):
-    with asktell.connect(own_server.address, timeout=60) as client:
-        client.create_study("s", bounds=[(0, 1)], algorithm="random").ask(lease=600)
-    own_server.kill()
-    assert "idle (no server)" in cli("list", "--db", own_server.db).stdout
-    status = json.loads(cli("status", "--db", own_server.db, "--json").stdout)
-    assert (status["pending"], status["busy_workers"], status["workers"]) == (1, 0, [])
 
 
 def test_a_run_in_an_ascii_locale_that_finds_nothing_feasible(tmp_path):

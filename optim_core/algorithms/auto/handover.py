@@ -73,9 +73,9 @@ class Auto(Algorithm[NoOptions]):
                 self._hand_over(self.models)
                 return self.successor.propose(x, notes)
             count = min(len(x), max(settings.MAX_PENDING - len(self.pending), 0))
-            is_final = 0 < self.budget - self.spent <= settings.FINAL_SHARE * self.budget
+            share_left = 1 - self.spent / self.budget if self.spent < self.budget else 1.0
             notes[:count, OWNER] = _MODELS
-            self.models.propose(x[:count], notes[:count, _WEIGHT], self.pending, is_final)
+            self.models.propose(x[:count], notes[:count, _WEIGHT], self.pending, share_left)
         self.spent += len(x)
         self.spent_by_models += count
         self.pending = np.vstack([self.pending, x[:count]])

@@ -62,7 +62,9 @@ FRONT_POINTS = 100
 POOL = 160  # random points that choose where the solver starts
 SOLVER_STEPS = 30  # of SLSQP, which seldom needs more on a smooth model
 SOLVER_TOLERANCE = 1e-9  # of the cost's change across the box
-NEIGHBOURS = 5  # sets of integers and choices, from which two have their reals solved for
+LEAST_INFLUENCE = 0.03  # of the reals on a constraint; less is the model's error, and the integers decide
+NEIGHBOURS = 5  # sets of integers and choices, of which up to three have their reals solved for
+LEEWAY = 0.05  # of the reals' whole effect on a constraint, which is assumed to be free to use
 MAX_BOXES = 400  # that tile the space beyond a front; with many objectives the smallest are dropped
 
 # ---- The search for one objective
@@ -75,7 +77,8 @@ SPACING = 0.2  # of a pending point's distance from the centre, which a new poin
 GLOBAL_SHARE = 0.25  # of the proposals look for another basin while the trust region converges
 GLOBAL_GAP = 0.02  # between the points of the global model, so that one cluster does not fill it
 GLOBAL_SPACING = 0.03  # from every known point: smaller steps are the trust region's
-FINAL_SHARE = 0.15  # of the budget, too little to converge anywhere else, goes to the best point
+FINAL_SHARE = 0.15  # of the budget: too little to converge in a new basin, so none is looked for
+REOPEN_SHARE = 0.07  # of the budget goes to the last digits of a best point that has converged once
 
 FIRST_RADIUS = 0.2  # of the trust region: the first models are too poor for longer steps
 MAX_RADIUS = 0.5  # the whole box
@@ -87,8 +90,11 @@ GROWTH = 2.0  # after a gain the radius is at least this many times the step
 FAILURES_TO_HALVE = 0.5, 2.0  # per parameter, and at least: each failed step also improves the model
 NEAR_MISS = 0.25  # of a failure, for a better value that is just infeasible
 CROWD_DISCOUNT = 0.7  # n steps that were pending together count as n^0.3 failures: they had one model
-RESOLUTION = 1e-6  # of the values' spread: a smaller gain is not worth leaving other basins unexplored,
+RESOLUTION = 3e-6  # of the values' spread: a smaller gain is not worth leaving other basins unexplored,
 OWN_SIZE = 100.0  # where the spread counts as at most this many times the best value
+LEAST_PROMISE = 0.2  # of the resolution: models often promise less than their steps bring
+IDLE_CHANGE = 2.5  # resolutions: a step that changes the value by less, such as by one last digit, is idle,
+IDLE_STEPS = 2, 0.3  # and after so many, and so many per parameter, the search has converged
 STALLS = 1  # when a model promises nothing, it is tried this often in a smaller region before a restart
 STALL_SHRINK = 0.25
 SIGNAL = 4.0  # under noise the region grows until its values differ by this many times the noise
@@ -97,6 +103,7 @@ SAME_BASIN = 0.1  # a restart this near to where a search ended would only repea
 CHOICE_DISTANCE = 0.5  # between two values of a choice, for that purpose
 RANK_WEIGHT = 2.0  # the best point needs 1/e² of the room that the worst needs to be the next start
 RESTART_RADIUS = 0.4  # of the distance to the nearest better point, so as not to slide back to it
+RESTART_MAX_RADIUS = 0.2  # for the same reason
 RESTART_RESOLUTION = 0.01  # of its lag behind the record: a restart that gains less will not catch up
 MAX_FINISHED = 200  # ends of searches that are remembered
 

@@ -14,7 +14,7 @@ from optim_core.algorithms.auto.model_search.gains import Gain
 from optim_core.algorithms.auto.model_search.models import Models
 from optim_core.algorithms.auto.model_search.solver import Subproblem
 from optim_core.arrays import Floats, Rng
-from optim_core.kernels.draws import uniforms
+from optim_core.kernels.draws import normals, uniforms
 
 
 @dataclass(frozen=True)
@@ -41,24 +41,23 @@ class Acquisition:
         order = np.argsort(-promises, kind="stable")
         has_limits, greedy, daring = len(self.models.upper) > 0, self.gain.greedy, self.gain.daring
         bold, safe = settings.MARGINS
-        first = self._sharpened(
-            Subproblem(self.models, greedy, bold, self.box), centres[0] if is_local else pool[order[0]]
-        )
+        problem = Subproblem(self.models, greedy, bold, self.box)
+        relaxed = problem.solve(centres[0] if is_local else pool[order[0]], ~domain.is_choice)
+        first = self._rounded(problem, relaxed.copy())
         found = [first]
         if has_limits:
             found.append(Subproblem(self.models, greedy, safe, self.box).solve(first, domain.is_real))
         for start in pool[order[:1] if is_local else [order[int(uniforms(rng, 1)[0] * 5)], -1]]:
             found.append(Subproblem(self.models, daring, bold, self.box).solve(start, domain.is_real))
         if not domain.is_real.all():
-            found += self._neighbours(rng, first, Subproblem(self.models, greedy, bold, self.box))
+            found += self._neighbours(rng, first, relaxed, problem)
         points = np.vstack([*found, pool[order[0]]])
         promises = np.append(self._promises(points[:-1]), promises[order[0]])
         return points[promises.argmax()], float(promises.max())
 
-    def _sharpened(self, problem: Subproblem, start: Floats) -> Floats:
-        """Integers move as reals, and are rounded a few at a time so that the rest can make up for it."""
+    def _rounded(self, problem: Subproblem, point: Floats) -> Floats:
+        """Integers have moved as reals. A few at a time are rounded, and the rest make up for it."""
         domain, is_free = self.domain, ~self.domain.is_choice
-        point = problem.solve(start, is_free)
         for left in (2, 1):
             if not len(integers := np.flatnonzero(is_free & domain.is_integer)):
                 break
@@ -69,25 +68,29 @@ class Acquisition:
             point = problem.solve(point.clip(*self.box), is_free)
         return domain.snap(point[None]).ravel()
 
-    def _neighbours(self, rng: Rng, point: Floats, problem: Subproblem) -> list[Floats]:
+    def _neighbours(self, rng: Rng, point: Floats, relaxed: Floats, problem: Subproblem) -> list[Floats]:
         """Other integers and choices near a solution, with the reals solved for again."""
-        domain = self.domain
+        domain, posterior = self.domain, self.models.posterior
         pool = domain.perturbed(rng, np.tile(point, (settings.POOL, 1)), *self.box)
-        pool = np.unique(np.where(domain.is_real, point, pool), axis=0)
-        pool = pool[(pool != point).any(axis=1)]
+        if domain.is_integer.any():  # the nearest rounding often breaks a constraint
+            shifts = 0.5 * normals(rng, settings.POOL * domain.dim).reshape(settings.POOL, -1) * domain.step
+            pool = np.vstack([pool, domain.snap((relaxed + shifts).clip(*self.box))])
+        pool = np.unique(np.where(domain.is_real, relaxed, pool), axis=0)
+        pool = pool[(pool != point)[:, ~domain.is_real].any(axis=1)]
         if not len(pool):
             return []
-        found = [pool[self._promises(pool).argmax()]]
-        if domain.is_real.any():
-            means, deviations = self.models.posterior.predict(pool)
-            # The reals may mend a broken constraint, so here it counts for less.
-            hopes = self.gain.log_expected(means, deviations) + self.models.log_feasible(
-                means, deviations + 0.3
-            )
-            best = np.argsort(-hopes, kind="stable")[: settings.NEIGHBOURS]
-            for start in pool[best[np.argsort(uniforms(rng, len(best)))[:2]]]:
-                found.append(problem.solve(start, domain.is_real))
-        return found
+        if not domain.is_real.any():
+            return [pool[self._promises(pool).argmax()]]
+        # A constraint counts for less as far as the reals can make up for it.
+        slopes = np.abs(posterior.predict_with_gradients(relaxed)[1][0]) * (self.box[1] - self.box[0])
+        leeway = settings.LEEWAY * slopes[:, domain.is_real].sum(axis=1)
+        means, deviations = posterior.predict(pool)
+        hopes = self.gain.log_expected(means, deviations) + self.models.log_feasible(
+            means, deviations + leeway
+        )
+        best = np.argsort(-hopes, kind="stable")[: settings.NEIGHBOURS]
+        picks = np.unique(best[[0, int(uniforms(rng, 1)[0] * len(best)), -1]])
+        return [problem.solve(start, domain.is_real) for start in pool[picks]]
 
     def _promises(self, points: Floats) -> Floats:
         means, deviations = self.models.posterior.predict(points)

@@ -1,5 +1,7 @@
 """The results that the models learn from."""
 
+from decimal import Decimal
+
 import numpy as np
 
 from optim_core.algorithms.auto import settings
@@ -69,6 +71,14 @@ class Table:
 
     def best_first(self, values: Floats | None = None) -> Ints:
         return np.lexsort((self.values[:, 0] if values is None else values, self.violations))
+
+    def last_digit(self, value: float) -> float:
+        """The unit of the last printed digit, judging by the objective's values nearest to this one."""
+        levels = np.unique(self.values[np.isfinite(self.values[:, 0]), 0])
+        nearest = levels[np.argsort(np.abs(levels - value))[:8]].tolist()
+        if len(nearest) < 8:
+            return 0.0
+        return min(10.0 ** int(Decimal(repr(level)).normalize().as_tuple().exponent) for level in nearest)
 
     @property
     def is_flat(self) -> bool:

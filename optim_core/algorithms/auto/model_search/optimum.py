@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-import scipy
 
 from optim_core.algorithms.auto import settings
 from optim_core.algorithms.auto.model_search.acquisition import Acquisition
@@ -23,24 +22,23 @@ class OptimumSearch(Stateful):
         self.local, self.whole = Fitter(domain), Fitter(domain)
         self.global_credit = 0.0
 
-    def propose(self, table: Table, pending: Floats, results: int, is_final: bool) -> tuple[Floats, float]:
+    def propose(self, table: Table, pending: Floats, results: int, share_left: float) -> tuple[Floats, float]:
         """A point, and how much it counts against the trust region if it brings nothing."""
         region = self.region
-        region.update(table, is_final)
-        self.global_credit += 0.0 if is_final else settings.GLOBAL_SHARE
+        region.update(table, share_left)
+        self.global_credit += 0.0 if region.is_final else settings.GLOBAL_SHARE
         if self.global_credit < 1:
             for _ in range(2):
-                point, is_worthwhile, crowd = self._local_step(table, pending, results, is_final)
+                point, is_worthwhile, crowd = self._local_step(table, pending, results)
                 if is_worthwhile:
                     return point, (1 + crowd) ** -settings.CROWD_DISCOUNT
-                if crowd or not region.stall(table):
+                if crowd:
                     break
+                region.stall(table)
         self.global_credit = max(self.global_credit - 1, 0.0)
         return self._global_step(table, pending, results), 0.0
 
-    def _local_step(
-        self, table: Table, pending: Floats, results: int, is_final: bool
-    ) -> tuple[Floats, bool, int]:
+    def _local_step(self, table: Table, pending: Floats, results: int) -> tuple[Floats, bool, int]:
         domain, region = self.domain, self.region
         spaced = domain.spaced(table.x, region.radius)
         distances = np.linalg.norm(spaced - domain.spaced(region.centre, region.radius), axis=1)
@@ -60,16 +58,19 @@ class OptimumSearch(Stateful):
         if domain.task.noisy:
             region.smooth(table, rows, models)
         best = _to_beat(models, table, rows[:1], rows, nearby, domain.task.noisy)
-        gaps = np.append(
-            np.full(len(table.x), 1e-10),
-            settings.SPACING * scipy.spatial.distance.cdist(pending, region.centre[None]) + 1e-10,
-        )
-        acquisition = Acquisition(domain, models, Improvement(best), box, np.vstack([table.x, pending]), gaps)
+        ends = region.better_ends(table)
+        gaps = [
+            np.zeros(len(table.x)),
+            settings.SPACING * np.linalg.norm(pending - region.centre, axis=1),
+            np.full(len(ends), settings.SAME_BASIN),
+        ]
+        taken = np.vstack([table.x, pending, ends])
+        acquisition = Acquisition(domain, models, Improvement(best), box, taken, np.hstack(gaps) + 1e-10)
         point, promise = acquisition.best(self.rng, region.centre[None], is_local=True)
         if not table.is_feasible[rows[0]] or domain.task.noisy:
             return point, promise > -math.inf, len(nearby)
         slope = models.posterior.unwarped(np.full(len(models.posterior.noise), best))[1][0]
-        least = region.resolution(table) * (1e-6 if is_final else 1.0)
+        least = region.resolution(table) * settings.LEAST_PROMISE
         return point, promise + math.log(slope) > math.log(least), len(nearby)
 
     def _global_step(self, table: Table, pending: Floats, results: int) -> Floats:

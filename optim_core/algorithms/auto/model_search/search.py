@@ -35,7 +35,7 @@ class ModelSearch(Stateful):
                 if weight:
                     self.search.region.judge(table, point, weight)
 
-    def propose(self, x: Floats, weights: Floats, pending: Floats, is_final: bool) -> None:
+    def propose(self, x: Floats, weights: Floats, pending: Floats, share_left: float) -> None:
         domain, pending = self.domain, self.domain.to_unit(pending)
         table = Table(self.history) if len(self.history) else None
         for row in range(len(x)):
@@ -45,7 +45,7 @@ class ModelSearch(Stateful):
             elif isinstance(self.search, FrontSearch):
                 point = self.search.propose(table, pending, self.results)
             else:
-                point, weights[row] = self.search.propose(table, pending, self.results, is_final)
+                point, weights[row] = self.search.propose(table, pending, self.results, share_left)
             x[row], pending = domain.from_unit(point), np.vstack([pending, point])
 
     def is_improving(self, window: int) -> bool:

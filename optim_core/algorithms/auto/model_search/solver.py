@@ -24,6 +24,10 @@ class Subproblem:
         if not is_free.any():
             return start
         point, low, width = start.copy(), low[is_free], (high - low)[is_free]
+        # A constraint that only the fixed coordinates affect cannot be mended here, and would stop SLSQP.
+        slopes = np.abs(self._evaluate(start)[1]) * (high - self.box[0])
+        rows = np.flatnonzero(slopes[:, is_free].sum(axis=1) >= settings.LEAST_INFLUENCE * slopes.sum(axis=1))
+        rows = np.union1d(rows, 0)
         latest: dict[bytes, tuple[Floats, Floats]] = {}
 
         def at(shares: Floats) -> tuple[Floats, Floats]:
@@ -31,7 +35,7 @@ class Subproblem:
             if (key := shares.tobytes()) not in latest:
                 point[is_free] = low + shares.clip(0, 1) * width
                 values, gradients = self._evaluate(point)
-                latest[key] = values, gradients[:, is_free] * width
+                latest[key] = values[rows], gradients[rows][:, is_free] * width
             return latest[key]
 
         first = ((start[is_free] - low) / width).clip(0, 1)

@@ -20,25 +20,32 @@ class TrustRegion(Stateful):
         self.finished = np.empty((0, domain.dim))  # where earlier searches started again or ended
         self.is_restart = False  # it searches away from the best point, and keeps its choices
         self.stalls = 0
-        self.has_reopened = False
+        self.idle_steps = 0.0  # since the last gain, that changed the value by no more than the resolution
+        self.is_final = self.has_reopened = False
 
     def box(self) -> Floats:
         box = np.array(self.domain.around(self.centre, self.radius))
         return np.where(self.domain.is_choice & self.is_restart, self.centre, box)
 
     def resolution(self, table: Table) -> float:
-        """The least gain that is worth an evaluation while other places are unexplored."""
+        """The least gain that is worth an evaluation: while other places are unexplored, not any gain is."""
         values = table.values[: 4 * self.domain.parameters + 10, 0]
         best = table.values[self._row(table), 0]
         spread = np.nanmedian(np.abs(values - best)) if not np.isnan(values).all() else 0.0
         least = settings.RESOLUTION * min(spread, max(settings.OWN_SIZE * abs(best), 1e-3 * spread))
         if self.is_restart:
             least = max(least, settings.RESTART_RESOLUTION * (best - table.values[table.best_first()[0], 0]))
-        return float(max(least, 1e-15 * abs(best), 1e-300))
+        elif self.is_final:
+            least *= 1e-6
+        return float(max(least, table.last_digit(best) / 2, 1e-15 * abs(best), 1e-300))
 
     def judge(self, table: Table, point: Floats, weight: float) -> None:
         """A step has failed unless it is better than the centre, or than every point as near to feasible."""
         row = int(np.abs(table.x - point).sum(axis=1).argmin())
+        centre = self._row(table)
+        if table.is_feasible[centre] and not self.domain.task.noisy:
+            change = abs(table.values[row, 0] - table.values[centre, 0])
+            self.idle_steps += weight * bool(change <= settings.IDLE_CHANGE * self.resolution(table))
         is_near = self._within(table.x, 2.0)
         is_near[row] = False
         violations, values = table.violations[is_near], table.values[is_near, 0]
@@ -48,13 +55,14 @@ class TrustRegion(Stateful):
         else:
             self.failures += weight * settings.NEAR_MISS
 
-    def update(self, table: Table, is_final: bool) -> None:
+    def update(self, table: Table, share_left: float) -> None:
         """Move to the best point nearby, or to a new record anywhere, and adjust the radius."""
+        self.is_final = share_left <= settings.FINAL_SHARE
         order = table.best_first()
         record = table.x[order[0]]
         if np.isnan(self.centre[0]):
             self.centre = record.copy()
-        if is_final and not self.has_reopened and self.is_restart:
+        if share_left <= settings.REOPEN_SHARE and not self.has_reopened and self.is_restart:
             self.finished, self.has_reopened = self.finished[:0], True
             self._start(record, settings.REOPENED_RADIUS, is_restart=False)
         old = self._row(table)
@@ -63,24 +71,41 @@ class TrustRegion(Stateful):
         if self.domain.task.noisy:
             new = old if table.is_feasible[old] else new
         step = np.abs(table.x[new] - self.centre)[~self.domain.is_choice].max(initial=0.0)
+        gain = table.values[old, 0] - table.values[new, 0]
         if table.is_feasible[old]:
-            has_gained = table.values[old, 0] - table.values[new, 0] > self.resolution(table)
+            has_gained = gain > self.resolution(table)
         else:
             has_gained = table.violations[new] < 0.95 * table.violations[old]
         if has_gained:
             if step > 2 * self.radius or (table.x[new] != self.centre)[self.domain.is_choice].any():
                 self.radius = max(self.radius, settings.JUMP_RADIUS)
-            most = settings.MAX_RADIUS * self.domain.widest
+            most = (
+                settings.RESTART_MAX_RADIUS if self.is_restart else settings.MAX_RADIUS * self.domain.widest
+            )
             self.radius = min(max(self.radius, settings.GROWTH * step), most)
             self.is_restart &= not is_new_record
             self.stalls = 0
+            self.idle_steps *= bool(gain <= settings.IDLE_CHANGE * self.resolution(table))
         else:
             per_parameter, least = settings.FAILURES_TO_HALVE
             self.radius *= 0.5 ** (self.failures / max(per_parameter * self.domain.parameters, least))
         self.centre, self.failures = table.x[new].copy(), 0.0
         is_spent = self.radius < (settings.MIN_RADIUS if table.is_feasible[new] else settings.STUCK_RADIUS)
-        if is_spent or (self.is_restart and self._has_rejoined(table, order)):
+        is_spent |= (
+            self.idle_steps >= settings.IDLE_STEPS[0] + settings.IDLE_STEPS[1] * self.domain.parameters
+        )
+        has_rejoined = np.linalg.norm(self.better_ends(table) - self.centre, axis=1) < settings.SAME_BASIN
+        if is_spent or has_rejoined.any():
             self._restart(table)
+
+    def better_ends(self, table: Table) -> Floats:
+        """Where earlier searches ended no worse than this restart's centre."""
+        if not self.is_restart:
+            return self.finished[:0]
+        order, ends = table.best_first(), self.finished[:-1]
+        as_good = table.x[order[: int(np.flatnonzero(order == self._row(table))[0]) + 1]]
+        better: Floats = ends[(scipy.spatial.distance.cdist(ends, as_good) == 0).any(axis=1)]
+        return better
 
     def smooth(self, table: Table, rows: Ints, models: Models) -> None:
         """Under noise the centre is best by the model, and the radius stays where the signal shows."""
@@ -92,14 +117,13 @@ class TrustRegion(Stateful):
             if np.ptp(means[is_feasible, 0]) < settings.SIGNAL * models.posterior.noise[0]:
                 self.radius = min(1.3 * self.radius, settings.MAX_RADIUS)
 
-    def stall(self, table: Table) -> bool:
-        """The models promise nothing here. Says whether there is another region to try at once."""
+    def stall(self, table: Table) -> None:
+        """The models promise nothing here."""
         self.stalls += 1
         if self.stalls <= settings.STALLS:
             self.radius *= settings.STALL_SHRINK
         else:
             self._restart(table)
-        return True
 
     def _restart(self, table: Table) -> None:
         """From a good point that is far from any better one (Preuss, nearest-better clustering, 2010)."""
@@ -121,15 +145,7 @@ class TrustRegion(Stateful):
 
     def _start(self, centre: Floats, radius: float, *, is_restart: bool) -> None:
         self.centre, self.radius, self.is_restart = centre.copy(), radius, is_restart
-        self.failures, self.stalls = 0.0, 0
-
-    def _has_rejoined(self, table: Table, order: Ints) -> bool:
-        """Whether an earlier search ended close by, at a point no worse."""
-        as_good = table.x[order[: int(np.flatnonzero(order == self._row(table))[0]) + 1]]
-        ends = self.finished[:-1][
-            (scipy.spatial.distance.cdist(self.finished[:-1], as_good) == 0).any(axis=1)
-        ]
-        return bool((np.linalg.norm(ends - self.centre, axis=1) < settings.SAME_BASIN).any())
+        self.failures, self.idle_steps, self.stalls = 0.0, 0.0, 0
 
     def _row(self, table: Table) -> int:
         return int(np.abs(table.x - self.centre).sum(axis=1).argmin())

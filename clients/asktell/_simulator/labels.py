@@ -15,11 +15,12 @@ _UNIT = r"\s*(?:\[[^\]]{0,20}\]|\([^)]{0,20}\))"
 _SIGN = r"""["']?\s*(?:\.{2,}\s*[=:]?|:=|=>|==|->|[=:])"""
 # What may stand before a name without making it a longer label: "step 3: lift = 2 N final drag = ..."
 _SEPARATE = re.compile(
-    rf"(?:^[\W\d]*|[,;:|{{(\[\]>]|[.!]\s|\t|\s\s|=\s*{NUMERAL}(?:\s+\S{{1,4}})?\s"
+    rf"(?:^[\W\d]*|[,;:|{{(\[\]>]|[.!]\s|\t|\s\s|[=:]\s*{NUMERAL}(?:\s+\S{{1,4}})?\s"
     rf"|\b(?i:it|iter|iteration|step|cycle|epoch|time)\s+{NUMERAL}\s)"
     r"""\s*(?i:(?:the|final|converged|info|debug)[\s_])*["']?$"""
 )
 _WRAPPER = re.compile(r"""\s*(?:(?:\w+\.)?(?:float\d*|tensor|[aA]rray)\()?[\[("'$~\u00a3\u20ac\u2248]*\s*""")
+_MISSING = re.compile(r"(?i)n/a|undefined|error|fail")
 _RULE = re.compile(r"[-=+|_*#:\s]*")
 
 
@@ -45,8 +46,12 @@ def by_label(path: Path, name: str, limit: float = math.inf) -> tuple[Found | No
             is_plain = (
                 re.fullmatch(rf"\s+{NUMERAL}(?:\s+\S{{1,6}})?\s*", rest) and len(numerals_in(rest)) == 1
             )
-            if not (is_plain and is_whole and not re.search(r"\d", before)):
+            if is_plain and not is_whole:
+                longer = longer or Found("", line)
+            if not (is_plain and is_whole):
                 continue
+        elif re.fullmatch(r"[=:]*\s*", rest) and re.fullmatch(r"\s*==+\s*", before):  # === drag ===
+            continue
         elif not rest.strip():  # MATLAB puts the value on a line of its own
             rest = following.strip().partition("\n")[0]
             if not re.fullmatch(NUMERAL, rest.strip()):
@@ -60,7 +65,7 @@ def by_label(path: Path, name: str, limit: float = math.inf) -> tuple[Found | No
             return found, longer
         if is_whole:
             with_unit = with_unit or _value(name, line, rest)
-        elif longer is None and (not before or before[-1].isspace()):
+        elif not (longer and longer.numeral) and (not before or before[-1].isspace()):
             longer = Found(numeral_at(rest.strip(), 0) or rest.strip(), line, "its label is longer")
     return with_unit, longer
 
@@ -123,16 +128,22 @@ def by_heading(path: Path, name: str, limit: float = math.inf) -> Found | None:
 def _in_last_row(
     path: Path, header: str, mark: str | None, shape: Sequence[bool], column: int
 ) -> Found | None:
-    doubt = ""
-    for row in reversed(tail(path, _TABLE_CHARACTERS).rpartition(f"{header}\n")[2].split("\n")):
+    lines = tail(path, _TABLE_CHARACTERS).rpartition(f"{header}\n")[2].split("\n")
+    rows = [line for line in lines if not _RULE.fullmatch(line)]
+    found, has_ended = None, False
+    for row, following in zip(rows, [*rows[1:], ""], strict=True):
         cells = _cells(row, mark)
-        kinds = _shape(cells)
-        if len(cells) == len(shape) and (kinds == shape or (any(kinds) and (mark or kinds[0]))):
-            return Found(cells[column], row.strip(), doubt)
-        if cells and all(kinds):  # a row that is cut short, or no row at all
-            return None
-        doubt = doubt or "other numbers follow the table" * bool(numerals_in(row))
-    return None
+        kinds, is_as_wide = _shape(cells), len(cells) == len(shape)
+        is_row = is_as_wide and (kinds == shape or (any(kinds) and (mark or kinds[0])))
+        if not has_ended and (is_row or (is_as_wide and _MISSING.match(cells[column]))):
+            found = Found(cells[column], row.strip())
+        elif not has_ended and all(kinds):  # a row that is cut short, or no row at all
+            found = None
+        elif not numerals_in(row):  # the heading of another table, if a row of its width follows
+            has_ended |= _shape(_cells(following, mark)) == [True] * len(cells)
+        elif found:
+            found = Found(found.numeral, found.line, "other numbers follow the table")
+    return found
 
 
 def _cells(line: str, mark: str | None) -> list[str]:

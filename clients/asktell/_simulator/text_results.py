@@ -55,7 +55,9 @@ class TextResults:
         limit = _SEARCHED_CHARACTERS if is_alone else math.inf
         exact, longer = by_label(self.path, name, limit)
         if exact is None:
-            return by_heading(self.path, name, limit) or (None if is_alone else longer)
+            return by_heading(self.path, name, limit) or (
+                longer if longer and longer.numeral and not is_alone else None
+            )
         if name in (data := json_results.object_in(exact.line) or {}):  # the outermost, if it is nested too
             exact = Found(str(data[name]), exact.line)
         bare = last_line.strip()

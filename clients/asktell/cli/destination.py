@@ -47,7 +47,8 @@ def destination(output: Path | None) -> Iterator[BinaryIO]:
                 yield file
             partial.replace(target)
         except OSError as error:
-            error.filename = output if error.filename == str(partial) else error.filename
+            if error.filename == str(partial):
+                error.filename = output
             raise
         finally:
             partial.unlink(missing_ok=True)

@@ -2,7 +2,10 @@ import os
 import pty
 import subprocess
 
+import pytest
+
 import asktell
+from asktell.cli.destination import destination
 from client.simulator.rig import study_file
 from harness import ASKTELL, cli
 
@@ -31,3 +34,9 @@ def test_the_first_result_says_that_it_is_a_guess(tmp_path):
     path = study_file(tmp_path, 'command = ["echo", "{x} after 41"]', 'budget = 3\nalgorithm = "random"')
     assert "value is a guess" in cli("run", path, "--check").stdout
     assert cli("run", path, "--no-http").stderr.count("value is a guess") == 1
+
+
+def test_a_server_that_is_lost_during_an_export_is_named(tmp_path):
+    with pytest.raises(asktell.Unreachable) as caught, destination(tmp_path / "e.csv"):
+        raise asktell.Unreachable("the disk is full")
+    assert (str(caught.value), list(tmp_path.iterdir())) == ("the disk is full", [])

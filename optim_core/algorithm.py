@@ -103,6 +103,10 @@ class Algorithm(Stateful, ABC, Generic[Options]):
     def set_budget(self, budget: int) -> None:
         self.budget = budget
 
+    def predicted_best(self) -> Floats | None:
+        """Where a model expects the optimum. A noisy search evaluates it among its contenders."""
+        return None
+
     def insights(self) -> Insights:
         """What the algorithm has adapted, for a study's status. Must not change the state."""
         return {}

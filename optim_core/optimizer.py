@@ -83,7 +83,10 @@ class Optimizer(Stateful):
         first = self.next_id
         x = self._dequeue(count)
         if self._noise is not None and len(x) < count:
-            repeats = self._noise.repeats(count - len(x), self.next_id - 1 - self._free_ids, self._budget)
+            spent = self.next_id - 1 - self._free_ids
+            repeats = self._noise.repeats(
+                count - len(x), spent, self._budget, self.algorithm.predicted_best()
+            )
             if len(repeats):
                 self._hand_out(np.arange(self.next_id, self.next_id + len(repeats)), repeats, is_repeat=True)
                 self._add_surplus(-len(repeats))

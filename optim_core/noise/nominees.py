@@ -46,13 +46,15 @@ class Nominees(Stateful):
         rows = rows[np.isfinite(rows[:, VALUE])]
         return rows[:, _ID].astype(np.int64), rows[:, _X:], rows[:, :_ID]
 
-    def ranked(self, leader: Floats) -> Iterator[Nominee]:
+    def ranked(self, leader: Floats, predicted: Floats | None) -> Iterator[Nominee]:
         """Likeliest first: single points, centres of good ones, and the minima of fits at several scales."""
         self._merge_latest()
         if not len(self.best):
             return
         good = self.best[self.best[:, VIOLATION] == self.best[0, VIOLATION]]
         recent = _ranked(self.latest)
+        if predicted is not None:
+            yield self._unseen(predicted[None])
         yield from self._next_untried()
         yield self._centre(good[: max(2, len(good) // 8)])
         yield from self._fitted(leader, 0.85)

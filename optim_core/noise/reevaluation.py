@@ -51,8 +51,11 @@ class Reevaluation(Stateful):
         self.credit = 0.0  # evaluations that repeats may take
         self.final_of = 0  # the budget whose final has begun
 
-    def repeats(self, count: int, spent: int, budget: int) -> Floats:
-        """Which of the next `count` candidates, after `spent` of the budget, are to be contenders."""
+    def repeats(self, count: int, spent: int, budget: int, predicted: Floats | None) -> Floats:
+        """Which of the next `count` candidates, after `spent` of the budget, are to be contenders.
+
+        `predicted` is where the algorithm's model expects the optimum, in coordinates.
+        """
         left = budget - spent if budget >= _LEAST_BUDGET and spent < budget else math.inf
         confirmation = max(_LEAST_CONFIRMATION, math.ceil(_CONFIRMATION * budget))
         final = math.ceil(_FINAL * budget)
@@ -62,9 +65,9 @@ class Reevaluation(Stateful):
         length = max(_LEAST_ROUND, int(_ROUND_GROWTH * self.results))
         if in_final and self.final_of != budget and self.nominees.recent()[0].size:
             self.final_of = budget
-            self._start_round(final, length)
+            self._start_round(final, length, predicted)
         elif self.results >= self.next_round and left > final + confirmation:
-            self._start_round(_SHARE * length, length)
+            self._start_round(_SHARE * length, length, predicted)
         self.credit = min(self.credit, _SHARE * length) + _SHARE * count
         if confirming and not self._has_winner():
             confirming, comparing, in_final = 0, count, count
@@ -127,11 +130,13 @@ class Reevaluation(Stateful):
             contenders.enter(self.winner, self.winner_point, self.points, row, 0, 0.0, contenders.UNSEEN)
         return bool(self.winner[0, contenders.IS_IN])
 
-    def _start_round(self, evaluations: float, length: int) -> None:
+    def _start_round(self, evaluations: float, length: int, predicted: Floats | None) -> None:
         """Enter as many points as so many evaluations can tell apart."""
         self.next_round = self.results + length
         self.winner[0, contenders.IS_IN] = 0.0
-        nominees = self.nominees.ranked(self.points[max(contenders.leader_of(self.table), 0)].copy())
+        nominees = self.nominees.ranked(
+            self.points[max(contenders.leader_of(self.table), 0)].copy(), predicted
+        )
         for x, id, violation, draw in islice(
             nominees, min(max(2, int(1.2 * evaluations**0.5)), _MOST_NOMINEES)
         ):

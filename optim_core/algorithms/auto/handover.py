@@ -11,6 +11,7 @@ from optim_core.algorithm import Algorithm, Insights, Results, Task
 from optim_core.algorithms.auto import settings
 from optim_core.algorithms.auto.model_search.domain import starting_box
 from optim_core.algorithms.auto.model_search.history import Table
+from optim_core.algorithms.auto.model_search.optimum import OptimumSearch
 from optim_core.algorithms.auto.model_search.search import ModelSearch
 from optim_core.algorithms.auto.portfolio.part import OWNER
 from optim_core.algorithms.auto.portfolio.sharing import Portfolio
@@ -114,6 +115,12 @@ class Auto(Algorithm[NoOptions]):
     def set_budget(self, budget: int) -> None:
         self.budget = budget
         self.successor.set_budget(max(budget - self.spent_by_models, 1) if budget else 0)
+
+    def predicted_best(self) -> Floats | None:
+        search = self.models.search if self.models and self.is_modelling else None
+        if not isinstance(search, OptimumSearch) or not len(search.predicted_best):
+            return None
+        return search.domain.from_unit(search.predicted_best)
 
     def insights(self) -> Insights:
         """The portfolio's shares are of its own candidates."""

@@ -26,7 +26,8 @@ class Prior:
         table[: OUTPUT_WARP.stop] = (
             *(settings.ROUGHNESS, settings.LINEAR, settings.SQUARES),
             *(settings.DECLARED_NOISE if is_noisy else settings.NOISE, settings.FAR_NOISE),
-            *(settings.LOW_POLE, settings.HIGH_POLE, settings.OUTPUT_POWER),
+            *([settings.NOISY_POLE] * 2 if is_noisy else [settings.LOW_POLE, settings.HIGH_POLE]),
+            settings.OUTPUT_POWER,
         )
         length = math.log(settings.LENGTH * math.sqrt(layout.parameters))
         table[layout.lengths] = length, settings.LENGTH_SPREADS[1], -5.0, 7.0

@@ -10,6 +10,7 @@ from optim_core.algorithms.auto.model_search.domain import Domain
 from optim_core.algorithms.auto.model_search.gains import Improvement
 from optim_core.algorithms.auto.model_search.history import Table, spread_out
 from optim_core.algorithms.auto.model_search.models import Fitter, Models
+from optim_core.algorithms.auto.model_search.solver import Subproblem
 from optim_core.algorithms.auto.model_search.trust_region import TrustRegion
 from optim_core.arrays import Floats, Ints, Rng
 from optim_core.state import Stateful
@@ -21,6 +22,7 @@ class OptimumSearch(Stateful):
         self.region = TrustRegion(domain)
         self.local, self.whole = Fitter(domain), Fitter(domain)
         self.global_credit = 0.0
+        self.predicted_best = np.empty(0)  # under noise
 
     def propose(self, table: Table, pending: Floats, results: int, share_left: float) -> tuple[Floats, float]:
         """A point, and how much it counts against the trust region if it brings nothing."""
@@ -57,10 +59,12 @@ class OptimumSearch(Stateful):
         nearby = pending[((pending >= box[0]) & (pending <= box[1])).all(axis=1)]
         if domain.task.noisy:
             region.smooth(table, rows, models)
-        best = _to_beat(models, table, rows[:1], rows, nearby, domain.task.noisy)
+            lowest = Subproblem(models, Improvement(0.0).greedy, settings.MARGINS[1], box)
+            self.predicted_best = lowest.solve(region.centre.clip(*box), domain.is_real)
+        best = _to_beat(models, table, np.array([region.row(table)]), rows, nearby, domain.task.noisy)
         ends = region.better_ends(table)
         gaps = [
-            np.zeros(len(table.x)),
+            np.full(len(table.x), settings.NOISY_SPACING * region.radius * domain.task.noisy),
             settings.SPACING * np.linalg.norm(pending - region.centre, axis=1),
             np.full(len(ends), settings.SAME_BASIN),
         ]

@@ -30,7 +30,7 @@ class TrustRegion(Stateful):
     def resolution(self, table: Table) -> float:
         """The least gain that is worth an evaluation: while other places are unexplored, not any gain is."""
         values = table.values[: 4 * self.domain.parameters + 10, 0]
-        best = table.values[self._row(table), 0]
+        best = table.values[self.row(table), 0]
         spread = np.nanmedian(np.abs(values - best)) if not np.isnan(values).all() else 0.0
         least = settings.RESOLUTION * min(spread, max(settings.OWN_SIZE * abs(best), 1e-3 * spread))
         if self.is_restart:
@@ -42,7 +42,7 @@ class TrustRegion(Stateful):
     def judge(self, table: Table, point: Floats, weight: float) -> None:
         """A step has failed unless it is better than the centre, or than every point as near to feasible."""
         row = int(np.abs(table.x - point).sum(axis=1).argmin())
-        centre = self._row(table)
+        centre = self.row(table)
         if table.is_feasible[centre] and not self.domain.task.noisy:
             change = abs(table.values[row, 0] - table.values[centre, 0])
             self.idle_steps += weight * bool(change <= settings.IDLE_CHANGE * self.resolution(table))
@@ -65,7 +65,7 @@ class TrustRegion(Stateful):
         if share_left <= settings.REOPEN_SHARE and not self.has_reopened and self.is_restart:
             self.finished, self.has_reopened = self.finished[:0], True
             self._start(record, settings.REOPENED_RADIUS, is_restart=False)
-        old = self._row(table)
+        old = self.row(table)
         is_new_record = not (self.finished == record).all(axis=1).any()
         new = order[0] if is_new_record else order[self._within(table.x[order], 1.5).argmax()]
         if self.domain.task.noisy:
@@ -103,19 +103,21 @@ class TrustRegion(Stateful):
         if not self.is_restart:
             return self.finished[:0]
         order, ends = table.best_first(), self.finished[:-1]
-        as_good = table.x[order[: int(np.flatnonzero(order == self._row(table))[0]) + 1]]
+        as_good = table.x[order[: int(np.flatnonzero(order == self.row(table))[0]) + 1]]
         better: Floats = ends[(scipy.spatial.distance.cdist(ends, as_good) == 0).any(axis=1)]
         return better
 
     def smooth(self, table: Table, rows: Ints, models: Models) -> None:
         """Under noise the centre is best by the model, and the radius stays where the signal shows."""
         means, deviations = models.posterior.predict(table.x[rows])
-        is_feasible = table.is_feasible[rows] & self._within(table.x[rows], 1.0)
-        if is_feasible.any():
-            cautious = np.where(is_feasible, means[:, 0] + deviations[:, 0], np.inf)
-            self.centre = table.x[rows[cautious.argmin()]].copy()
-            if np.ptp(means[is_feasible, 0]) < settings.SIGNAL * models.posterior.noise[0]:
-                self.radius = min(1.3 * self.radius, settings.MAX_RADIUS)
+        if not (is_feasible := table.is_feasible[rows]).any():
+            return
+        best = table.x[rows[np.where(is_feasible, means[:, 0] + deviations[:, 0], np.inf).argmin()]]
+        step = np.abs(best - self.centre)[~self.domain.is_choice].max(initial=0.0)
+        self.centre, self.is_restart = best.copy(), False
+        if np.ptp(means[self._within(table.x[rows], 1.0), 0]) < settings.SIGNAL * models.posterior.noise[0]:
+            self.radius *= settings.NOISY_GROWTH
+        self.radius = min(max(self.radius, settings.GROWTH * step), settings.MAX_RADIUS * self.domain.widest)
 
     def stall(self, table: Table) -> None:
         """The models promise nothing here."""
@@ -147,7 +149,7 @@ class TrustRegion(Stateful):
         self.centre, self.radius, self.is_restart = centre.copy(), radius, is_restart
         self.failures, self.idle_steps, self.stalls = 0.0, 0.0, 0
 
-    def _row(self, table: Table) -> int:
+    def row(self, table: Table) -> int:
         return int(np.abs(table.x - self.centre).sum(axis=1).argmin())
 
     def _within(self, x: Floats, radii: float) -> Bools:

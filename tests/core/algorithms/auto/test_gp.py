@@ -68,7 +68,8 @@ def test_a_pending_point_removes_the_doubt_there_and_leaves_the_mean():
     sample, y, prior = sampled(10)
     point = np.array([[0.9, 0.9, 0.1]])
     before, after = (
-        Posterior(sample, y[:, None], prior.mean[None], pending).predict(point) for pending in (point[:0], point)
+        Posterior(sample, y[:, None], prior.mean[None], pending).predict(point)
+        for pending in (point[:0], point)
     )
     assert after[0] == pytest.approx(before[0])
     assert after[1] < 0.01 * before[1]

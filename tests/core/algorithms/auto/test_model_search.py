@@ -114,19 +114,35 @@ def test_it_finds_the_best_of_dozens_of_choices():
     assert best(run(optimizer, lambda x: quality[int(x[0])] + ((x[1:] - 0.3) ** 2).sum(), 70)[1]) < 0.02
 
 
+def test_integers_are_rounded_to_the_side_on_which_constraints_hold():
+    def simulator(x):  # the relaxed optimum has 2.3 of each, and the real x[4] only adds its own cost
+        return x[:4] @ [1, 2, 3, 4] + (x[4] - 0.3) ** 2, *(1 - (x[:4] / 2.3) ** 2)
+
+    space = Space([*(Parameter(f"n{i}", 1, 12, step=1) for i in range(4)), Parameter("x", 0, 1)])
+    assert best(run(create_in(space, seed=1, budget=35), simulator, 35)[1]) < 30.01
+
+
+def test_it_does_not_polish_below_the_printed_digits():
+    outputs = run(box(2, 80), lambda x: 100 + valley(x), 80)[1]
+    assert 1 <= np.count_nonzero(outputs < 100.005) < 25
+
+
 @pytest.mark.parametrize("budget", [60, 5000], ids=["models", "portfolio"])
 def test_an_optimum_on_a_bound_is_paid_for_once(budget):
     space = Space([Parameter("ribs", 1, 8, step=1), Parameter("alloy", choices=3), Parameter("wall", 1, 5)])
     count = min(budget, 1000)
-    points, outputs = run(create_in(space, seed=1, budget=budget), lambda x: (x[0] - 3) ** 2 + x[1:].sum(), count)
+    points, outputs = run(
+        create_in(space, seed=1, budget=budget), lambda x: (x[0] - 3) ** 2 + x[1:].sum(), count
+    )
     assert best(outputs) == 1
     assert len(np.unique(points, axis=0)) == count
 
 
-def test_noise_is_averaged_out():
-    noise, optimizer = np.random.default_rng(1), box(2, 80, noisy=True)
-    run(optimizer, lambda x: valley(x) + 0.1 * noise.normal(), 80)
-    assert valley(optimizer.recommendation().x) < 0.05
+@pytest.mark.parametrize("seed", [1, 2])
+def test_under_noise_it_follows_a_valley_to_within_the_noise(seed):
+    noise, optimizer = np.random.default_rng(seed), box(4, 100, noisy=True, seed=seed)
+    run(optimizer, lambda x: valley(x) + 0.1 * noise.normal(), 100)
+    assert valley(optimizer.recommendation().x) < 0.1
 
 
 def two_bowls(x):

@@ -68,6 +68,11 @@ class Auto(Algorithm[NoOptions]):
         if not self.is_modelling:
             return self.successor.propose(x, notes)
         assert self.models is not None
+        if self._may_skip_models(self.models):
+            self.spent += len(x)
+            if self.models.results >= settings.PORTFOLIO_TRIAL:
+                self._hand_over(self.models)
+            return self.successor.propose(x, notes)
         # Small matrices gain nothing from threads, and sums must not depend on how many there are.
         with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
             if self._is_time_to_hand_over(self.models):
@@ -135,16 +140,30 @@ class Auto(Algorithm[NoOptions]):
     def _is_time_to_hand_over(self, models: ModelSearch) -> bool:
         if self.spent >= self._most_results():
             return True
-        is_plain = self.task.objectives == 1 and not self.task.constraints and not self.task.choices
-        needed = settings.SUCCESSOR_NEEDS[not is_plain] * models.domain.parameters
-        if self.spent < self.opening or 0 < self.budget < self.spent + needed:
+        if self.spent < self.opening:
             return False
-        return self.task.objectives > 1 or not models.is_improving(self.patience)
+        suits_bfgs = self._suits_bfgs(models)
+        if 0 < self.budget < self.spent + settings.SUCCESSOR_NEEDS[not suits_bfgs] * models.domain.parameters:
+            return False
+        return suits_bfgs or self.task.objectives > 1 or not models.is_improving(self.patience)
+
+    def _suits_bfgs(self, models: ModelSearch) -> bool:
+        task = self.task
+        is_plain = task.objectives == 1 and not (task.constraints or task.noisy or task.step.any())
+        return is_plain and models.history.is_precise()
+
+    def _may_skip_models(self, models: ModelSearch) -> bool:
+        """With precise values and enough of them, the portfolio gets further alone, and far sooner."""
+        per_parameter, least = settings.PORTFOLIO_ALONE
+        is_cold = not self.spent_by_models and models.results <= self.spent + 1  # one may be the guess
+        return (
+            is_cold and self.budget >= max(per_parameter * self.task.dim, least) and self._suits_bfgs(models)
+        )
 
     def _hand_over(self, models: ModelSearch) -> None:
         self.is_modelling, self.pending = False, self.pending[:0]
         self.set_budget(self.budget)
-        if isinstance(self.successor, Portfolio) and len(models.history):
+        if isinstance(self.successor, Portfolio) and self.spent_by_models and len(models.history):
             best = Table(models.history).best_first()[:1]
             self.successor.inject(
                 models.domain.from_unit(models.history.x[best]), models.history.scores[best]

@@ -37,6 +37,14 @@ class History(Stateful):
     def keep(self, rows: Ints) -> None:
         self.x, self.scores, self.constraints = self.x[rows], self.scores[rows], self.constraints[rows]
 
+    def is_precise(self) -> bool:
+        """Whether nothing so far speaks against finite differences: few digits, failures or constraints."""
+        values = self.scores[:, VALUE]
+        if self.constraints.size or self.scores[:, VIOLATION].any() or stand_ins(values).any():
+            return False
+        digits = (len(Decimal(repr(value)).normalize().as_tuple().digits) for value in values.tolist())
+        return not len(values) or any(count >= settings.PRECISE_DIGITS for count in digits)
+
     def _thin(self) -> None:
         """Keep the best by each objective, the latest, and an even sample of the rest."""
         quarter, objectives = settings.MAX_HISTORY // 4, self.scores[:, VALUE:].T

@@ -50,6 +50,8 @@ class ModelSearch(Stateful):
 
     def is_improving(self, window: int) -> bool:
         """Whether the last `window` results hold a gain that is more than polish."""
+        if not len(self.history):
+            return True
         table = Table(self.history)
         order = table.best_first()
         if not len(earlier := order[order < len(order) - window]) or table.is_flat:

@@ -214,6 +214,15 @@ def test_the_portfolio_takes_over_from_the_best_point_and_the_history_is_dropped
     assert size_of(optimizer) < early + 20_000
 
 
+@pytest.mark.parametrize(
+    ("digits", "crashes_above", "uses_models"), [(17, 1, False), (5, 1, True), (17, 0.5, True)]
+)
+def test_an_ample_budget_goes_to_the_portfolio_if_values_are_precise(digits, crashes_above, uses_models):
+    optimizer = box(3, 400)
+    run(optimizer, lambda x: np.nan if x[0] > crashes_above else valley(x), 25, workers=4, digits=digits)
+    assert optimizer.is_slow == uses_models == (optimizer.insights()["from_models"] > 0)
+
+
 def test_a_long_budget_in_a_plain_box_is_not_slowed_by_models():
     assert not box(5, 5000).is_slow
     assert box(5, 5000, constraints=1).is_slow

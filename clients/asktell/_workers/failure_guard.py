@@ -1,6 +1,6 @@
 """Telling a bad region from a broken set-up or an outage, before either of those has cost any budget.
 
-A failure of a new kind, or one too many in a row, is held back until an evaluation that started later
+A failure of a new kind, or one too many in a row, is held back until an evaluation that started after it
 succeeds. If none does, a point that worked before is evaluated again, as a probe. No I/O happens here.
 """
 
@@ -39,6 +39,7 @@ class FailureGuard:
     def __init__(self, limit: int) -> None:
         """With a `limit` of 0, every failure is confirmed at once."""
         self.slots = 1
+        self.turns = 0  # how many have started
         self.held: dict[int, Failed] = {}  # by turn; their leases are still renewed
         self.doubted: list[Failed] = []  # an unusual run that has ended, whose first is to be tried again
         self.confirmed: list[Failed] = []  # the points' fault: to be told
@@ -48,6 +49,7 @@ class FailureGuard:
         self.is_broken = False  # it fails on a point that has worked for others
         self.next_probe: float | None = None  # set during an outage
         self._limit = limit
+        self._first_after: dict[int, int] = {}  # by a held turn: the first to start once it had failed
         self._kinds: set[str] = set()
         self._successes = self._failures = self._in_a_row = self._usual = 0
         self._latest_success = self._recovery = -1  # turns
@@ -80,7 +82,8 @@ class FailureGuard:
                 self.excused += self.doubted[1:]
                 self.doubted = []
         if self.held:
-            earlier = [self.held.pop(held) for held in sorted(self.held) if held < turn]
+            earlier = [self.held.pop(held) for held in sorted(self.held) if self._first_after[held] <= turn]
+            self._first_after = {held: self._first_after[held] for held in self.held}
             is_unusual = len(earlier) > max(self._usual, FEW - 1) and len(earlier[0].ids) == 1
             if is_unusual and self._successes and not self.doubted:
                 self.doubted = earlier
@@ -107,6 +110,7 @@ class FailureGuard:
             self._confirm([failure])
         else:
             self.held[turn] = failure
+            self._first_after[turn] = self.turns if self.slots > 1 else turn + 1
 
     def drop_check(self) -> None:
         """The running check has not succeeded, and its own trial is taken care of."""

@@ -38,7 +38,6 @@ class Work:
         self.is_over = False  # the study or the time has ended, so nothing more is taken
         self.round_trip = math.inf
         self._is_starved = False  # the last ask gave nothing
-        self._turns = 0
 
     @property
     def is_done(self) -> bool:
@@ -46,8 +45,8 @@ class Work:
 
     def start(self, batch: Batch) -> int:
         """The turn of its first row."""
-        self._turns += len(batch)
-        return self._turns - len(batch)
+        self.guard.turns += len(batch)
+        return self.guard.turns - len(batch)
 
     def advance(self, free: int, is_idle: bool, longest_wait: float = math.inf) -> Steps[list[Batch]]:
         """Tells what is done, and returns up to `free` tasks. It waits for one only if `is_idle`."""

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import asktell
+from asktell._workers.failure_guard import Failed, FailureGuard
 from harness import wait_until
 
 BOX = {"bounds": [(0, 1)], "algorithm": "random", "seed": 1}
@@ -80,6 +81,16 @@ def test_a_worker_that_waits_holds_nothing_and_leaves_with_the_study(client, nam
         finally:
             study.stop()
         assert (working.result(), study.status().failed) == (5, 0)
+
+
+def test_a_success_that_was_running_already_says_nothing_of_a_failure():
+    guard = FailureGuard(10)
+    guard.slots = guard.turns = 4
+    guard.failed(0, failure := Failed([1], "no licence"))
+    guard.succeeded(3, 4)
+    assert guard.confirmed == []
+    guard.succeeded(4, 5)
+    assert guard.confirmed == [failure]
 
 
 def test_max_time_ends_the_wait(client, name):

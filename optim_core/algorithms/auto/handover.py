@@ -9,7 +9,6 @@ from threadpoolctl import ThreadpoolController
 
 from optim_core.algorithm import Algorithm, Insights, Results, Task
 from optim_core.algorithms.auto import settings
-from optim_core.algorithms.auto.model_search.domain import starting_box
 from optim_core.algorithms.auto.model_search.history import Table
 from optim_core.algorithms.auto.model_search.optimum import OptimumSearch
 from optim_core.algorithms.auto.model_search.search import ModelSearch
@@ -17,6 +16,7 @@ from optim_core.algorithms.auto.portfolio.part import OWNER
 from optim_core.algorithms.auto.portfolio.sharing import Portfolio
 from optim_core.algorithms.auto.stand_ins import StandInFilter
 from optim_core.algorithms.gde3 import Gde3, Gde3Options
+from optim_core.algorithms.start import starting_box
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels.draws import spawn
 from optim_core.options import NoOptions

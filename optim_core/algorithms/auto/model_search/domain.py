@@ -4,25 +4,11 @@ import numpy as np
 
 from optim_core.algorithm import Task
 from optim_core.algorithms.auto import settings
+from optim_core.algorithms.start import starting_box
 from optim_core.arrays import Bools, Floats, Rng
 from optim_core.kernels.draws import normals, uniforms
 
 _FARTHEST = 1e9  # widths from the box, so that squares and powers of an unbounded coordinate stay finite
-
-
-def starting_box(task: Task, wide: float) -> tuple[Floats, Floats]:
-    """The bounds, but around the guess where they are over `wide` times as far apart as it is from 0."""
-    if task.start is None or task.origin is None:
-        return task.lower, task.upper
-    size = np.abs(task.start - task.origin)
-    is_wide = (task.upper - task.lower > wide * size) & (size > 5 * task.step)
-    # A guess of 0 has no size, and a few small values in plain ranges are no sign of anything.
-    if 2 * is_wide.sum() <= np.count_nonzero(size > 0):
-        return task.lower, task.upper
-    size = np.where(size == 0, np.median(size[is_wide]), size)
-    is_wide = (task.upper - task.lower > wide * size) & (size > 5 * task.step)
-    lower = np.where(is_wide, np.maximum(task.start - size, task.lower), task.lower)
-    return lower, np.where(is_wide, np.minimum(task.start + size, task.upper), task.upper)
 
 
 class Domain:

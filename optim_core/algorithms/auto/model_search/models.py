@@ -118,7 +118,7 @@ class Fitter(Stateful):
         for place, k in enumerate(np.argsort(-ages * urgency, kind="stable").tolist()):
             output, is_new = outputs[k], np.isinf(ages[k])
             is_flat = np.nanmin(output.y) == np.nanmax(output.y)
-            is_due = ages[k] > 0 and place < allowed and not is_flat
+            is_due = ages[k] * urgency[k] >= settings.STALE * results and place < allowed and not is_flat
             if is_due or is_new or not output.is_warped:
                 prior = Prior(
                     sample,

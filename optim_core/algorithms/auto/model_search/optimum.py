@@ -22,6 +22,7 @@ class OptimumSearch(Stateful):
         self.region = TrustRegion(domain)
         self.local, self.whole = Fitter(domain), Fitter(domain)
         self.global_credit = 0.0
+        self.fruitless = 0  # local steps in a row that promised nothing beside pending points
         self.predicted_best = np.empty(0)  # under noise
 
     def propose(self, table: Table, pending: Floats, results: int, share_left: float) -> tuple[Floats, float]:
@@ -33,8 +34,12 @@ class OptimumSearch(Stateful):
             for _ in range(2):
                 point, is_worthwhile, crowd = self._local_step(table, pending, results)
                 if is_worthwhile:
+                    self.fruitless = 0
                     return point, (1 + crowd) ** -settings.CROWD_DISCOUNT
-                if crowd:
+                if crowd:  # pending points may hold all the promise, so it takes longer to give up
+                    self.fruitless += 1
+                    self.global_credit += min(self.fruitless, settings.MAX_SKIPPED)
+                    region.idle_steps += settings.CROWDED_IDLE
                     break
                 region.stall(table)
         self.global_credit = max(self.global_credit - 1, 0.0)

@@ -62,7 +62,11 @@ class Subproblem:
         options = {"maxiter": settings.SOLVER_STEPS, "ftol": settings.SOLVER_TOLERANCE}
 
         def limited(shares: Floats) -> tuple[float, Floats]:
-            if len(latest) > 2 * settings.SOLVER_STEPS:
+            """Rounding in the models keeps SLSQP from seeing that it has converged."""
+            step = np.abs(shares - np.frombuffer(next(reversed(latest)))).max()
+            has_settled = 0 < step < settings.SOLVER_LEAST_STEP * np.abs(shares - first).max()
+            if has_settled or len(latest) > settings.SOLVER_STEPS * 3 // 2:
+                at(shares)
                 raise StopIteration
             return cost(shares)
 

@@ -16,12 +16,10 @@ from threadpoolctl import threadpool_limits
 
 from asktell_bench import design
 from asktell_bench.problems import Floats
-from optim_core.space import Space
 
 ALGORITHMS = ("auto", "de", "lshade")
 BUDGET = 20_000
 NOISY_BUDGET = 2_000
-SHORT_BUDGET = 500
 Table = Iterator[list[str]]
 
 
@@ -44,30 +42,6 @@ def engineering(runs: int) -> Table:
     for problem in (design.pressure_vessel(), design.welded_beam()):
         for algorithm in ALGORITHMS:
             yield [problem.name, algorithm, *reaching([problem] * runs, algorithm, 1.001 * problem.optimum)]
-
-
-def sphere_beyond_a_plane() -> design.DesignProblem:
-    """One smooth constraint, which is active at the optimum."""
-    box = Space.box([-5] * 4, [5] * 4)
-    return design.DesignProblem(
-        "sphere beyond a plane",
-        box,
-        lambda x: (x**2).sum(1),
-        lambda x: 4 - x.sum(1, keepdims=True),
-        optimum=4,
-    )
-
-
-def short(runs: int) -> Table:
-    algorithms = (*ALGORITHMS, "cma")
-    yield ["problem", *algorithms]
-    for problem in (sphere_beyond_a_plane(), design.pressure_vessel(), design.welded_beam()):
-        excesses = []
-        for algorithm in algorithms:
-            solved = (design.solve(problem, algorithm, SHORT_BUDGET, seed) for seed in range(runs))
-            bests = [math.inf if run.violations[run.best] else run.values[run.best] for run in solved]
-            excesses.append(100 * (np.median(bests) / problem.optimum - 1))
-        yield [problem.name, *(f"{excess:.2f}%" for excess in excesses)]
 
 
 def integers(runs: int) -> Table:
@@ -158,7 +132,7 @@ def fronts(runs: int) -> Table:
 
 
 TABLES: dict[str, Callable[[int], Table]] = {
-    table.__name__: table for table in (engineering, short, integers, noise, fronts)
+    table.__name__: table for table in (engineering, integers, noise, fronts)
 }
 
 

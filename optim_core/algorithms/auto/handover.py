@@ -129,7 +129,10 @@ class Auto(Algorithm[NoOptions]):
 
     def insights(self) -> Insights:
         """The portfolio's shares are of its own candidates."""
-        return {**self.successor.insights(), "from_models": self.spent_by_models}
+        shown: Insights = {"from_models": self.spent_by_models}
+        if self.is_modelling and self.models and isinstance(self.models.search, OptimumSearch):
+            shown["trust_radius"] = self.models.search.region.radius
+        return shown | self.successor.insights()
 
     def _most_results(self) -> int:
         """A long budget says that evaluations are cheap, and then the models' own time counts."""

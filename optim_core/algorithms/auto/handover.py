@@ -132,6 +132,8 @@ class Auto(Algorithm[NoOptions]):
         shown: Insights = {"from_models": self.spent_by_models}
         if self.is_modelling and self.models and isinstance(self.models.search, OptimumSearch):
             shown["trust_radius"] = self.models.search.region.radius
+        if self.models and self.models.failed_fits:
+            shown["failed_fits"] = self.models.failed_fits
         return shown | self.successor.insights()
 
     def _most_results(self) -> int:

@@ -17,7 +17,7 @@ class ModelSearch(Stateful):
     def __init__(self, task: Task, rng: Rng) -> None:
         self.domain, self.rng = Domain(task), rng
         self.history = History(task.dim, task.objectives)
-        self.results = 0
+        self.results = self.failed_fits = 0
         self.design = self._latin_hypercube()  # what is left of it
         self.least_results = len(self.design)
         kind = OptimumSearch if task.objectives == 1 else FrontSearch
@@ -39,13 +39,11 @@ class ModelSearch(Stateful):
         domain, pending = self.domain, self.domain.to_unit(pending)
         table = Table(self.history) if len(self.history) else None
         for row in range(len(x)):
-            weights[row] = 0.0
-            if table is None or table.is_flat or not self._has_enough(table, len(pending)):
-                point = self._spread_point(table)
-            elif isinstance(self.search, FrontSearch):
-                point = self.search.propose(table, pending, self.results)
-            else:
-                point, weights[row] = self.search.propose(table, pending, self.results, share_left)
+            try:
+                point, weights[row] = self._next(table, pending, share_left)
+            except (ArithmeticError, np.linalg.LinAlgError):  # one poor point is better than a stopped study
+                self.failed_fits += 1
+                point, weights[row] = self._spread_point(table), 0.0
             x[row], pending = domain.from_unit(point), np.vstack([pending, point])
 
     def is_improving(self, window: int) -> bool:
@@ -60,6 +58,13 @@ class ModelSearch(Stateful):
             return bool(table.violations[order[0]] < table.violations[earlier[0]] / 2)
         values = table.values[order[table.is_feasible[order]], 0]
         return bool(table.values[earlier[0], 0] - values[0] > settings.GAIN * (np.median(values) - values[0]))
+
+    def _next(self, table: Table | None, pending: Floats, share_left: float) -> tuple[Floats, float]:
+        if table is None or table.is_flat or not self._has_enough(table, len(pending)):
+            return self._spread_point(table), 0.0
+        if isinstance(self.search, FrontSearch):
+            return self.search.propose(table, pending, self.results), 0.0
+        return self.search.propose(table, pending, self.results, share_left)
 
     def _has_enough(self, table: Table, pending: int) -> bool:
         working = int(np.count_nonzero(~table.has_failed))

@@ -34,8 +34,13 @@ def test_vainioranta(reproduce):
 
 
 def test_yuan(reproduce):
-    tables = reproduce("yuan2005", functions="1,3,5,6,9", dims=[10], runs=7)
-    assert verdicts(tables["evaluations"] + tables["errors"]) == ["yes"] * 5, tables
+    tables = reproduce("yuan2005", functions="1,3,5,9", dims=[10], runs=7)
+    assert verdicts(tables["evaluations"] + tables["errors"]) == ["yes"] * 4, tables
+
+
+def test_yuan_where_some_runs_fail(reproduce):
+    """Which of them fail depends on the processor's rounding, so a success rate needs the paper's 25."""
+    assert verdicts(reproduce("yuan2005", functions="6", dims=[10], runs=25)["evaluations"]) == ["yes"]
 
 
 @pytest.mark.parametrize("algorithm", ["de", "sea"])

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from asktell._simulator.numerals import Unreadable, is_numeral
+from asktell._simulator.numerals import NUMERAL, Unreadable
 from asktell._simulator.output import tail
 from asktell_proto.values import Scalar
 
 JSON_CHARACTERS = 1 << 24
-_NO_ERROR = ("", "none", "null", "no", "ok", "false", "no error", "success")
+_NO_ERROR = re.compile(rf"|-|n/a|none|null|no|ok|false|no errors?|success|{NUMERAL} ?%?", re.IGNORECASE)
 
 
 def final_object(path: Path) -> str | None:
@@ -65,17 +65,21 @@ def refuse_error(data: Any, title: str, names: list[str]) -> None:
     """A number under `error` is an estimate or a misfit, and no report of one."""
     for key, value in data.items() if isinstance(data, dict) else ():
         word, text = key.lower(), str(value).strip().lower()
-        is_said = value is True or (isinstance(value, str) and text not in _NO_ERROR and not is_numeral(text))
-        is_described = isinstance(value, dict | list) and bool(re.search(r"""(?:: |\[)["']""", text))
         if key not in names and (
             (
                 word in ("error", "errors", "err", "exception", "failed", "failure")
-                and (is_said or is_described)
+                and (value is True or _has_message(value))
             )
             or (word in ("success", "ok") and value is False)
             or (word in ("status", "state") and text in ("error", "fail", "failed", "failure", "diverged"))
         ):
             raise Unreadable(f"{title} reports an error: {key} is {json.dumps(value)[:200]}")
+
+
+def _has_message(value: Any) -> bool:
+    if isinstance(value, dict | list):
+        return any(map(_has_message, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, str) and not _NO_ERROR.fullmatch(value.strip())
 
 
 def from_json(data: Any, key: str | None, title: str, names: list[str], notes: list[str]) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from asktell._simulator.numerals import NUMERAL, Unreadable, numeral_after, numeral_at, numerals_in
-from asktell._simulator.output import pieces, tail
+from asktell._simulator.output import FINISHED, pieces, tail
 
 _AROUND_CHARACTERS = 300
 _TABLE_CHARACTERS = 1 << 16
@@ -15,11 +15,26 @@ _UNIT = r"\s*(?:\[[^\]]{0,20}\]|\([^)]{0,20}\))"
 _SIGN = r"""["']?\s*(?:\.{2,}\s*[=:]?|:=|=>|==|->|[=:])"""
 # What may stand before a name without making it a longer label: "step 3: lift = 2 N final drag = ..."
 _SEPARATE = re.compile(
-    rf"(?:^[\W\d]*|[,;:|{{(\[\]>]|[.!]\s|\t|\s\s|[=:]\s*{NUMERAL}(?:\s+\S{{1,4}})?\s"
+    rf"(?:^[\W\d]*|[,;:|{{(\[\]>]|[.!]\s|\t|\s\s|[=:]\s*{NUMERAL}(?:&|[\"']\s|(?:\s+\S{{1,4}})?\s)"
     rf"|\b(?i:it|iter|iteration|step|cycle|epoch|time)\s+{NUMERAL}\s)"
     r"""\s*(?i:(?:the|final|converged|info|debug)[\s_])*["']?$"""
 )
-_WRAPPER = re.compile(r"""\s*(?:(?:\w+\.)?(?:float\d*|tensor|[aA]rray)\()?[\[("'$~\u00a3\u20ac\u2248]*\s*""")
+# What may stand between the sign and the number. Any other word may be a failure's: `drag: error 3`.
+_WRAPPER = re.compile(
+    r"\s*(?:(?i:approx(?:\.|imately)?|about|ca\.|total|mean|average|final|usd|eur|gbp)\s*[=:]?\s*)?"
+    r"(?:<?(?:\w+\.)?(?i:float\d*|tensor|array|decimal|quantity|mpf)\(|<(?=\S+>)|\*\*?(?=[-+.\d]))?"
+    r"""[\[({"'$~\u00a3\u20ac\u2248]*\s*"""
+)
+_OPERAND = r"[-(]*+[\w.]++\)*+"
+# `0.5 * rho * v^2 = ` or `2.0 -> ` before the last number. In `1.5 - steps = 41`, another label follows.
+_DERIVATION = re.compile(
+    rf"(?![^=]*(?:\s[-/]\s+|\d[-/]|[^\W\d]-)[^\W\d]\w*\s*=)\s*(?:{_OPERAND}(?:\s*(?:\*\*|[-+*/^])\s*{_OPERAND})++\s*="
+    rf"|{NUMERAL}\s*[-=]>)(?=\s*{NUMERAL}(?:\s+\S{{1,4}})?\s*$)"
+)
+# A setting or a report of progress under the result's name: `drag = on`, `drag: 40%|####`.
+_NO_RESULT = re.compile(
+    r"(?i)\s*(?:(?:on|true|yes|enabled|default|started|(?:comput|calculat|runn|start|solv)ing)[\s.]*$|\d+%\s*\|)"
+)
 _MISSING = re.compile(r"(?i)n/a|undefined|error|fail")
 _RULE = re.compile(r"[-=+|_*#:\s]*")
 
@@ -39,8 +54,11 @@ def by_label(path: Path, name: str, limit: float = math.inf) -> tuple[Found | No
     case = "" if len(name) < 3 and _has_exact(path, name, limit) else "(?i)"  # L and l are often both there
     label = re.compile(rf"{case}(?<![^\W_]){re.escape(name)}(?!\w)(?P<unit>{_UNIT})?(?P<sign>{_SIGN})?")
     longer = with_unit = None
+    unfinished = ""
     for before, match, rest, following in _occurrences(path, label, name, limit):
         line, is_whole = (before + match[0] + rest).strip(), bool(_SEPARATE.search(before))
+        if FINISHED.match(rest):
+            continue
         if not match["sign"]:  # then only a line such as `drag 1.5 N`
             rest = re.sub(r"^(?:[,;]|\s+is\b)", " ", rest)
             is_plain = (
@@ -52,12 +70,17 @@ def by_label(path: Path, name: str, limit: float = math.inf) -> tuple[Found | No
                 continue
         elif re.fullmatch(r"[=:]*\s*", rest) and re.fullmatch(r"\s*==+\s*", before):  # === drag ===
             continue
+        elif _NO_RESULT.match(rest) or (match["sign"].strip() == "..." and not rest.strip()):
+            unfinished = unfinished or (line if is_whole else "")
+            continue
         elif not rest.strip():  # MATLAB puts the value on a line of its own
             rest = following.strip().partition("\n")[0]
-            if not re.fullmatch(NUMERAL, rest.strip()):
+            if not re.fullmatch(rf"{NUMERAL}(?: [^\s\d*]{{1,4}})?", rest.strip()):  # `*` scales a matrix
                 if following.strip() and match["sign"].endswith(":") and rest not in following.split("\n"):
                     continue  # a heading, with indented lines under it
                 rest = ""
+        if is_whole and unfinished:  # the output ends before the value that would replace this one
+            raise _not_a_number(name, unfinished)
         if is_whole and not match["unit"]:
             found = _value(name, line, rest)
             if with_unit:
@@ -95,13 +118,24 @@ def _occurrences(
 
 
 def _value(name: str, line: str, rest: str) -> Found:
+    if derivation := _DERIVATION.match(rest):
+        rest = rest[derivation.end() :]
     wrapper = _WRAPPER.match(rest)
     start = wrapper.end() if wrapper else 0
     numeral = numeral_after(rest, start)
     remainder = rest[start + len(numeral or "") :]
     if numeral is None or re.match(r"(?:[-+:]|\s*[*/^]+\s*|\s+[-+]\s+)\.?\d", remainder):
-        raise Unreadable(f"{name} is not a number\nThe last line with it is {line[:200]!r}")
-    return Found(numeral, line, "more numbers follow it" * bool(re.match(r"[\s,]+[-+.]?\d", remainder)))
+        raise _not_a_number(name, line)
+    if derivation:
+        return Found(numeral, line, "its last number is taken")
+    is_followed = re.match(r"[\s,]+[-+.]?\d", remainder) or (
+        not re.search(r"[=:\u00b1]|\+/?-", remainder) and numerals_in(rest[start:])[1:]
+    )
+    return Found(numeral, line, "more numbers follow it" * bool(is_followed))
+
+
+def _not_a_number(name: str, line: str) -> Unreadable:
+    return Unreadable(f"{name} is not a number\nThe last line with it is {line[:200]!r}")
 
 
 def by_heading(path: Path, name: str, limit: float = math.inf) -> Found | None:

@@ -19,6 +19,10 @@ _LEGACY = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in 
 _COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 _GROUP_OPENING = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?\(\w+\)|(\((?!\?)|\(\?P<\w+>)", re.S)
 _WHOLE_NUMERAL = re.compile(NUMERAL)
+# After a label, this reports on the work and stands for no value: `drag: written to file`.
+FINISHED = re.compile(
+    r"(?i)\s*(?:done|ok|finished|completed?|converged|(?:written|saved)(?: to \S+)?)[\s.!]*$"
+)
 _GAP = re.compile(r"[^\S\n]*[=:]?[^\S\n]*")
 
 
@@ -129,7 +133,8 @@ class Pattern:
         """With `drag = ([\\d.]+)`, a final N/A or -1.5 must not let an earlier match count."""
         for label in self._label.finditer(text, start) if self._label else ():
             line = text[label.start() : label.end() + 200].partition("\n")[0]
-            if self.source.endswith(")") or not numerals_in(line[len(label[0]) :]):
+            rest = line[len(label[0]) :]
+            if not FINISHED.match(rest) and (self.source.endswith(")") or not numerals_in(rest)):
                 raise Unreadable(
                     f"the last line like the pattern {self.source} does not match it\nIt is {line!r}"
                 )

@@ -9,10 +9,13 @@ from typing import Any
 from asktell._simulator import json_results
 from asktell._simulator.labels import Found, by_heading, by_label
 from asktell._simulator.numerals import Unreadable, is_numeral, numerals_in, split
-from asktell._simulator.output import bare_numerals, last_numbered_line
+from asktell._simulator.output import FINISHED, bare_numerals, last_numbered_line
 
 # A lone objective often has no label, and then all of the output would be searched for one.
 _SEARCHED_CHARACTERS = 1 << 25
+_RESULT_LABEL = re.compile(
+    r"""(?i)\W*(?:final\s+)?(?:result|objective|answer|cost|loss|fitness|f)["']?\s*[=:]"""
+)
 _SETTLE = (
     "To settle it, print `{0} = NUMBER` or give a pattern; `{0} = {{}}` under [evaluator.outputs] accepts it"
 )
@@ -54,23 +57,30 @@ class TextResults:
     def _by_name(self, name: str, is_alone: bool, last_line: str) -> Found | None:
         limit = _SEARCHED_CHARACTERS if is_alone else math.inf
         exact, longer = by_label(self.path, name, limit)
+        last = last_line.strip()
+        is_result = is_alone and bool(_RESULT_LABEL.match(last)) and name.lower() not in last.lower()
+        # `value` is our name for the objective, so the simulator may mean anything by it.
+        if is_result and name == "value":
+            return None
         if exact is None:
             return by_heading(self.path, name, limit) or (
                 longer if longer and longer.numeral and not is_alone else None
             )
         if name in (data := json_results.object_in(exact.line) or {}):  # the outermost, if it is nested too
             exact = Found(str(data[name]), exact.line)
-        bare = last_line.strip()
-        if is_alone and is_numeral(bare) and bare != exact.numeral:
-            # `value` is our name for the objective, so the simulator may mean anything by it.
-            return None if name == "value" else Found(exact.numeral, exact.line, f"the last line is {bare}")
+        if is_alone and name == "value" and is_numeral(last) and last != exact.numeral:
+            return None
+        is_rival = is_result or is_numeral(last) or name == "value"
+        if is_alone and is_rival and exact.numeral not in numerals_in(last):
+            return Found(exact.numeral, exact.line, f"the last line is {last[:200]}")
         return Found(exact.numeral, exact.line, f"a later line is {longer.line[:200]!r}") if longer else exact
 
     def _last_number(self, name: str, line: str, after: str, has_others: bool) -> str:
         if not line:
             raise Unreadable(f"{self.title} holds no number")
         label = re.match(r"\s*([^=:]*[^\W\d][^=:]*[=:])", line)
-        if label and (later := re.search(rf"(?m)^\s*{re.escape(label[1])}.*", after)):
+        later = label and re.search(rf"(?m)^\s*{re.escape(label[1])}(.*)", after)
+        if later and not FINISHED.match(later[1]):
             raise Unreadable(
                 f"{name} is not a number\nThe last line with its label is {later[0].strip()[:200]!r}"
             )

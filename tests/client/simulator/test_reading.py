@@ -248,6 +248,12 @@ def notes(tmp_path):
         "12:30:01 INFO drag=1.5",
         "lift = 3 N drag = 1.5 N",
         "drag = 1.5 +/- 0.1",
+        *(f"drag = {text}" for text in ("approx. 1.5", "USD 1.5", "Decimal('1.5')", "<1.5>", "2.0 -> 1.5")),
+        *(f"drag = {formula} = 1.5 N" for formula in ("0.5*3", "0.5 * rho * v^2", "(a + b)/2", "2 - 0.5")),
+        *(f"drag = 1.5{mark}steps = 3" for mark in (" - ", " / ", "/", "&", " m/s ")),
+        "drag: mean=1.5",
+        "Drag:\n1.5 N",
+        "drag: computing\ndrag: 1.5\ndrag: written to forces.dat",
         "drag = np.float64(1.5)",
         "drag = 1.5\nskin_drag = 2\nlift/drag = 3\ndrag_area = 4\ndrags = 5",
         "{'drag': 1.5, 'steps': 7}",
@@ -288,6 +294,11 @@ def test_labels_and_header_rows_give_the_order(read, output):
             (f"drag = 1.5\ndrag = {word}\nsteps = 3", "")
             for word in ("N/A", "undefined", "", "-", "1/2", "1 234")
         ),
+        *((f"drag = {text}", "") for text in ("error 3", "<1.5", "N/A - steps = 3", "non-converged = 3")),
+        ("drag =\n\n   1.0e+03 *\n\n   1.5000", ""),
+        ("drag: 9\ndrag: computing\nsteps = 3", ""),
+        ("drag: 9\ndrag: converged in 41 steps", ""),
+        ('{"drag": 0, "errors": ["no mesh"]}', ""),
         ("cd = 1.5\ncd = diverged", ""),
         ("drag steps\n1.5 3\nN/A 4", ""),
         ("drag,steps\n1.5,3\n,4", ""),
@@ -310,7 +321,37 @@ def test_no_other_number_stands_in_for_a_missing_one(read, output, settings):
         read(output, settings, DRAG)
 
 
-@pytest.mark.parametrize("error", ["0.01", "null", "false", '""', '"none"', "[]", '{"l2": 0.1}'])
+@pytest.mark.parametrize(
+    ("output", "settings", "top"),
+    [
+        ("drag: computing\nresult = 1.5", "", DRAG),
+        ("drag... done\ncd = 1.5", "", DRAG),
+        ("drag = on\ncd = 1.5\ncd = ok", "", DRAG),
+        ("drag: 100%|####| 10/10\n1.5", "", DRAG),
+        ("drag: 1.5\ndrag: written to file", r"pattern = 'drag: ([\d.]+)'", DRAG),
+        ("param: x, value: 3\ncost: 1.5", "", ""),
+        ("name value\nx 3\nresult = 1.5", "", ""),
+    ],
+)
+def test_progress_and_settings_under_the_name_are_no_results(read, output, settings, top):
+    assert list(read(output, settings, top).value.values()) == [1.5]
+
+
+@pytest.mark.parametrize(
+    "error",
+    [
+        "0.01",
+        "null",
+        "false",
+        '""',
+        '"none"',
+        "[]",
+        '{"l2": 0.1}',
+        '"0.1%"',
+        '"N/A"',
+        '{"code": 0, "text": ""}',
+    ],
+)
 def test_an_error_estimate_is_no_error(read, error):
     assert read(f'{{"drag": 1.5, "error": {error}}}', top=DRAG).value == {"drag": 1.5}
 
@@ -351,6 +392,9 @@ def test_groups_units_and_powers_of_ten(read, text, label, settings):
         ('{"iterations": 41}', "taken from iterations"),
         ("drag = 1.5\nskin drag = 9", "a later line is 'skin drag = 9'"),
         ("drag = 1.5\n41", "the last line is 41"),
+        ("drag: 2 at first\nfinal result: 1.5", "the last line is final result: 1.5"),
+        ("drag: 100 iterations, result 1.5", "more numbers follow it"),
+        ("drag = 0.5*3 = 1.5", "its last number is taken"),
         ('{"drag": 1.5, "converged": false}', "has not converged"),
     ],
 )

@@ -19,7 +19,7 @@ from asktell._tables.warm_start import warm_start
 from asktell._transport.aio_connection import AioConnection, AioExchangeStream
 from asktell._transport.connection import SHUTDOWN_SECONDS, Connection, Steps
 from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
-from asktell._workers.function import GIVE_UP_AFTER, FunctionWork, Objective, check_objective
+from asktell._workers.function import FunctionWork, Objective, check_objective
 from asktell_proto.settings.definition import Settings
 from asktell_proto.v1 import asktell_pb2 as pb
 
@@ -101,7 +101,7 @@ class Study:
         vectorized: bool = False,
         executor: Any = None,
         max_time: float | str | None = None,
-        give_up_after: int = GIVE_UP_AFTER,
+        give_up_after: int | None = None,
     ) -> int:
         """As `asktell.Study.work`. A coroutine function is awaited, and any other runs in a thread.
 

@@ -12,7 +12,7 @@ from asktell._tables.columns import dataframe
 from asktell._tables.warm_start import warm_start
 from asktell._transport.connection import Connection, Steps
 from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
-from asktell._workers.function import GIVE_UP_AFTER, FunctionWork, Objective, work_in_this_thread
+from asktell._workers.function import FunctionWork, Objective, work_in_this_thread
 from asktell_proto.settings.definition import Settings
 from asktell_proto.v1 import asktell_pb2 as pb
 
@@ -100,7 +100,7 @@ class Study:
         vectorized: bool = False,
         executor: Any = None,
         max_time: float | str | None = None,
-        give_up_after: int = GIVE_UP_AFTER,
+        give_up_after: int | None = None,
     ) -> int:
         """Evaluate candidates until the study is finished or stopped, and return how many.
 
@@ -112,8 +112,10 @@ class Study:
         With `executor`, a `concurrent.futures` executor, a Dask client or the `ray` module, `f` runs there.
         With `max_time`, it takes no candidate that is unlikely to finish within that many seconds from now.
 
-        It raises if its first `give_up_after` calls all raise. If that many do so later, it tries a point
-        that worked before, and waits for as long as that fails too. Neither costs budget. 0 turns both off.
+        It raises if its first `give_up_after` calls all raise: by default 20, or up to a tenth of the budget
+        if they are quick. If many raise later, it tries a point that worked before. While that fails too, it
+        waits until `max_time`, or else for as long as it has run and at least a minute, and then returns.
+        Neither costs budget. 0 turns both off.
         """
         self.operations.warn_of_held_trials()
         options: Any = {

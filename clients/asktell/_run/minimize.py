@@ -15,7 +15,7 @@ from asktell._run.solution import Solution, interruptible, solution_of
 from asktell._study.operations import from_keywords, refuse_unknown
 from asktell._study.records import Trial
 from asktell._workers.executors.serialization import by_value
-from asktell._workers.function import GIVE_UP_AFTER, Objective, check_objective
+from asktell._workers.function import Objective, check_objective
 from asktell._workers.processes import work_in_processes
 from asktell._workers.signals import unwinding_on_signals
 from asktell_proto.settings.checks import whole
@@ -36,7 +36,7 @@ def minimize(
     vectorized: bool = False,
     progress: bool | None = None,
     warm_start: str | os.PathLike[str] | Study | Iterable[Trial] | None = None,
-    give_up_after: int = GIVE_UP_AFTER,
+    give_up_after: int | None = None,
     **settings: Unpack[SearchSettings],
 ) -> Solution:
     """Minimize `f` over `bounds`, where it takes an array, or over `parameters`, where it takes a dict.
@@ -78,7 +78,7 @@ def search(
     around: Callable[[Study], AbstractContextManager[None]],
     batch: int | None = None,
     vectorized: bool = False,
-    give_up_after: int = GIVE_UP_AFTER,
+    give_up_after: int | None = None,
 ) -> Solution:
     """As `minimize`. The work on the study happens inside `around(study)`."""
     check_objective(f, is_positional=settings.get("parameters") is None)

@@ -71,7 +71,8 @@ def solution_of(study: Study) -> Solution:
     status = study.status()
     best, pareto = (study.best(), []) if is_single else (None, study.pareto())
     success = bool(best or pareto)
-    remarks = [state_text(status)]
+    is_left = status.state == "running"
+    remarks = ["ended early, with budget left" if is_left else state_text(status)]
     if status.failed:
         remarks.append(f"{status.failed:,} of {status.finished:,} evaluations failed")
     if not success:

@@ -21,6 +21,7 @@ FEW = 3  # fewer failures than this are not worth an extra evaluation
 _UNUSUAL = 0.01  # the chance of a run of failures that is held back, at the rate so far
 _PAUSE_SECONDS = (0.1, 300.0)  # between probes: a tenth of the outage so far, within these
 _REMINDER_SECONDS = 1800.0
+_QUICK_SECONDS = 10.0
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,9 @@ class FailureGuard:
     def __init__(self, limit: int) -> None:
         """With a `limit` of 0, every failure is confirmed at once."""
         self.slots = 1
+        self.first_limit = 0  # a higher limit for the first seconds, until an evaluation succeeds
+        self.least_wait = math.inf  # in an outage; it waits at least as long as it has run before, too
+        self.has_waited_enough = False
         self.turns = 0  # how many have started
         self.held: dict[int, Failed] = {}  # by turn; their leases are still renewed
         self.doubted: list[Failed] = []  # an unusual run that has ended, whose first is to be tried again
@@ -49,6 +53,7 @@ class FailureGuard:
         self.is_broken = False  # it fails on a point that has worked for others
         self.next_probe: float | None = None  # set during an outage
         self._limit = limit
+        self._start = time.monotonic()
         self._first_after: dict[int, int] = {}  # by a held turn: the first to start once it had failed
         self._kinds: set[str] = set()
         self._successes = self._failures = self._in_a_row = self._usual = 0
@@ -61,10 +66,16 @@ class FailureGuard:
 
     @property
     def is_full(self) -> bool:
-        """Enough is held to call for a decision. The count allows for slow successes in the other slots."""
-        turns = range(self._latest_success + 1, self._latest_success + 1 + self._limit)
+        """Enough is held to call for a decision."""
+        is_early = not self._successes and time.monotonic() - self._start < _QUICK_SECONDS
+        return self.holds(max(self._limit, self.first_limit * is_early))
+
+    def holds(self, limit: int = 0) -> bool:
+        """That many failures, or the usual limit. The count allows for slow successes in the other slots."""
+        limit = limit or self._limit
+        turns = range(self._latest_success + 1, self._latest_success + 1 + limit)
         count = sum(len(failure.ids) for failure in self.held.values())
-        is_many = len(self.held) >= FEW and count >= self._limit + 2 * (self.slots - 1)
+        is_many = len(self.held) >= FEW and count >= limit + 2 * (self.slots - 1)
         return bool(self.held) and (is_many or all(turn in self.held for turn in turns))
 
     @property
@@ -141,14 +152,22 @@ class FailureGuard:
         if self.next_probe is None:
             self._outage_start = self._next_reminder = now
         self.excuse_all()
-        self.next_probe = now + min(
-            max((now - self._outage_start) / 10, _PAUSE_SECONDS[0]), _PAUSE_SECONDS[1]
-        )
+        waited, cause = now - self._outage_start, printable(headline(failure.message))
+        if waited >= max(self.least_wait, self._outage_start - self._start):
+            self.has_waited_enough = True
+            log.warning(
+                "evaluations have failed for %.0f seconds, so this worker stops: %s\n"
+                "The rest of the budget is kept. To wait for longer, set max_time.",
+                waited,
+                cause,
+            )
+            return
+        self.next_probe = now + min(max(waited / 10, _PAUSE_SECONDS[0]), _PAUSE_SECONDS[1])
         if now >= self._next_reminder:
             self._next_reminder = now + _REMINDER_SECONDS
             log.warning(
                 "a point that worked before now fails too, so this looks like an outage: %s\n"
-                "The budget is kept, and the search waits until that point works again. "
+                "The budget is kept, and the search waits for that point to work again. "
                 "If these failures should count, set give_up_after = 0.",
-                printable(headline(failure.message)),
+                cause,
             )

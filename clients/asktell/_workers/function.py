@@ -21,7 +21,11 @@ from asktell_proto.settings.checks import whole
 Objective = Callable[[Any], Any]
 
 # Twice a simulator's, since functions are mostly cheaper, and more often undefined in much of their box.
-GIVE_UP_AFTER = 20
+_GIVE_UP_AFTER = 20
+# Quick functions get more first calls, so that one which works in a small part of its box is not stopped.
+_MOST_FIRST_FAILURES = 1_000
+# A function may raise for good, as one does that counts its calls. The wait is as long as the work before it.
+LEAST_WAIT_SECONDS = 60.0
 # Results are not kept from the server for longer than this, whatever the batch's size.
 HOLD_SECONDS = 1.0
 LARGEST_BATCH = 4096
@@ -54,9 +58,14 @@ class FunctionWork(Work):
         batch: int | None = None,
         vectorized: bool = False,
         max_time: float | str | None = None,
-        give_up_after: int = GIVE_UP_AFTER,
+        give_up_after: int | None = None,
     ) -> None:
-        super().__init__(operations.for_work(), max_time, whole("give_up_after", give_up_after, low=0))
+        limit = _GIVE_UP_AFTER if give_up_after is None else whole("give_up_after", give_up_after, low=0)
+        super().__init__(operations.for_work(), max_time, limit)
+        if give_up_after is None:
+            self.guard.first_limit = min(operations.definition.budget // 10 or limit, _MOST_FIRST_FAILURES)
+        if max_time is None:
+            self.guard.least_wait = LEAST_WAIT_SECONDS
         self._is_flexible = batch is None
         self._size = 1 if batch is None else whole("batch", batch, low=1)
         self._vectorized = vectorized

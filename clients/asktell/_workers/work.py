@@ -51,7 +51,7 @@ class Work:
     def advance(self, free: int, is_idle: bool, longest_wait: float = math.inf) -> Steps[list[Batch]]:
         """Tells what is done, and returns up to `free` tasks. It waits for one only if `is_idle`."""
         slack, guard, checks = self.deadline.slack(), self.guard, []
-        self.is_over |= slack <= 0
+        self.is_over |= slack <= 0 or guard.has_waited_enough
         if guard.is_undecided and self.is_over:
             yield from self._conclude(is_idle)
         elif guard.is_undecided and free > 0 and guard.checking is None:
@@ -144,7 +144,7 @@ class Work:
             return (yield from self._check(good, is_probe=True))
         if good:
             guard.confirm_all()
-        elif is_idle and guard.is_full:
+        elif is_idle and guard.holds():
             raise self._giving_up()
         elif is_idle:
             yield from self._settle_without_any_result()

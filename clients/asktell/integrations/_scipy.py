@@ -21,7 +21,6 @@ from asktell._run.solution import Interrupted
 from asktell._study.results import Result, unmasked
 from asktell._workers.environment import usable_cpus
 from asktell._workers.executors.serialization import by_value
-from asktell._workers.function import GIVE_UP_AFTER
 from asktell_proto.columns import Floats
 from asktell_proto.settings.checks import whole
 from asktell_proto.settings.parameters import Float
@@ -85,7 +84,7 @@ def scipy_method(
             executor=executor,
             db=db,
             progress=disp,
-            give_up_after=more.get("give_up_after", GIVE_UP_AFTER),
+            give_up_after=more.get("give_up_after"),
             around=notifier.watching,
         )
     except Interrupted as interrupted:

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 import asktell
+from asktell._workers import failure_guard, function
 from asktell._workers.failure_guard import Failed, FailureGuard
 from harness import wait_until
 
@@ -93,6 +94,24 @@ def test_a_success_that_was_running_already_says_nothing_of_a_failure():
     assert guard.confirmed == [failure]
 
 
+def test_an_objective_that_raises_for_good_is_not_waited_for_forever(client, name, work, caplog, monkeypatch):
+    monkeypatch.setattr(function, "LEAST_WAIT_SECONDS", 0.2)
+    study = client.create_study(name, **BOX, budget=200)
+    assert work(study, down_during(range(5, 10**9))) == 5
+    assert (study.status().failed, study.status().busy_workers) == (0, 0)
+    assert "so this worker stops: ConnectionError" in caplog.text
+
+
+def test_minimize_returns_the_best_from_before_a_lasting_outage(monkeypatch):
+    monkeypatch.setattr(function, "LEAST_WAIT_SECONDS", 0.2)
+    solution = asktell.minimize(down_during(range(5, 10**9)), **BOX, budget=200)
+    assert (solution.nfev, solution.fun, solution.message) == (
+        5,
+        solution.x[0],
+        "ended early, with budget left",
+    )
+
+
 def test_max_time_ends_the_wait(client, name):
     study = client.create_study(name, **BOX, budget=200)
     assert study.work(down_during(range(5, 10**9)), max_time="1s") == 5
@@ -124,11 +143,21 @@ def test_a_long_run_of_bad_points_is_no_outage(client, name, caplog):
 
 
 def test_an_objective_that_fails_from_its_first_call_stops_early(client, name, work):
-    study, calls = client.create_study(name, **BOX, budget=1000), []
+    study, calls = client.create_study(name, **BOX, budget=200), []
     with pytest.raises(asktell.AsktellError, match="(?s)cost no budget.*ZeroDivisionError.*give_up_after"):
         work(study, lambda x: calls.append(x) or 1 / 0)
     assert 20 <= len(calls) <= 30
     assert (study.status().finished, study.status().busy_workers) == (0, 0)
+
+
+def test_a_quick_objective_gets_a_tenth_of_the_budget_to_work_at_all(client, name, monkeypatch):
+    monkeypatch.setattr(failure_guard, "_QUICK_SECONDS", math.inf)
+    study, calls = client.create_study(name, **BOX, budget=600), []
+    with pytest.raises(asktell.AsktellError, match="cost no budget"):
+        study.work(lambda x: calls.append(x) or 1 / 0)
+    assert len(calls) == 60
+    study.work(down_during(range(50)))
+    assert (study.status().completed, study.status().failed) == (550, 50)
 
 
 def test_a_worker_that_fails_where_others_succeed_stops(client, name):

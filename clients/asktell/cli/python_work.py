@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 from collections import Counter
 from typing import Any
@@ -27,7 +28,7 @@ def work_in_python(
     deadline: float,
     options: dict[str, Any],
 ) -> None:
-    """Raises at the end if all of its evaluations have failed."""
+    """Raises at the end if all of its evaluations have failed, or if they never worked again."""
     load: Load = functools.partial(python_function, python)
     if function:
         load = functools.partial(bundled_function, function, len(study.definition.parameters))
@@ -42,6 +43,10 @@ def work_in_python(
         pids = work_in_processes(*link, load, workers, max_time=_TimeLeft(deadline), **options)
     with contextlib.suppress(Unreachable):  # the server may have left with its study
         _raise_if_all_failed(study, tuple(map(worker_prefix, pids)), failed_before)
+        if deadline == math.inf:
+            status = study.connection.run(study.operations.status(), SHUTDOWN_SECONDS)
+            if status.state == "running":
+                raise AsktellError("the evaluations did not work again, so the study is left unfinished")
 
 
 class _TimeLeft:

@@ -89,7 +89,10 @@ def restore(
     copy: Annotated[Path, typer.Argument(help="What `asktell backup` wrote. It is left as it is.")],
     db: Database = DEFAULT_DATABASE,
 ) -> None:
-    """Put a backup in a database's place. The earlier database is kept under another name."""
+    """Put a backup in a database's place. The earlier database is kept under another name.
+
+    Stop its server first. For a study file such as wing.toml, give --db wing.db.
+    """
     from asktell_server.storage import backup
 
     kept = backup.restore(copy, db)

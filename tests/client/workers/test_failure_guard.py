@@ -13,6 +13,7 @@ import pytest
 import asktell
 from asktell._workers import failure_guard, function
 from asktell._workers.failure_guard import Failed, FailureGuard
+from asktell.cli.python_work import work_in_python
 from harness import wait_until
 
 BOX = {"bounds": [(0, 1)], "algorithm": "random", "seed": 1}
@@ -110,6 +111,15 @@ def test_minimize_returns_the_best_from_before_a_lasting_outage(monkeypatch):
         solution.x[0],
         "ended early, with budget left",
     )
+
+
+def test_the_work_command_fails_after_a_lasting_outage(client, name, tmp_path, monkeypatch):
+    monkeypatch.setattr(function, "LEAST_WAIT_SECONDS", 0.2)
+    (tmp_path / "counted.py").write_text("values = iter([1.0, 2.0])\ndef f(x):\n    return next(values)\n")
+    study = client.create_study(name, **BOX, budget=200)
+    with ThreadPoolExecutor(1) as pool, pytest.raises(asktell.AsktellError, match="left unfinished"):
+        work_in_python(study, None, f"{tmp_path / 'counted.py'}:f", 1, pool, math.inf, {})
+    assert study.status().finished == 2
 
 
 def test_max_time_ends_the_wait(client, name):

@@ -41,8 +41,10 @@ class Domain:
         return unit
 
     def from_unit(self, unit: Floats) -> Floats:
-        x: Floats = (self._base + unit * self._width).clip(self.task.floor, self.task.ceiling)
-        return x
+        """A real that misses a bound by a rounding error is put on it."""
+        floor, ceiling, error = self.task.floor, self.task.ceiling, 1e-13 * self._width * self.is_real
+        x = self._base + unit * self._width
+        return np.where(x <= floor + error, floor, np.where(x >= ceiling - error, ceiling, x))
 
     def snap(self, unit: Floats) -> Floats:
         if self.is_real.all():

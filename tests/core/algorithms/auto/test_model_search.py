@@ -114,6 +114,12 @@ def test_it_finds_the_best_of_dozens_of_choices():
     assert best(run(optimizer, lambda x: quality[int(x[0])] + ((x[1:] - 0.3) ** 2).sum(), 70)[1]) < 0.02
 
 
+def test_a_value_on_a_bound_is_the_bound_itself():
+    points = run(box(3, 25, 0.5, 3.3), lambda x: x[0] - x[1] + (x[2] - 1) ** 2, 25)[0]
+    distances = np.minimum(points - 0.5, 3.3 - points)
+    assert (distances == 0).any() and distances[distances > 0].min() > 1e-13
+
+
 def test_integers_are_rounded_to_the_side_on_which_constraints_hold():
     def simulator(x):  # the relaxed optimum has 2.3 of each, and the real x[4] only adds its own cost
         return x[:4] @ [1, 2, 3, 4] + (x[4] - 0.3) ** 2, *(1 - (x[:4] / 2.3) ** 2)

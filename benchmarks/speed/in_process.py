@@ -7,7 +7,7 @@ from collections.abc import Callable
 import cmaes
 import numpy as np
 import pygmo
-from load import DIM, Rows
+from load import DIM, LONG_BUDGET, Rows
 
 import optim_core
 
@@ -62,7 +62,7 @@ def run() -> Rows:
         "the cmaes package, population 32": lambda: cmaes_package(6_400),
         "`cma`, population 32, batch 32": lambda: ours("cma", 32, 6_400, population=32),
         "`cma`, population 32, batch 1": lambda: ours("cma", 1, 6_400, population=32),
-        "`auto`, batch 1": lambda: ours("auto", 1, 6_400),
+        "`auto`, batch 1": lambda: ours("auto", 1, 6_400, budget=LONG_BUDGET),
     }
     rounds = [[case() for case in cases.values()] for _ in range(ROUNDS)]
     yield ["ask and tell", "µs a candidate"]

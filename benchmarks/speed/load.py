@@ -22,6 +22,7 @@ from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.v1.asktell_pb2_grpc import AskTellStub
 
 DIM = 10
+LONG_BUDGET = 10**9  # tells `auto` that evaluations are cheap, so that it fits no models
 BOUNDS = [(-5, 5)] * DIM
 
 Rows = Iterator[list[str]]

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import psutil
-from load import BOUNDS, Rows, drive, helper_server, objective
+from load import BOUNDS, LONG_BUDGET, Rows, drive, helper_server, objective
 
 import asktell
 
@@ -58,7 +58,7 @@ def crowd() -> Rows:
     for name in ("limit", "de", "auto"):
         with helper_server("limit.py") if name == "limit" else asktell.embedded() as server:
             if not isinstance(server, str):
-                server.create_study("crowd", bounds=BOUNDS, algorithm=name, seed=1)
+                server.create_study("crowd", bounds=BOUNDS, algorithm=name, budget=LONG_BUDGET, seed=1)
             address = server if isinstance(server, str) else server.address
             measured = drive(address, "crowd", streams=2000, batch=1, seconds=12, pause=2.0)
             busy = 2.0 / (2.0 + statistics.mean(measured.latencies))
@@ -142,7 +142,7 @@ def neighbours() -> Rows:
             yield [neighbour, *map(measured.milliseconds, (50, 99, 100))]
     with asktell.embedded() as client:
         for number in range(1000):
-            client.create_study(f"idle {number}", bounds=BOUNDS)
+            client.create_study(f"idle {number}", bounds=BOUNDS, budget=LONG_BUDGET)
         server = _server_at(client.address)
         before = cpu_seconds(server)
         threading.Event().wait(10)

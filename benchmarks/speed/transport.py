@@ -3,7 +3,7 @@
 import statistics
 
 import optuna_proxy
-from load import BOUNDS, Measured, Rows, drive, helper_server
+from load import BOUNDS, LONG_BUDGET, Measured, Rows, drive, helper_server
 
 import asktell
 
@@ -25,7 +25,7 @@ def run() -> Rows:
         rounds: dict[str, list[Measured]] = {name: [] for name in ["limit", *ALGORITHMS]}
         with helper_server("limit.py") as limit, asktell.embedded() as client:
             for algorithm in ALGORITHMS:
-                client.create_study(algorithm, bounds=BOUNDS, algorithm=algorithm, seed=1)
+                client.create_study(algorithm, bounds=BOUNDS, algorithm=algorithm, budget=LONG_BUDGET, seed=1)
             for _ in range(ROUNDS):  # in turns, so that a drift in the machine's speed meets them all
                 for name, results in rounds.items():
                     results.append(

@@ -103,6 +103,7 @@ IDLE_CHANGE = 2.5  # resolutions: a step that changes the value by less, such as
 IDLE_STEPS = 2, 0.3  # and after so many, and so many per parameter, the search has converged
 CROWDED_IDLE = 0.5  # of an idle step, for one that was not taken because pending points hold its promise
 MAX_SKIPPED = 3  # proposals for which a local step is then not worked out, to save its time
+CONFIRMATION = 30.0  # resolutions: without a second result that near, the best is not known to be a minimum
 STALLS = 1  # when a model promises nothing, it is tried this often in a smaller region before a restart
 STALL_SHRINK = 0.25
 SIGNAL = 15.0  # under noise the region grows until its values differ by this many times the noise

@@ -76,7 +76,7 @@ class OptimumSearch(Stateful):
         taken = np.vstack([table.x, pending, ends])
         acquisition = Acquisition(domain, models, Improvement(best), box, taken, np.hstack(gaps) + 1e-10)
         point, promise = acquisition.best(self.rng, region.centre[None], is_local=True)
-        if not table.is_feasible[rows[0]] or domain.task.noisy:
+        if not table.is_feasible[rows[0]] or domain.task.noisy or region.is_unconfirmed(table):
             return point, promise > -math.inf, len(nearby)
         slope = models.posterior.unwarped(np.full(len(models.posterior.noise), best))[1][0]
         least = region.resolution(table) * settings.LEAST_PROMISE

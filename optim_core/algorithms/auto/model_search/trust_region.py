@@ -119,6 +119,16 @@ class TrustRegion(Stateful):
             self.radius *= settings.NOISY_GROWTH
         self.radius = min(max(self.radius, settings.GROWTH * step), settings.MAX_RADIUS * self.domain.widest)
 
+    def is_unconfirmed(self, table: Table) -> bool:
+        """Whether no other result is nearly as good, so that a model which promises nothing may be wrong.
+
+        That happens in a sharp valley. At constraints and on a grid, an optimum may well stand alone.
+        """
+        if self.is_restart or table.constraints.size or not self.domain.is_real.all():
+            return False
+        differences = np.abs(table.values[:, 0] - table.values[self.row(table), 0])
+        return int(np.count_nonzero(differences <= settings.CONFIRMATION * self.resolution(table))) < 2
+
     def stall(self, table: Table) -> None:
         """The models promise nothing here."""
         self.stalls += 1

@@ -49,6 +49,19 @@ def test_few_printed_digits_do_not_stop_it(digits):
     assert best(outputs) < 1.002
 
 
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_the_sharp_valley_of_a_fit_is_not_left_on_a_models_word(seed):
+    amperes = np.geomspace(1e-6, 0.3, 25)
+
+    def millivolts(x):  # of a diode: its log saturation current, its ideality and its log resistance
+        return 25.85 * x[1] * np.log1p(amperes / 10 ** x[0]) + 1e3 * 10 ** x[2] * amperes
+
+    measured = millivolts([-8.6, 1.75, -0.25]) + np.random.default_rng(0).normal(size=25)
+    optimizer = optim_core.create("auto", [-14, 1, -2], [-6, 2.5, 1.3], seed=seed, budget=150)
+    errors = run(optimizer, lambda x: np.sqrt(np.mean((millivolts(x) - measured) ** 2)), 110)[1]
+    assert best(errors) < 0.9  # the least is about 0.81
+
+
 @pytest.mark.parametrize("workers", [1, 8])
 def test_it_ends_on_a_constraint_from_the_feasible_side(workers):
     outputs = run(box(5, 60, 1, 10, constraints=1), cantilever, 60, workers)[1]

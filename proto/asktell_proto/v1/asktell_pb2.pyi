@@ -91,7 +91,7 @@ class _FinishReason:
 class _FinishReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_FinishReason.ValueType], _builtins.type):
     DESCRIPTOR: _descriptor.EnumDescriptor
     FINISH_REASON_UNSPECIFIED: _FinishReason.ValueType  # 0
-    """It is not."""
+    """It is not, or Status.stalled is the reason."""
     FINISH_REASON_BUDGET: _FinishReason.ValueType  # 1
     """The budget is spent. Raising it makes the study run again."""
     FINISH_REASON_TARGET: _FinishReason.ValueType  # 2
@@ -100,10 +100,10 @@ class _FinishReasonEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_FinishRe
     """Every point of a discrete space has been evaluated."""
 
 class FinishReason(_FinishReason, metaclass=_FinishReasonEnumTypeWrapper):
-    """Why a study is finished."""
+    """Why a study is finished. It gains no values, because released clients refuse those they do not know."""
 
 FINISH_REASON_UNSPECIFIED: FinishReason.ValueType  # 0
-"""It is not."""
+"""It is not, or Status.stalled is the reason."""
 FINISH_REASON_BUDGET: FinishReason.ValueType  # 1
 """The budget is spent. Raising it makes the study run again."""
 FINISH_REASON_TARGET: FinishReason.ValueType  # 2
@@ -153,12 +153,12 @@ class _TrialStateEnumTypeWrapper(_enum_type_wrapper._EnumTypeWrapper[_TrialState
     TRIAL_STATE_COMPLETED: _TrialState.ValueType  # 2
     """It has a value."""
     TRIAL_STATE_FAILED: _TrialState.ValueType  # 3
-    """The evaluator gave up, or the value was not finite."""
+    """The evaluator gave up, or the value was not finite. Also a pruned trial: see Failure.pruned."""
     TRIAL_STATE_LOST: _TrialState.ValueType  # 4
     """Its lease ran out three times. A late result is still accepted."""
 
 class TrialState(_TrialState, metaclass=_TrialStateEnumTypeWrapper):
-    """Where a trial is in its life."""
+    """Where a trial is in its life. It gains no values, because released clients refuse those they do not know."""
 
 TRIAL_STATE_UNSPECIFIED: TrialState.ValueType  # 0
 """Never sent."""
@@ -167,7 +167,7 @@ TRIAL_STATE_PENDING: TrialState.ValueType  # 1
 TRIAL_STATE_COMPLETED: TrialState.ValueType  # 2
 """It has a value."""
 TRIAL_STATE_FAILED: TrialState.ValueType  # 3
-"""The evaluator gave up, or the value was not finite."""
+"""The evaluator gave up, or the value was not finite. Also a pruned trial: see Failure.pruned."""
 TRIAL_STATE_LOST: TrialState.ValueType  # 4
 """Its lease ran out three times. A late result is still accepted."""
 Global___TrialState: _TypeAlias = TrialState  # noqa: Y015
@@ -290,6 +290,9 @@ class Choices(_message.Message):
     DESCRIPTOR: _descriptor.Descriptor
 
     VALUES_FIELD_NUMBER: _builtins.int
+    WITHDRAWN_FIELD_NUMBER: _builtins.int
+    withdrawn: _builtins.int
+    """Set by the server: this many of the last values are no longer tried, and only earlier trials have them."""
     @_builtins.property
     def values(self) -> _containers.RepeatedCompositeFieldContainer[Global___Value]:
         """The values. In `x` columns a choice appears as its index here."""
@@ -298,10 +301,11 @@ class Choices(_message.Message):
         self,
         *,
         values: _abc.Iterable[Global___Value] | None = ...,
+        withdrawn: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["values", b"values", "withdrawn", b"withdrawn"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -317,8 +321,12 @@ class Parameter(_message.Message):
     REAL_FIELD_NUMBER: _builtins.int
     INTEGER_FIELD_NUMBER: _builtins.int
     CHOICE_FIELD_NUMBER: _builtins.int
+    WHEN_FIELD_NUMBER: _builtins.int
+    EARLIER_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique within the study."""
+    when: _builtins.str
+    """A formula of other parameters. Where it is false, this one does not matter and is held at its first value."""
     @_builtins.property
     def real(self) -> Global___RealRange:
         """Real numbers."""
@@ -331,6 +339,10 @@ class Parameter(_message.Message):
     def choice(self) -> Global___Choices:
         """A list of values."""
 
+    @_builtins.property
+    def earlier(self) -> Global___Value:
+        """For a parameter that an edit adds: its value in the trials so far."""
+
     def __init__(
         self,
         *,
@@ -338,10 +350,12 @@ class Parameter(_message.Message):
         real: Global___RealRange | None = ...,
         integer: Global___IntegerRange | None = ...,
         choice: Global___Choices | None = ...,
+        when: _builtins.str = ...,
+        earlier: Global___Value | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "domain", b"domain", "integer", b"integer", "real", b"real"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "domain", b"domain", "earlier", b"earlier", "integer", b"integer", "real", b"real"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "domain", b"domain", "integer", b"integer", "name", b"name", "real", b"real"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["choice", b"choice", "domain", b"domain", "earlier", b"earlier", "integer", b"integer", "name", b"name", "real", b"real", "when", b"when"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType_domain: _TypeAlias = _typing.Literal["real", "integer", "choice"]  # noqa: Y015
     _WhichOneofArgType_domain: _TypeAlias = _typing.Literal["domain", b"domain"]  # noqa: Y015
@@ -376,8 +390,147 @@ class Objective(_message.Message):
 Global___Objective: _TypeAlias = Objective  # noqa: Y015
 
 @_typing.final
+class Limit(_message.Message):
+    """A constraint as its user states it: an output that must stay on one side of a bound."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONSTRAINT_FIELD_NUMBER: _builtins.int
+    OUTPUT_FIELD_NUMBER: _builtins.int
+    BOUND_FIELD_NUMBER: _builtins.int
+    AT_LEAST_FIELD_NUMBER: _builtins.int
+    constraint: _builtins.str
+    """The name in Definition.constraints. Its column holds the excess: output - bound, or bound - output."""
+    output: _builtins.str
+    """The output's name."""
+    bound: _builtins.float
+    """The bound."""
+    at_least: _builtins.bool
+    """The output must be at least the bound. Otherwise it must be at most the bound."""
+    def __init__(
+        self,
+        *,
+        constraint: _builtins.str = ...,
+        output: _builtins.str = ...,
+        bound: _builtins.float = ...,
+        at_least: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at_least", b"at_least", "bound", b"bound", "constraint", b"constraint", "output", b"output"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Limit: _TypeAlias = Limit  # noqa: Y015
+
+@_typing.final
+class Curve(_message.Message):
+    """Measured data to match. A point's residual is (simulated - y) / sigma, or (ln simulated - ln y) / sigma."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    NAME_FIELD_NUMBER: _builtins.int
+    X_NAME_FIELD_NUMBER: _builtins.int
+    Y_NAME_FIELD_NUMBER: _builtins.int
+    X_FIELD_NUMBER: _builtins.int
+    Y_FIELD_NUMBER: _builtins.int
+    SIGMA_FIELD_NUMBER: _builtins.int
+    LOG_FIELD_NUMBER: _builtins.int
+    LEFT_OUT_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """Unique within the study."""
+    x_name: _builtins.str
+    """The name of the abscissa."""
+    y_name: _builtins.str
+    """The name of the measured quantity."""
+    log: _builtins.bool
+    """Residuals are differences of natural logarithms."""
+    left_out: _builtins.int
+    """How many rows of the measured table were left out for an empty cell."""
+    @_builtins.property
+    def x(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Where it was measured, one per residual."""
+
+    @_builtins.property
+    def y(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What was measured, one per residual."""
+
+    @_builtins.property
+    def sigma(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """What each residual is divided by, also on a log scale. Empty means 1: the errors are not known."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        x_name: _builtins.str = ...,
+        y_name: _builtins.str = ...,
+        x: _abc.Iterable[_builtins.float] | None = ...,
+        y: _abc.Iterable[_builtins.float] | None = ...,
+        sigma: _abc.Iterable[_builtins.float] | None = ...,
+        log: _builtins.bool = ...,
+        left_out: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["left_out", b"left_out", "log", b"log", "name", b"name", "sigma", b"sigma", "x", b"x", "x_name", b"x_name", "y", b"y", "y_name", b"y_name"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Curve: _TypeAlias = Curve  # noqa: Y015
+
+@_typing.final
+class Pruning(_message.Message):
+    """When to end a running trial early, judged by the values in ReportProgress. Any one reason is enough."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ABOVE_FIELD_NUMBER: _builtins.int
+    BELOW_FIELD_NUMBER: _builtins.int
+    MEDIAN_FIELD_NUMBER: _builtins.int
+    FROM_STEP_FIELD_NUMBER: _builtins.int
+    MIN_TRIALS_FIELD_NUMBER: _builtins.int
+    DIRECTION_FIELD_NUMBER: _builtins.int
+    above: _builtins.float
+    """Prune when a value is above this."""
+    below: _builtins.float
+    """Prune when a value is below this."""
+    median: _builtins.bool
+    """Prune when a value is worse than the median of the completed trials at that step."""
+    from_step: _builtins.float
+    """No trial is pruned before this step."""
+    min_trials: _builtins.int
+    """How many completed trials the median needs. 0 means 5."""
+    direction: Global___Direction.ValueType
+    """Which way a value is better, for the median. Unspecified means as for the first objective."""
+    def __init__(
+        self,
+        *,
+        above: _builtins.float | None = ...,
+        below: _builtins.float | None = ...,
+        median: _builtins.bool = ...,
+        from_step: _builtins.float = ...,
+        min_trials: _builtins.int = ...,
+        direction: Global___Direction.ValueType = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "above", b"above", "below", b"below"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "above", b"above", "below", b"below", "direction", b"direction", "from_step", b"from_step", "median", b"median", "min_trials", b"min_trials"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__above: _TypeAlias = _typing.Literal["above"]  # noqa: Y015
+    _WhichOneofArgType__above: _TypeAlias = _typing.Literal["_above", b"_above"]  # noqa: Y015
+    _WhichOneofReturnType__below: _TypeAlias = _typing.Literal["below"]  # noqa: Y015
+    _WhichOneofArgType__below: _TypeAlias = _typing.Literal["_below", b"_below"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__above) -> _WhichOneofReturnType__above | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__below) -> _WhichOneofReturnType__below | None: ...
+
+Global___Pruning: _TypeAlias = Pruning  # noqa: Y015
+
+@_typing.final
 class Definition(_message.Message):
-    """All that defines a study. Only the budget, the target and the lease can change later."""
+    """All that defines a study. EditStudy can change all but its name, objectives, constraints and measured data."""
 
     DESCRIPTOR: _descriptor.Descriptor
 
@@ -395,6 +548,14 @@ class Definition(_message.Message):
     X0_FIELD_NUMBER: _builtins.int
     POSITIONAL_FIELD_NUMBER: _builtins.int
     REFERENCE_POINT_FIELD_NUMBER: _builtins.int
+    LEAST_SQUARES_FIELD_NUMBER: _builtins.int
+    CURVES_FIELD_NUMBER: _builtins.int
+    RULES_FIELD_NUMBER: _builtins.int
+    STALL_FIELD_NUMBER: _builtins.int
+    TOLERANCE_FIELD_NUMBER: _builtins.int
+    PRUNING_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique on the server."""
     algorithm: _builtins.str
@@ -413,6 +574,16 @@ class Definition(_message.Message):
     """
     positional: _builtins.bool
     """Clients should give the objective a vector rather than named values."""
+    least_squares: _builtins.bool
+    """Each result is a vector of residuals, and its value is the sum of their squares. For one objective, minimized."""
+    stall: _builtins.int
+    """The study finishes once this many trials in a row have not improved on the best. 0 means never."""
+    tolerance: _builtins.float
+    """An improvement of no more than this, in the objective's units, does not count against `stall`.
+    If it is above 0 and `stall` is 0, the server chooses `stall`.
+    """
+    revision: _builtins.int
+    """Set by the server: how many edits the study has had."""
     @_builtins.property
     def parameters(self) -> _containers.RepeatedCompositeFieldContainer[Global___Parameter]:
         """The search space, in the order of `x` columns."""
@@ -439,6 +610,22 @@ class Definition(_message.Message):
         Empty means a little beyond the worst of the first 100 feasible results.
         """
 
+    @_builtins.property
+    def curves(self) -> _containers.RepeatedCompositeFieldContainer[Global___Curve]:
+        """What the residuals compare with, in their order. Optional. Only GetFit sends `x`, `y` and `sigma` back."""
+
+    @_builtins.property
+    def rules(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Formulas of the parameters that every candidate satisfies, such as "inner <= outer - 2"."""
+
+    @_builtins.property
+    def pruning(self) -> Global___Pruning:
+        """Unset means that no trial is pruned."""
+
+    @_builtins.property
+    def limits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Limit]:
+        """For any of the constraints. When an edit moves a bound, the stored excesses move with it."""
+
     def __init__(
         self,
         *,
@@ -456,10 +643,18 @@ class Definition(_message.Message):
         x0: _abc.Iterable[_builtins.float] | None = ...,
         positional: _builtins.bool = ...,
         reference_point: _abc.Iterable[_builtins.float] | None = ...,
+        least_squares: _builtins.bool = ...,
+        curves: _abc.Iterable[Global___Curve] | None = ...,
+        rules: _abc.Iterable[_builtins.str] | None = ...,
+        stall: _builtins.int = ...,
+        tolerance: _builtins.float = ...,
+        pruning: Global___Pruning | None = ...,
+        limits: _abc.Iterable[Global___Limit] | None = ...,
+        revision: _builtins.int = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seed", b"_seed", "_target", b"_target", "budget", b"budget", "options", b"options", "seed", b"seed", "target", b"target"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seed", b"_seed", "_target", b"_target", "budget", b"budget", "options", b"options", "pruning", b"pruning", "seed", b"seed", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seed", b"_seed", "_target", b"_target", "algorithm", b"algorithm", "budget", b"budget", "constraints", b"constraints", "lease_seconds", b"lease_seconds", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "options", b"options", "parameters", b"parameters", "positional", b"positional", "reference_point", b"reference_point", "seed", b"seed", "target", b"target", "x0", b"x0"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seed", b"_seed", "_target", b"_target", "algorithm", b"algorithm", "budget", b"budget", "constraints", b"constraints", "curves", b"curves", "lease_seconds", b"lease_seconds", "least_squares", b"least_squares", "limits", b"limits", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "options", b"options", "parameters", b"parameters", "positional", b"positional", "pruning", b"pruning", "reference_point", b"reference_point", "revision", b"revision", "rules", b"rules", "seed", b"seed", "stall", b"stall", "target", b"target", "tolerance", b"tolerance", "x0", b"x0"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
@@ -801,6 +996,12 @@ class Status(_message.Message):
     WARNINGS_FIELD_NUMBER: _builtins.int
     TARGET_FIELD_NUMBER: _builtins.int
     LEAST_INFEASIBLE_FIELD_NUMBER: _builtins.int
+    STALLED_FIELD_NUMBER: _builtins.int
+    PRUNED_FIELD_NUMBER: _builtins.int
+    EXCLUDED_FIELD_NUMBER: _builtins.int
+    RETRIED_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
+    OUTSIDE_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """The study's name."""
     state: Global___StudyState.ValueType
@@ -814,7 +1015,7 @@ class Status(_message.Message):
     completed: _builtins.int
     """Trials that have a value, infeasible ones included."""
     failed: _builtins.int
-    """Trials that the evaluator gave up on, or whose value was not finite."""
+    """Trials that the evaluator gave up on, or whose value was not finite, and also the `pruned` ones."""
     lost: _builtins.int
     """Trials whose lease ran out three times."""
     pending: _builtins.int
@@ -831,6 +1032,18 @@ class Status(_message.Message):
     """How many workers hold a candidate."""
     target: _builtins.float
     """The value at which it finishes early."""
+    stalled: _builtins.bool
+    """It is finished because it no longer improves. Resuming it starts the count for `stall` again."""
+    pruned: _builtins.int
+    """How many of `failed` did not fail, but were ended early as hopeless."""
+    excluded: _builtins.int
+    """Trials whose results are set aside. They still count towards the budget, unless they are `retried`."""
+    retried: _builtins.int
+    """Trials that Retry has replaced. They count towards nothing above but `excluded` and `injected`."""
+    revision: _builtins.int
+    """The present Definition.revision, for whose columns `best.x` is written."""
+    outside: _builtins.int
+    """Results that an edit has left outside the space or its rules. They cannot be the best."""
     @_builtins.property
     def best(self) -> Global___Best:
         """Unset while no trial is feasible, and with several objectives."""
@@ -884,10 +1097,16 @@ class Status(_message.Message):
         warnings: _abc.Iterable[_builtins.str] | None = ...,
         target: _builtins.float | None = ...,
         least_infeasible: Global___LeastInfeasible | None = ...,
+        stalled: _builtins.bool = ...,
+        pruned: _builtins.int = ...,
+        excluded: _builtins.int = ...,
+        retried: _builtins.int = ...,
+        revision: _builtins.int = ...,
+        outside: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "_target", b"_target", "best", b"best", "budget", b"budget", "least_infeasible", b"least_infeasible", "pareto", b"pareto", "seconds_left", b"seconds_left", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "_target", b"_target", "algorithm", b"algorithm", "best", b"best", "budget", b"budget", "busy_workers", b"busy_workers", "completed", b"completed", "failed", b"failed", "failures", b"failures", "finish_reason", b"finish_reason", "infeasible", b"infeasible", "injected", b"injected", "insights", b"insights", "least_infeasible", b"least_infeasible", "lost", b"lost", "name", b"name", "pareto", b"pareto", "pending", b"pending", "rate", b"rate", "seconds_left", b"seconds_left", "state", b"state", "target", b"target", "warnings", b"warnings", "workers", b"workers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seconds_left", b"_seconds_left", "_target", b"_target", "algorithm", b"algorithm", "best", b"best", "budget", b"budget", "busy_workers", b"busy_workers", "completed", b"completed", "excluded", b"excluded", "failed", b"failed", "failures", b"failures", "finish_reason", b"finish_reason", "infeasible", b"infeasible", "injected", b"injected", "insights", b"insights", "least_infeasible", b"least_infeasible", "lost", b"lost", "name", b"name", "outside", b"outside", "pareto", b"pareto", "pending", b"pending", "pruned", b"pruned", "rate", b"rate", "retried", b"retried", "revision", b"revision", "seconds_left", b"seconds_left", "stalled", b"stalled", "state", b"state", "target", b"target", "warnings", b"warnings", "workers", b"workers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
@@ -913,8 +1132,14 @@ class Study(_message.Message):
     UID_FIELD_NUMBER: _builtins.int
     DEFINITION_FIELD_NUMBER: _builtins.int
     STATUS_FIELD_NUMBER: _builtins.int
+    LASTING_UID_FIELD_NUMBER: _builtins.int
+    CHANGES_FIELD_NUMBER: _builtins.int
     uid: _builtins.str
-    """Differs between studies that had the same name at different times."""
+    """Differs between studies that had the same name at different times. It also changes with an edit of the
+    columns of `x`: a caller that gives the old one and no `revision` is then refused whatever holds an `x`.
+    """
+    lasting_uid: _builtins.str
+    """The first `uid`, which every call accepts together with a `revision`."""
     @_builtins.property
     def definition(self) -> Global___Definition:
         """Its definition, with defaults filled in."""
@@ -923,16 +1148,22 @@ class Study(_message.Message):
     def status(self) -> Global___Status:
         """Where it stands."""
 
+    @_builtins.property
+    def changes(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """After an edit: a sentence for each thing that changed, or in a dry run, would change."""
+
     def __init__(
         self,
         *,
         uid: _builtins.str = ...,
         definition: Global___Definition | None = ...,
         status: Global___Status | None = ...,
+        lasting_uid: _builtins.str = ...,
+        changes: _abc.Iterable[_builtins.str] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "status", b"status"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "status", b"status", "uid", b"uid"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changes", b"changes", "definition", b"definition", "lasting_uid", b"lasting_uid", "status", b"status", "uid", b"uid"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -949,8 +1180,11 @@ class CreateStudyRequest(_message.Message):
 
     DEFINITION_FIELD_NUMBER: _builtins.int
     UPDATE_FIELD_NUMBER: _builtins.int
+    EDIT_FIELD_NUMBER: _builtins.int
     update: _builtins.bool
     """If it exists and differs only in its budget, target or lease, change those instead of refusing."""
+    edit: _builtins.bool
+    """If it exists and differs, do as EditStudy does."""
     @_builtins.property
     def definition(self) -> Global___Definition:
         """What it is to be."""
@@ -960,10 +1194,11 @@ class CreateStudyRequest(_message.Message):
         *,
         definition: Global___Definition | None = ...,
         update: _builtins.bool = ...,
+        edit: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "update", b"update"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "edit", b"edit", "update", b"update"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -978,24 +1213,30 @@ class GetStudyRequest(_message.Message):
     STUDY_FIELD_NUMBER: _builtins.int
     WITH_WORKERS_FIELD_NUMBER: _builtins.int
     STUDY_UID_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     with_workers: _builtins.bool
     """Fill in Status.workers."""
     study_uid: _builtins.str
     """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    revision: _builtins.int
+    """The Definition.revision that the caller knows. It says that the caller follows edits."""
     def __init__(
         self,
         *,
         study: _builtins.str = ...,
         with_workers: _builtins.bool = ...,
         study_uid: _builtins.str = ...,
+        revision: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study", "study_uid", b"study_uid", "with_workers", b"with_workers"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision", "study", b"study", "study_uid", b"study_uid", "with_workers", b"with_workers"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
 
 Global___GetStudyRequest: _TypeAlias = GetStudyRequest  # noqa: Y015
 
@@ -1061,6 +1302,8 @@ class UpdateStudyRequest(_message.Message):
     TARGET_FIELD_NUMBER: _builtins.int
     LEASE_SECONDS_FIELD_NUMBER: _builtins.int
     STUDY_UID_FIELD_NUMBER: _builtins.int
+    STALL_FIELD_NUMBER: _builtins.int
+    TOLERANCE_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     state: Global___StudyState.ValueType
@@ -1073,6 +1316,10 @@ class UpdateStudyRequest(_message.Message):
     """For leases from now on."""
     study_uid: _builtins.str
     """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    stall: _builtins.int
+    """0 removes it."""
+    tolerance: _builtins.float
+    """See Definition.tolerance."""
     def __init__(
         self,
         *,
@@ -1082,25 +1329,67 @@ class UpdateStudyRequest(_message.Message):
         target: _builtins.float | None = ...,
         lease_seconds: _builtins.float | None = ...,
         study_uid: _builtins.str = ...,
+        stall: _builtins.int | None = ...,
+        tolerance: _builtins.float | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_lease_seconds", b"_lease_seconds", "_target", b"_target", "budget", b"budget", "lease_seconds", b"lease_seconds", "target", b"target"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_lease_seconds", b"_lease_seconds", "_stall", b"_stall", "_target", b"_target", "_tolerance", b"_tolerance", "budget", b"budget", "lease_seconds", b"lease_seconds", "stall", b"stall", "target", b"target", "tolerance", b"tolerance"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_lease_seconds", b"_lease_seconds", "_target", b"_target", "budget", b"budget", "lease_seconds", b"lease_seconds", "state", b"state", "study", b"study", "study_uid", b"study_uid", "target", b"target"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_lease_seconds", b"_lease_seconds", "_stall", b"_stall", "_target", b"_target", "_tolerance", b"_tolerance", "budget", b"budget", "lease_seconds", b"lease_seconds", "stall", b"stall", "state", b"state", "study", b"study", "study_uid", b"study_uid", "target", b"target", "tolerance", b"tolerance"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015
     _WhichOneofReturnType__lease_seconds: _TypeAlias = _typing.Literal["lease_seconds"]  # noqa: Y015
     _WhichOneofArgType__lease_seconds: _TypeAlias = _typing.Literal["_lease_seconds", b"_lease_seconds"]  # noqa: Y015
+    _WhichOneofReturnType__stall: _TypeAlias = _typing.Literal["stall"]  # noqa: Y015
+    _WhichOneofArgType__stall: _TypeAlias = _typing.Literal["_stall", b"_stall"]  # noqa: Y015
     _WhichOneofReturnType__target: _TypeAlias = _typing.Literal["target"]  # noqa: Y015
     _WhichOneofArgType__target: _TypeAlias = _typing.Literal["_target", b"_target"]  # noqa: Y015
+    _WhichOneofReturnType__tolerance: _TypeAlias = _typing.Literal["tolerance"]  # noqa: Y015
+    _WhichOneofArgType__tolerance: _TypeAlias = _typing.Literal["_tolerance", b"_tolerance"]  # noqa: Y015
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__budget) -> _WhichOneofReturnType__budget | None: ...
     @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__lease_seconds) -> _WhichOneofReturnType__lease_seconds | None: ...
     @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__stall) -> _WhichOneofReturnType__stall | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__target) -> _WhichOneofReturnType__target | None: ...
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__tolerance) -> _WhichOneofReturnType__tolerance | None: ...
 
 Global___UpdateStudyRequest: _TypeAlias = UpdateStudyRequest  # noqa: Y015
+
+@_typing.final
+class EditStudyRequest(_message.Message):
+    """Gives a study a new definition."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    DEFINITION_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
+    dry_run: _builtins.bool
+    """Change nothing, and only say what would change or be refused."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    @_builtins.property
+    def definition(self) -> Global___Definition:
+        """All that it is to be, under its present name. With no seed, or curves without numbers, those stay."""
+
+    def __init__(
+        self,
+        *,
+        definition: Global___Definition | None = ...,
+        dry_run: _builtins.bool = ...,
+        study_uid: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "dry_run", b"dry_run", "study_uid", b"study_uid"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___EditStudyRequest: _TypeAlias = EditStudyRequest  # noqa: Y015
 
 @_typing.final
 class DeleteStudyRequest(_message.Message):
@@ -1193,6 +1482,7 @@ class AskRequest(_message.Message):
     WAIT_SECONDS_FIELD_NUMBER: _builtins.int
     FLEXIBLE_FIELD_NUMBER: _builtins.int
     STUDY_UID_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     count: _builtins.int
@@ -1211,6 +1501,8 @@ class AskRequest(_message.Message):
     """`count` is only the most that the worker wants. The server may give fewer, so that the search stays efficient."""
     study_uid: _builtins.str
     """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    revision: _builtins.int
+    """The Definition.revision that the caller knows. It says that the caller follows edits."""
     def __init__(
         self,
         *,
@@ -1223,13 +1515,19 @@ class AskRequest(_message.Message):
         wait_seconds: _builtins.float | None = ...,
         flexible: _builtins.bool = ...,
         study_uid: _builtins.str = ...,
+        revision: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _typing.Literal["_wait_seconds", b"_wait_seconds", "wait_seconds", b"wait_seconds"]  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "_wait_seconds", b"_wait_seconds", "revision", b"revision", "wait_seconds", b"wait_seconds"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_wait_seconds", b"_wait_seconds", "count", b"count", "flexible", b"flexible", "lease_seconds", b"lease_seconds", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "wait_seconds", b"wait_seconds", "with_params", b"with_params", "worker", b"worker"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "_wait_seconds", b"_wait_seconds", "count", b"count", "flexible", b"flexible", "lease_seconds", b"lease_seconds", "request_id", b"request_id", "revision", b"revision", "study", b"study", "study_uid", b"study_uid", "wait_seconds", b"wait_seconds", "with_params", b"with_params", "worker", b"worker"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
     _WhichOneofReturnType__wait_seconds: _TypeAlias = _typing.Literal["wait_seconds"]  # noqa: Y015
     _WhichOneofArgType__wait_seconds: _TypeAlias = _typing.Literal["_wait_seconds", b"_wait_seconds"]  # noqa: Y015
+    @_typing.overload
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
+    @_typing.overload
     def WhichOneof(self, oneof_group: _WhichOneofArgType__wait_seconds) -> _WhichOneofReturnType__wait_seconds | None: ...
 
 Global___AskRequest: _TypeAlias = AskRequest  # noqa: Y015
@@ -1290,6 +1588,7 @@ class AskResponse(_message.Message):
     PARAMS_FIELD_NUMBER: _builtins.int
     LEASE_SECONDS_FIELD_NUMBER: _builtins.int
     STATE_FIELD_NUMBER: _builtins.int
+    DEFINITION_FIELD_NUMBER: _builtins.int
     lease_seconds: _builtins.float
     """Tell or Renew within this time, or the candidates go to another worker."""
     state: Global___StudyState.ValueType
@@ -1306,6 +1605,10 @@ class AskResponse(_message.Message):
     def params(self) -> _containers.RepeatedCompositeFieldContainer[Global___Params]:
         """One per id, if they were asked for."""
 
+    @_builtins.property
+    def definition(self) -> Global___Definition:
+        """The present definition, for which `x` is written, if AskRequest.revision is set and out of date."""
+
     def __init__(
         self,
         *,
@@ -1314,10 +1617,11 @@ class AskResponse(_message.Message):
         params: _abc.Iterable[Global___Params] | None = ...,
         lease_seconds: _builtins.float = ...,
         state: Global___StudyState.ValueType = ...,
+        definition: Global___Definition | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "lease_seconds", b"lease_seconds", "params", b"params", "state", b"state", "x", b"x"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition", "ids", b"ids", "lease_seconds", b"lease_seconds", "params", b"params", "state", b"state", "x", b"x"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1332,26 +1636,134 @@ class Failure(_message.Message):
     ID_FIELD_NUMBER: _builtins.int
     MESSAGE_FIELD_NUMBER: _builtins.int
     TIMED_OUT_FIELD_NUMBER: _builtins.int
+    PRUNED_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     """The trial."""
     message: _builtins.str
     """Why. The first line should be the same for failures of one kind. Cut to 4,000 characters."""
     timed_out: _builtins.bool
     """The evaluator ended it for taking too long."""
+    pruned: _builtins.bool
+    """It was ended early as hopeless, which is no fault."""
     def __init__(
         self,
         *,
         id: _builtins.int = ...,
         message: _builtins.str = ...,
         timed_out: _builtins.bool = ...,
+        pruned: _builtins.bool = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "message", b"message", "timed_out", b"timed_out"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "message", b"message", "pruned", b"pruned", "timed_out", b"timed_out"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___Failure: _TypeAlias = Failure  # noqa: Y015
+
+@_typing.final
+class Case(_message.Message):
+    """One of the operating points or load cases at which a trial was evaluated."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class SettingsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Value: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Value | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    @_typing.final
+    class OutputsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        @_builtins.property
+        def value(self) -> Global___Value: ...
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: Global___Value | None = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _typing.Literal["value", b"value"]  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    SETTINGS_FIELD_NUMBER: _builtins.int
+    OUTPUTS_FIELD_NUMBER: _builtins.int
+    FAILURE_FIELD_NUMBER: _builtins.int
+    failure: _builtins.str
+    """Why it failed. Empty if it did not."""
+    @_builtins.property
+    def settings(self) -> _containers.MessageMap[_builtins.str, Global___Value]:
+        """What sets it apart, such as alpha = 2. Up to 64 values."""
+
+    @_builtins.property
+    def outputs(self) -> _containers.MessageMap[_builtins.str, Global___Value]:
+        """Its outputs. Up to 64 values."""
+
+    def __init__(
+        self,
+        *,
+        settings: _abc.Mapping[_builtins.str, Global___Value] | None = ...,
+        outputs: _abc.Mapping[_builtins.str, Global___Value] | None = ...,
+        failure: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["failure", b"failure", "outputs", b"outputs", "settings", b"settings"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Case: _TypeAlias = Case  # noqa: Y015
+
+@_typing.final
+class Residuals(_message.Message):
+    """The residuals of one trial."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    ID_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    id: _builtins.int
+    """The trial."""
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """Up to 100,000, and as many as in the study's first result. Otherwise, or with a NaN, the trial fails."""
+
+    def __init__(
+        self,
+        *,
+        id: _builtins.int = ...,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "values", b"values"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Residuals: _TypeAlias = Residuals  # noqa: Y015
 
 @_typing.final
 class Attributes(_message.Message):
@@ -1382,21 +1794,27 @@ class Attributes(_message.Message):
 
     ID_FIELD_NUMBER: _builtins.int
     VALUES_FIELD_NUMBER: _builtins.int
+    CASES_FIELD_NUMBER: _builtins.int
     id: _builtins.int
     """The trial."""
     @_builtins.property
     def values(self) -> _containers.MessageMap[_builtins.str, Global___Value]:
         """Up to 64 values by name. Text is cut to 1,000 characters."""
 
+    @_builtins.property
+    def cases(self) -> _containers.RepeatedCompositeFieldContainer[Global___Case]:
+        """Its cases, in order. Up to 256, and about 500 kB, are kept."""
+
     def __init__(
         self,
         *,
         id: _builtins.int = ...,
         values: _abc.Mapping[_builtins.str, Global___Value] | None = ...,
+        cases: _abc.Iterable[Global___Case] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "values", b"values"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["cases", b"cases", "id", b"id", "values", b"values"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1416,6 +1834,7 @@ class TellRequest(_message.Message):
     ATTRIBUTES_FIELD_NUMBER: _builtins.int
     WORKER_FIELD_NUMBER: _builtins.int
     STUDY_UID_FIELD_NUMBER: _builtins.int
+    RESIDUALS_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     worker: _builtins.str
@@ -1442,6 +1861,10 @@ class TellRequest(_message.Message):
     def attributes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Attributes]:
         """For any of the trials in `ids` or `failures`."""
 
+    @_builtins.property
+    def residuals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Residuals]:
+        """In a least-squares study, for each of `ids`. Leave `values` empty: the server sums the squares."""
+
     def __init__(
         self,
         *,
@@ -1453,10 +1876,11 @@ class TellRequest(_message.Message):
         attributes: _abc.Iterable[Global___Attributes] | None = ...,
         worker: _builtins.str = ...,
         study_uid: _builtins.str = ...,
+        residuals: _abc.Iterable[Global___Residuals] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "ids", b"ids", "study", b"study", "study_uid", b"study_uid", "values", b"values", "worker", b"worker"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "ids", b"ids", "residuals", b"residuals", "study", b"study", "study_uid", b"study_uid", "values", b"values", "worker", b"worker"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
@@ -1677,6 +2101,166 @@ class ReleaseResponse(_message.Message):
 Global___ReleaseResponse: _TypeAlias = ReleaseResponse  # noqa: Y015
 
 @_typing.final
+class ReportProgressRequest(_message.Message):
+    """How a running trial is doing."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    ID_FIELD_NUMBER: _builtins.int
+    STEPS_FIELD_NUMBER: _builtins.int
+    VALUES_FIELD_NUMBER: _builtins.int
+    WORKER_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
+    study: _builtins.str
+    """The study's name."""
+    id: _builtins.int
+    """The trial."""
+    worker: _builtins.str
+    """Who reports."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    @_builtins.property
+    def steps(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """How far it has come, such as iterations or simulated time. Rising."""
+
+    @_builtins.property
+    def values(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One per step."""
+
+    def __init__(
+        self,
+        *,
+        study: _builtins.str = ...,
+        id: _builtins.int = ...,
+        steps: _abc.Iterable[_builtins.float] | None = ...,
+        values: _abc.Iterable[_builtins.float] | None = ...,
+        worker: _builtins.str = ...,
+        study_uid: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["id", b"id", "steps", b"steps", "study", b"study", "study_uid", b"study_uid", "values", b"values", "worker", b"worker"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportProgressRequest: _TypeAlias = ReportProgressRequest  # noqa: Y015
+
+@_typing.final
+class ReportProgressResponse(_message.Message):
+    """Whether to go on with the trial."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PRUNED_FIELD_NUMBER: _builtins.int
+    REASON_FIELD_NUMBER: _builtins.int
+    pruned: _builtins.bool
+    """It is pruned, and that is on disk. End its work; there is nothing to tell."""
+    reason: _builtins.str
+    """Why."""
+    def __init__(
+        self,
+        *,
+        pruned: _builtins.bool = ...,
+        reason: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["pruned", b"pruned", "reason", b"reason"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ReportProgressResponse: _TypeAlias = ReportProgressResponse  # noqa: Y015
+
+@_typing.final
+class DeclareEvaluatorRequest(_message.Message):
+    """What a worker evaluates with."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class PartsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.str
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.str = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    PARTS_FIELD_NUMBER: _builtins.int
+    WORKER_FIELD_NUMBER: _builtins.int
+    DRY_RUN_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
+    study: _builtins.str
+    """The study's name."""
+    worker: _builtins.str
+    """Who declares."""
+    dry_run: _builtins.bool
+    """Only compare."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    @_builtins.property
+    def parts(self) -> _containers.ScalarMap[_builtins.str, _builtins.str]:
+        """A hash of each part, by a name that the user knows, such as "the command" or "mesh.py". Up to 1,000."""
+
+    def __init__(
+        self,
+        *,
+        study: _builtins.str = ...,
+        parts: _abc.Mapping[_builtins.str, _builtins.str] | None = ...,
+        worker: _builtins.str = ...,
+        dry_run: _builtins.bool = ...,
+        study_uid: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["dry_run", b"dry_run", "parts", b"parts", "study", b"study", "study_uid", b"study_uid", "worker", b"worker"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeclareEvaluatorRequest: _TypeAlias = DeclareEvaluatorRequest  # noqa: Y015
+
+@_typing.final
+class DeclareEvaluatorResponse(_message.Message):
+    """How an evaluator compares with the one that was last declared."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CHANGED_FIELD_NUMBER: _builtins.int
+    WARNING_FIELD_NUMBER: _builtins.int
+    warning: _builtins.str
+    """What to show the user, if results of different evaluators are or will be mixed. Otherwise empty."""
+    @_builtins.property
+    def changed(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The parts that differ, are new or are gone. Empty for the first evaluator."""
+
+    def __init__(
+        self,
+        *,
+        changed: _abc.Iterable[_builtins.str] | None = ...,
+        warning: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["changed", b"changed", "warning", b"warning"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___DeclareEvaluatorResponse: _TypeAlias = DeclareEvaluatorResponse  # noqa: Y015
+
+@_typing.final
 class InjectRequest(_message.Message):
     """---- Trials ----
 
@@ -1693,12 +2277,16 @@ class InjectRequest(_message.Message):
     STUDY_UID_FIELD_NUMBER: _builtins.int
     FAILURES_FIELD_NUMBER: _builtins.int
     ATTRIBUTES_FIELD_NUMBER: _builtins.int
+    RESIDUALS_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     request_id: _builtins.str
     """A repeat with the same id adds nothing, and gets the same answer."""
     study_uid: _builtins.str
     """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    revision: _builtins.int
+    """The Definition.revision that `x` is written for. ABORTED if its columns have changed since."""
     @_builtins.property
     def x(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """A row per point and a column per parameter."""
@@ -1719,6 +2307,12 @@ class InjectRequest(_message.Message):
     def attributes(self) -> _containers.RepeatedCompositeFieldContainer[Global___Attributes]:
         """Extra outputs. Here too an `id` is a row's number."""
 
+    @_builtins.property
+    def residuals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Residuals]:
+        """In a least-squares study, for each row that has not failed. Here too an `id` is a row's number.
+        `values` may then be empty.
+        """
+
     def __init__(
         self,
         *,
@@ -1730,12 +2324,16 @@ class InjectRequest(_message.Message):
         study_uid: _builtins.str = ...,
         failures: _abc.Iterable[Global___Failure] | None = ...,
         attributes: _abc.Iterable[Global___Attributes] | None = ...,
+        residuals: _abc.Iterable[Global___Residuals] | None = ...,
+        revision: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "values", b"values", "x", b"x"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "request_id", b"request_id", "residuals", b"residuals", "revision", b"revision", "study", b"study", "study_uid", b"study_uid", "values", b"values", "x", b"x"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
 
 Global___InjectRequest: _TypeAlias = InjectRequest  # noqa: Y015
 
@@ -1749,12 +2347,15 @@ class EnqueueRequest(_message.Message):
     X_FIELD_NUMBER: _builtins.int
     REQUEST_ID_FIELD_NUMBER: _builtins.int
     STUDY_UID_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     request_id: _builtins.str
     """A repeat with the same id adds nothing, and gets the same answer."""
     study_uid: _builtins.str
     """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    revision: _builtins.int
+    """The Definition.revision that `x` is written for. ABORTED if its columns have changed since."""
     @_builtins.property
     def x(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
         """A row per point and a column per parameter."""
@@ -1766,12 +2367,15 @@ class EnqueueRequest(_message.Message):
         x: _abc.Iterable[_builtins.float] | None = ...,
         request_id: _builtins.str = ...,
         study_uid: _builtins.str = ...,
+        revision: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["request_id", b"request_id", "study", b"study", "study_uid", b"study_uid", "x", b"x"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "request_id", b"request_id", "revision", b"revision", "study", b"study", "study_uid", b"study_uid", "x", b"x"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
 
 Global___EnqueueRequest: _TypeAlias = EnqueueRequest  # noqa: Y015
 
@@ -1824,6 +2428,142 @@ class Added(_message.Message):
 Global___Added: _TypeAlias = Added  # noqa: Y015
 
 @_typing.final
+class ExcludeRequest(_message.Message):
+    """Names results to set aside."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    IDS_FIELD_NUMBER: _builtins.int
+    UNDO_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
+    study: _builtins.str
+    """The study's name."""
+    undo: _builtins.bool
+    """Take them back instead. With no ids, all that are set aside."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    @_builtins.property
+    def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The trials. None may be pending."""
+
+    def __init__(
+        self,
+        *,
+        study: _builtins.str = ...,
+        ids: _abc.Iterable[_builtins.int] | None = ...,
+        undo: _builtins.bool = ...,
+        study_uid: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids", "study", b"study", "study_uid", b"study_uid", "undo", b"undo"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExcludeRequest: _TypeAlias = ExcludeRequest  # noqa: Y015
+
+@_typing.final
+class ExcludeResponse(_message.Message):
+    """The change is on disk."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Those of the trials that were not so already."""
+
+    def __init__(
+        self,
+        *,
+        ids: _abc.Iterable[_builtins.int] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["ids", b"ids"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExcludeResponse: _TypeAlias = ExcludeResponse  # noqa: Y015
+
+@_typing.final
+class RetryRequest(_message.Message):
+    """Names trials to evaluate again. A result that one has is set aside. One that is retried already is skipped."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    IDS_FIELD_NUMBER: _builtins.int
+    BEST_FIELD_NUMBER: _builtins.int
+    REQUEST_ID_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
+    study: _builtins.str
+    """The study's name."""
+    best: _builtins.int
+    """In place of `ids`, after a change of evaluator: set every result aside, and retry this many of the best."""
+    request_id: _builtins.str
+    """A repeat with the same id changes nothing, and gets the same answer."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    @_builtins.property
+    def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The trials. Empty means all that are failed or lost, but not those pruned, set aside or outside the space."""
+
+    def __init__(
+        self,
+        *,
+        study: _builtins.str = ...,
+        ids: _abc.Iterable[_builtins.int] | None = ...,
+        best: _builtins.int | None = ...,
+        request_id: _builtins.str = ...,
+        study_uid: _builtins.str = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_best", b"_best", "best", b"best"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_best", b"_best", "best", b"best", "ids", b"ids", "request_id", b"request_id", "study", b"study", "study_uid", b"study_uid"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__best: _TypeAlias = _typing.Literal["best"]  # noqa: Y015
+    _WhichOneofArgType__best: _TypeAlias = _typing.Literal["_best", b"_best"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__best) -> _WhichOneofReturnType__best | None: ...
+
+Global___RetryRequest: _TypeAlias = RetryRequest  # noqa: Y015
+
+@_typing.final
+class RetryResponse(_message.Message):
+    """The new trials are on disk, and are the next to be handed out."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    IDS_FIELD_NUMBER: _builtins.int
+    NEW_IDS_FIELD_NUMBER: _builtins.int
+    EXCLUDED_FIELD_NUMBER: _builtins.int
+    excluded: _builtins.int
+    """How many results were set aside."""
+    @_builtins.property
+    def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The trials that are retried."""
+
+    @_builtins.property
+    def new_ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """The new trial for each."""
+
+    def __init__(
+        self,
+        *,
+        ids: _abc.Iterable[_builtins.int] | None = ...,
+        new_ids: _abc.Iterable[_builtins.int] | None = ...,
+        excluded: _builtins.int = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["excluded", b"excluded", "ids", b"ids", "new_ids", b"new_ids"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___RetryResponse: _TypeAlias = RetryResponse  # noqa: Y015
+
+@_typing.final
 class ListTrialsRequest(_message.Message):
     """Asks for a page of trials."""
 
@@ -1835,6 +2575,8 @@ class ListTrialsRequest(_message.Message):
     PARETO_ONLY_FIELD_NUMBER: _builtins.int
     WITH_PARAMS_FIELD_NUMBER: _builtins.int
     STUDY_UID_FIELD_NUMBER: _builtins.int
+    WITH_RESIDUALS_FIELD_NUMBER: _builtins.int
+    REVISION_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     after: _builtins.int
@@ -1847,6 +2589,10 @@ class ListTrialsRequest(_message.Message):
     """Fill in ListTrialsResponse.params."""
     study_uid: _builtins.str
     """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    with_residuals: _builtins.bool
+    """Fill in ListTrialsResponse.residuals. Pages are then shorter."""
+    revision: _builtins.int
+    """The Definition.revision that the caller knows. It says that the caller follows edits."""
     def __init__(
         self,
         *,
@@ -1856,12 +2602,16 @@ class ListTrialsRequest(_message.Message):
         pareto_only: _builtins.bool = ...,
         with_params: _builtins.bool = ...,
         study_uid: _builtins.str = ...,
+        with_residuals: _builtins.bool = ...,
+        revision: _builtins.int | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "revision", b"revision"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["after", b"after", "limit", b"limit", "pareto_only", b"pareto_only", "study", b"study", "study_uid", b"study_uid", "with_params", b"with_params"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_revision", b"_revision", "after", b"after", "limit", b"limit", "pareto_only", b"pareto_only", "revision", b"revision", "study", b"study", "study_uid", b"study_uid", "with_params", b"with_params", "with_residuals", b"with_residuals"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
-    def WhichOneof(self, oneof_group: _Never) -> None: ...
+    _WhichOneofReturnType__revision: _TypeAlias = _typing.Literal["revision"]  # noqa: Y015
+    _WhichOneofArgType__revision: _TypeAlias = _typing.Literal["_revision", b"_revision"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__revision) -> _WhichOneofReturnType__revision | None: ...
 
 Global___ListTrialsRequest: _TypeAlias = ListTrialsRequest  # noqa: Y015
 
@@ -1891,6 +2641,26 @@ class ListTrialsResponse(_message.Message):
         def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
         def WhichOneof(self, oneof_group: _Never) -> None: ...
 
+    @_typing.final
+    class RetriedAsEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.int
+        value: _builtins.int
+        def __init__(
+            self,
+            *,
+            key: _builtins.int = ...,
+            value: _builtins.int = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
     IDS_FIELD_NUMBER: _builtins.int
     STATES_FIELD_NUMBER: _builtins.int
     X_FIELD_NUMBER: _builtins.int
@@ -1905,6 +2675,11 @@ class ListTrialsResponse(_message.Message):
     PARAMS_FIELD_NUMBER: _builtins.int
     MORE_FIELD_NUMBER: _builtins.int
     ATTRIBUTE_COLUMNS_FIELD_NUMBER: _builtins.int
+    RESIDUALS_FIELD_NUMBER: _builtins.int
+    EXCLUDED_FIELD_NUMBER: _builtins.int
+    OUTSIDE_FIELD_NUMBER: _builtins.int
+    RETRIED_AS_FIELD_NUMBER: _builtins.int
+    DEFINITION_FIELD_NUMBER: _builtins.int
     more: _builtins.bool
     """Whether another page follows."""
     @_builtins.property
@@ -1959,6 +2734,26 @@ class ListTrialsResponse(_message.Message):
     def attribute_columns(self) -> _containers.ScalarMap[_builtins.str, _builtins.bool]:
         """The first 256 names that the study's attributes have had. True where all its values were numbers."""
 
+    @_builtins.property
+    def residuals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Residuals]:
+        """For each completed trial of a least-squares study, if they were asked for."""
+
+    @_builtins.property
+    def excluded(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Those of the ids whose results are set aside."""
+
+    @_builtins.property
+    def outside(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
+        """Those of the ids that an edit has left outside the space or its rules."""
+
+    @_builtins.property
+    def retried_as(self) -> _containers.ScalarMap[_builtins.int, _builtins.int]:
+        """For those of the ids that were retried: the trial that took the place."""
+
+    @_builtins.property
+    def definition(self) -> Global___Definition:
+        """The present definition, for which `x` is written, if ListTrialsRequest.revision is set and out of date."""
+
     def __init__(
         self,
         *,
@@ -1976,14 +2771,350 @@ class ListTrialsResponse(_message.Message):
         params: _abc.Iterable[Global___Params] | None = ...,
         more: _builtins.bool = ...,
         attribute_columns: _abc.Mapping[_builtins.str, _builtins.bool] | None = ...,
+        residuals: _abc.Iterable[Global___Residuals] | None = ...,
+        excluded: _abc.Iterable[_builtins.int] | None = ...,
+        outside: _abc.Iterable[_builtins.int] | None = ...,
+        retried_as: _abc.Mapping[_builtins.int, _builtins.int] | None = ...,
+        definition: Global___Definition | None = ...,
     ) -> None: ...
-    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["asked_at", b"asked_at", "attribute_columns", b"attribute_columns", "attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "finished_at", b"finished_at", "ids", b"ids", "injected", b"injected", "more", b"more", "params", b"params", "states", b"states", "values", b"values", "workers", b"workers", "x", b"x"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asked_at", b"asked_at", "attribute_columns", b"attribute_columns", "attributes", b"attributes", "constraints", b"constraints", "definition", b"definition", "excluded", b"excluded", "failures", b"failures", "finished_at", b"finished_at", "ids", b"ids", "injected", b"injected", "more", b"more", "outside", b"outside", "params", b"params", "residuals", b"residuals", "retried_as", b"retried_as", "states", b"states", "values", b"values", "workers", b"workers", "x", b"x"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 
 Global___ListTrialsResponse: _TypeAlias = ListTrialsResponse  # noqa: Y015
+
+@_typing.final
+class GetFitRequest(_message.Message):
+    """---- The answer ----
+
+    Names a least-squares study.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
+    WITH_CURVES_FIELD_NUMBER: _builtins.int
+    study: _builtins.str
+    """The study's name."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    with_curves: _builtins.bool
+    """Fill in Fit.curves."""
+    def __init__(
+        self,
+        *,
+        study: _builtins.str = ...,
+        study_uid: _builtins.str = ...,
+        with_curves: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study", "study_uid", b"study_uid", "with_curves", b"with_curves"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___GetFitRequest: _TypeAlias = GetFitRequest  # noqa: Y015
+
+@_typing.final
+class Fit(_message.Message):
+    """The best fit so far, and how well the data determine it."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    BEST_FIELD_NUMBER: _builtins.int
+    RESIDUALS_FIELD_NUMBER: _builtins.int
+    PARAMETERS_FIELD_NUMBER: _builtins.int
+    STANDARD_ERRORS_FIELD_NUMBER: _builtins.int
+    CORRELATION_FIELD_NUMBER: _builtins.int
+    STATEMENTS_FIELD_NUMBER: _builtins.int
+    CURVES_FIELD_NUMBER: _builtins.int
+    @_builtins.property
+    def best(self) -> Global___Best:
+        """Unset while no trial is feasible, and then only `curves` and `parameters` are set."""
+
+    @_builtins.property
+    def residuals(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """The best trial's."""
+
+    @_builtins.property
+    def parameters(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names of the parameters, in the order of what follows."""
+
+    @_builtins.property
+    def standard_errors(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """One per parameter, in its own units. Infinite where the data cannot determine it, NaN where there is no estimate."""
+
+    @_builtins.property
+    def correlation(self) -> _containers.RepeatedScalarFieldContainer[_builtins.float]:
+        """A row and a column per parameter. NaN where there is no estimate."""
+
+    @_builtins.property
+    def statements(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Sentences: what the data cannot determine, what sits on a bound, and what the errors assume."""
+
+    @_builtins.property
+    def curves(self) -> _containers.RepeatedCompositeFieldContainer[Global___Curve]:
+        """The measured data, if they were asked for."""
+
+    def __init__(
+        self,
+        *,
+        best: Global___Best | None = ...,
+        residuals: _abc.Iterable[_builtins.float] | None = ...,
+        parameters: _abc.Iterable[_builtins.str] | None = ...,
+        standard_errors: _abc.Iterable[_builtins.float] | None = ...,
+        correlation: _abc.Iterable[_builtins.float] | None = ...,
+        statements: _abc.Iterable[_builtins.str] | None = ...,
+        curves: _abc.Iterable[Global___Curve] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["best", b"best"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["best", b"best", "correlation", b"correlation", "curves", b"curves", "parameters", b"parameters", "residuals", b"residuals", "standard_errors", b"standard_errors", "statements", b"statements"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Fit: _TypeAlias = Fit  # noqa: Y015
+
+@_typing.final
+class ExplainRequest(_message.Message):
+    """Names a study to explain."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    STUDY_FIELD_NUMBER: _builtins.int
+    STUDY_UID_FIELD_NUMBER: _builtins.int
+    WITH_PLOTS_FIELD_NUMBER: _builtins.int
+    study: _builtins.str
+    """The study's name."""
+    study_uid: _builtins.str
+    """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
+    with_plots: _builtins.bool
+    """Fill in Explanation.plots."""
+    def __init__(
+        self,
+        *,
+        study: _builtins.str = ...,
+        study_uid: _builtins.str = ...,
+        with_plots: _builtins.bool = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["study", b"study", "study_uid", b"study_uid", "with_plots", b"with_plots"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ExplainRequest: _TypeAlias = ExplainRequest  # noqa: Y015
+
+@_typing.final
+class Sensitivity(_message.Message):
+    """What drives one objective or constraint."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    @_typing.final
+    class ImportanceEntry(_message.Message):
+        DESCRIPTOR: _descriptor.Descriptor
+
+        KEY_FIELD_NUMBER: _builtins.int
+        VALUE_FIELD_NUMBER: _builtins.int
+        key: _builtins.str
+        value: _builtins.float
+        def __init__(
+            self,
+            *,
+            key: _builtins.str = ...,
+            value: _builtins.float = ...,
+        ) -> None: ...
+        _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+        def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+        _ClearFieldArgType: _TypeAlias = _typing.Literal["key", b"key", "value", b"value"]  # noqa: Y015
+        def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+        def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+    NAME_FIELD_NUMBER: _builtins.int
+    CONSTRAINT_FIELD_NUMBER: _builtins.int
+    IMPORTANCE_FIELD_NUMBER: _builtins.int
+    QUALITY_FIELD_NUMBER: _builtins.int
+    WITHOUT_EFFECT_FIELD_NUMBER: _builtins.int
+    UNDETERMINED_FIELD_NUMBER: _builtins.int
+    name: _builtins.str
+    """The objective's or constraint's name."""
+    constraint: _builtins.bool
+    """Whether it is a constraint."""
+    quality: _builtins.float
+    """The model's R squared on trials that it was not fitted to. Unset if there is no model."""
+    @_builtins.property
+    def importance(self) -> _containers.ScalarMap[_builtins.str, _builtins.float]:
+        """Each parameter's share of its variance over the box, interactions included. Empty if the data cannot tell."""
+
+    @_builtins.property
+    def without_effect(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The parameters that were varied enough to show that they have no measurable effect on it."""
+
+    @_builtins.property
+    def undetermined(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The parameters about which the trials cannot tell."""
+
+    def __init__(
+        self,
+        *,
+        name: _builtins.str = ...,
+        constraint: _builtins.bool = ...,
+        importance: _abc.Mapping[_builtins.str, _builtins.float] | None = ...,
+        quality: _builtins.float | None = ...,
+        without_effect: _abc.Iterable[_builtins.str] | None = ...,
+        undetermined: _abc.Iterable[_builtins.str] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["_quality", b"_quality", "quality", b"quality"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_quality", b"_quality", "constraint", b"constraint", "importance", b"importance", "name", b"name", "quality", b"quality", "undetermined", b"undetermined", "without_effect", b"without_effect"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    _WhichOneofReturnType__quality: _TypeAlias = _typing.Literal["quality"]  # noqa: Y015
+    _WhichOneofArgType__quality: _TypeAlias = _typing.Literal["_quality", b"_quality"]  # noqa: Y015
+    def WhichOneof(self, oneof_group: _WhichOneofArgType__quality) -> _WhichOneofReturnType__quality | None: ...
+
+Global___Sensitivity: _TypeAlias = Sensitivity  # noqa: Y015
+
+@_typing.final
+class Range(_message.Message):
+    """Where a parameter can move, alone and at little cost."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PARAMETER_FIELD_NUMBER: _builtins.int
+    LOW_FIELD_NUMBER: _builtins.int
+    HIGH_FIELD_NUMBER: _builtins.int
+    CHOICES_FIELD_NUMBER: _builtins.int
+    parameter: _builtins.str
+    """The parameter's name."""
+    low: _builtins.float
+    """The lowest such value of a number."""
+    high: _builtins.float
+    """The highest."""
+    @_builtins.property
+    def choices(self) -> _containers.RepeatedCompositeFieldContainer[Global___Value]:
+        """For a choice, in place of those: the values."""
+
+    def __init__(
+        self,
+        *,
+        parameter: _builtins.str = ...,
+        low: _builtins.float = ...,
+        high: _builtins.float = ...,
+        choices: _abc.Iterable[Global___Value] | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["choices", b"choices", "high", b"high", "low", b"low", "parameter", b"parameter"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Range: _TypeAlias = Range  # noqa: Y015
+
+@_typing.final
+class ActiveBound(_message.Message):
+    """A bound that holds the optimum back."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    PARAMETER_FIELD_NUMBER: _builtins.int
+    UPPER_FIELD_NUMBER: _builtins.int
+    BOUND_FIELD_NUMBER: _builtins.int
+    parameter: _builtins.str
+    """The parameter's name."""
+    upper: _builtins.bool
+    """Whether it is the upper bound."""
+    bound: _builtins.float
+    """The bound."""
+    def __init__(
+        self,
+        *,
+        parameter: _builtins.str = ...,
+        upper: _builtins.bool = ...,
+        bound: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["bound", b"bound", "parameter", b"parameter", "upper", b"upper"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___ActiveBound: _TypeAlias = ActiveBound  # noqa: Y015
+
+@_typing.final
+class Explanation(_message.Message):
+    """The account of a study's answer."""
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    OUTPUTS_FIELD_NUMBER: _builtins.int
+    RANGES_FIELD_NUMBER: _builtins.int
+    RANGE_COST_FIELD_NUMBER: _builtins.int
+    ADVICE_FIELD_NUMBER: _builtins.int
+    ACTIVE_BOUNDS_FIELD_NUMBER: _builtins.int
+    ACTIVE_CONSTRAINTS_FIELD_NUMBER: _builtins.int
+    SUGGESTED_FIELD_NUMBER: _builtins.int
+    BEST_ID_FIELD_NUMBER: _builtins.int
+    TRIALS_FIELD_NUMBER: _builtins.int
+    PLOTS_FIELD_NUMBER: _builtins.int
+    range_cost: _builtins.float
+    """What "little cost" means for `ranges`, in the first objective's units."""
+    best_id: _builtins.int
+    """The trial that ranges and plots are centred on. 0 if there is none."""
+    trials: _builtins.int
+    """How many trials the models rest on."""
+    @_builtins.property
+    def outputs(self) -> _containers.RepeatedCompositeFieldContainer[Global___Sensitivity]:
+        """One per objective, then one per constraint."""
+
+    @_builtins.property
+    def ranges(self) -> _containers.RepeatedCompositeFieldContainer[Global___Range]:
+        """For the parameters of which the data can tell."""
+
+    @_builtins.property
+    def advice(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """Plain sentences, the most important first."""
+
+    @_builtins.property
+    def active_bounds(self) -> _containers.RepeatedCompositeFieldContainer[Global___ActiveBound]:
+        """The bounds that hold the optimum back."""
+
+    @_builtins.property
+    def active_constraints(self) -> _containers.RepeatedScalarFieldContainer[_builtins.str]:
+        """The names of the constraints, and the rules, that do."""
+
+    @_builtins.property
+    def suggested(self) -> _containers.RepeatedCompositeFieldContainer[Global___Params]:
+        """Points whose evaluation would settle what the data cannot tell. Enqueue can add them."""
+
+    @_builtins.property
+    def plots(self) -> _struct_pb2.Struct:
+        """Slices and a contour through that trial, if they were asked for. Their layout follows the page's needs."""
+
+    def __init__(
+        self,
+        *,
+        outputs: _abc.Iterable[Global___Sensitivity] | None = ...,
+        ranges: _abc.Iterable[Global___Range] | None = ...,
+        range_cost: _builtins.float = ...,
+        advice: _abc.Iterable[_builtins.str] | None = ...,
+        active_bounds: _abc.Iterable[Global___ActiveBound] | None = ...,
+        active_constraints: _abc.Iterable[_builtins.str] | None = ...,
+        suggested: _abc.Iterable[Global___Params] | None = ...,
+        best_id: _builtins.int = ...,
+        trials: _builtins.int = ...,
+        plots: _struct_pb2.Struct | None = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _typing.Literal["plots", b"plots"]  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["active_bounds", b"active_bounds", "active_constraints", b"active_constraints", "advice", b"advice", "best_id", b"best_id", "outputs", b"outputs", "plots", b"plots", "range_cost", b"range_cost", "ranges", b"ranges", "suggested", b"suggested", "trials", b"trials"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Explanation: _TypeAlias = Explanation  # noqa: Y015
 
 @_typing.final
 class GetReportRequest(_message.Message):

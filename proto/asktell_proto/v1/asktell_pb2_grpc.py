@@ -60,6 +60,16 @@ class AskTellStub:
                 request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ReleaseRequest.SerializeToString,
                 response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ReleaseResponse.FromString,
                 _registered_method=True)
+        self.ReportProgress = channel.unary_unary(
+                '/asktell.v1.AskTell/ReportProgress',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ReportProgressRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ReportProgressResponse.FromString,
+                _registered_method=True)
+        self.DeclareEvaluator = channel.unary_unary(
+                '/asktell.v1.AskTell/DeclareEvaluator',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.DeclareEvaluatorRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.DeclareEvaluatorResponse.FromString,
+                _registered_method=True)
         self.CreateStudy = channel.unary_unary(
                 '/asktell.v1.AskTell/CreateStudy',
                 request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.CreateStudyRequest.SerializeToString,
@@ -78,6 +88,11 @@ class AskTellStub:
         self.UpdateStudy = channel.unary_unary(
                 '/asktell.v1.AskTell/UpdateStudy',
                 request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.UpdateStudyRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.Study.FromString,
+                _registered_method=True)
+        self.EditStudy = channel.unary_unary(
+                '/asktell.v1.AskTell/EditStudy',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.EditStudyRequest.SerializeToString,
                 response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.Study.FromString,
                 _registered_method=True)
         self.DeleteStudy = channel.unary_unary(
@@ -100,10 +115,30 @@ class AskTellStub:
                 request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.EnqueueRequest.SerializeToString,
                 response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.Added.FromString,
                 _registered_method=True)
+        self.Exclude = channel.unary_unary(
+                '/asktell.v1.AskTell/Exclude',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ExcludeRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ExcludeResponse.FromString,
+                _registered_method=True)
+        self.Retry = channel.unary_unary(
+                '/asktell.v1.AskTell/Retry',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.RetryRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.RetryResponse.FromString,
+                _registered_method=True)
         self.ListTrials = channel.unary_unary(
                 '/asktell.v1.AskTell/ListTrials',
                 request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsRequest.SerializeToString,
                 response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsResponse.FromString,
+                _registered_method=True)
+        self.GetFit = channel.unary_unary(
+                '/asktell.v1.AskTell/GetFit',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.GetFitRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.Fit.FromString,
+                _registered_method=True)
+        self.Explain = channel.unary_unary(
+                '/asktell.v1.AskTell/Explain',
+                request_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ExplainRequest.SerializeToString,
+                response_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.Explanation.FromString,
                 _registered_method=True)
         self.GetReport = channel.unary_stream(
                 '/asktell.v1.AskTell/GetReport',
@@ -151,6 +186,20 @@ class AskTellServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def ReportProgress(self, request, context):
+        """Says how a running trial is doing. If the study's pruning rule finds it hopeless, it is pruned.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def DeclareEvaluator(self, request, context):
+        """Says what a worker evaluates with, and learns whether that differs from before. A change is allowed.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def CreateStudy(self, request, context):
         """Makes a study, or returns the one that has this name and definition. ALREADY_EXISTS if the definition differs.
         """
@@ -174,6 +223,13 @@ class AskTellServicer:
 
     def UpdateStudy(self, request, context):
         """Pauses, resumes or stops a study, or changes its budget, target or lease.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def EditStudy(self, request, context):
+        """Changes a study's definition in place. Ids and results stay. FAILED_PRECONDITION if they could not.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -207,8 +263,36 @@ class AskTellServicer:
         context.set_details('Method not implemented!')
         raise NotImplementedError('Method not implemented!')
 
+    def Exclude(self, request, context):
+        """Sets results aside, or takes them back. They stay on record, and the search forgets them.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Retry(self, request, context):
+        """Evaluates trials again, as new trials that take their places in the budget.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
     def ListTrials(self, request, context):
         """Trials in order of id, in pages.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def GetFit(self, request, context):
+        """The best fit of a least-squares study, with its uncertainty.
+        """
+        context.set_code(grpc.StatusCode.UNIMPLEMENTED)
+        context.set_details('Method not implemented!')
+        raise NotImplementedError('Method not implemented!')
+
+    def Explain(self, request, context):
+        """What matters, how far the answer can move, and whether to go on. It does not change the search.
         """
         context.set_code(grpc.StatusCode.UNIMPLEMENTED)
         context.set_details('Method not implemented!')
@@ -249,6 +333,16 @@ def add_AskTellServicer_to_server(servicer, server):
                     request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ReleaseRequest.FromString,
                     response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ReleaseResponse.SerializeToString,
             ),
+            'ReportProgress': grpc.unary_unary_rpc_method_handler(
+                    servicer.ReportProgress,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ReportProgressRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ReportProgressResponse.SerializeToString,
+            ),
+            'DeclareEvaluator': grpc.unary_unary_rpc_method_handler(
+                    servicer.DeclareEvaluator,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.DeclareEvaluatorRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.DeclareEvaluatorResponse.SerializeToString,
+            ),
             'CreateStudy': grpc.unary_unary_rpc_method_handler(
                     servicer.CreateStudy,
                     request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.CreateStudyRequest.FromString,
@@ -267,6 +361,11 @@ def add_AskTellServicer_to_server(servicer, server):
             'UpdateStudy': grpc.unary_unary_rpc_method_handler(
                     servicer.UpdateStudy,
                     request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.UpdateStudyRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.Study.SerializeToString,
+            ),
+            'EditStudy': grpc.unary_unary_rpc_method_handler(
+                    servicer.EditStudy,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.EditStudyRequest.FromString,
                     response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.Study.SerializeToString,
             ),
             'DeleteStudy': grpc.unary_unary_rpc_method_handler(
@@ -289,10 +388,30 @@ def add_AskTellServicer_to_server(servicer, server):
                     request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.EnqueueRequest.FromString,
                     response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.Added.SerializeToString,
             ),
+            'Exclude': grpc.unary_unary_rpc_method_handler(
+                    servicer.Exclude,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ExcludeRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ExcludeResponse.SerializeToString,
+            ),
+            'Retry': grpc.unary_unary_rpc_method_handler(
+                    servicer.Retry,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.RetryRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.RetryResponse.SerializeToString,
+            ),
             'ListTrials': grpc.unary_unary_rpc_method_handler(
                     servicer.ListTrials,
                     request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsRequest.FromString,
                     response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsResponse.SerializeToString,
+            ),
+            'GetFit': grpc.unary_unary_rpc_method_handler(
+                    servicer.GetFit,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.GetFitRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.Fit.SerializeToString,
+            ),
+            'Explain': grpc.unary_unary_rpc_method_handler(
+                    servicer.Explain,
+                    request_deserializer=asktell__proto_dot_v1_dot_asktell__pb2.ExplainRequest.FromString,
+                    response_serializer=asktell__proto_dot_v1_dot_asktell__pb2.Explanation.SerializeToString,
             ),
             'GetReport': grpc.unary_stream_rpc_method_handler(
                     servicer.GetReport,
@@ -447,6 +566,60 @@ class AskTell:
             _registered_method=True)
 
     @staticmethod
+    def ReportProgress(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/asktell.v1.AskTell/ReportProgress',
+            asktell__proto_dot_v1_dot_asktell__pb2.ReportProgressRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.ReportProgressResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def DeclareEvaluator(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/asktell.v1.AskTell/DeclareEvaluator',
+            asktell__proto_dot_v1_dot_asktell__pb2.DeclareEvaluatorRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.DeclareEvaluatorResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def CreateStudy(request,
             target,
             options=(),
@@ -543,6 +716,33 @@ class AskTell:
             target,
             '/asktell.v1.AskTell/UpdateStudy',
             asktell__proto_dot_v1_dot_asktell__pb2.UpdateStudyRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.Study.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def EditStudy(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/asktell.v1.AskTell/EditStudy',
+            asktell__proto_dot_v1_dot_asktell__pb2.EditStudyRequest.SerializeToString,
             asktell__proto_dot_v1_dot_asktell__pb2.Study.FromString,
             options,
             channel_credentials,
@@ -663,6 +863,60 @@ class AskTell:
             _registered_method=True)
 
     @staticmethod
+    def Exclude(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/asktell.v1.AskTell/Exclude',
+            asktell__proto_dot_v1_dot_asktell__pb2.ExcludeRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.ExcludeResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Retry(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/asktell.v1.AskTell/Retry',
+            asktell__proto_dot_v1_dot_asktell__pb2.RetryRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.RetryResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
     def ListTrials(request,
             target,
             options=(),
@@ -679,6 +933,60 @@ class AskTell:
             '/asktell.v1.AskTell/ListTrials',
             asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsRequest.SerializeToString,
             asktell__proto_dot_v1_dot_asktell__pb2.ListTrialsResponse.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def GetFit(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/asktell.v1.AskTell/GetFit',
+            asktell__proto_dot_v1_dot_asktell__pb2.GetFitRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.Fit.FromString,
+            options,
+            channel_credentials,
+            insecure,
+            call_credentials,
+            compression,
+            wait_for_ready,
+            timeout,
+            metadata,
+            _registered_method=True)
+
+    @staticmethod
+    def Explain(request,
+            target,
+            options=(),
+            channel_credentials=None,
+            call_credentials=None,
+            insecure=False,
+            compression=None,
+            wait_for_ready=None,
+            timeout=None,
+            metadata=None):
+        return grpc.experimental.unary_unary(
+            request,
+            target,
+            '/asktell.v1.AskTell/Explain',
+            asktell__proto_dot_v1_dot_asktell__pb2.ExplainRequest.SerializeToString,
+            asktell__proto_dot_v1_dot_asktell__pb2.Explanation.FromString,
             options,
             channel_credentials,
             insecure,

@@ -37,6 +37,7 @@ class Task:
     origin: Floats | None = None
     constraints: int = 0  # how many the user declared
     snap: Callable[[Floats], Floats] = np.copy  # rows of coordinates, moved to what would be evaluated
+    least_squares: bool = False  # each value is a sum of squares, and may come with its residuals
 
     @property
     def dim(self) -> int:
@@ -50,6 +51,7 @@ class Results:
     x: Floats
     scores: Floats
     constraints: Floats  # met at 0 or below; no columns if only a summed violation was told
+    residuals: Floats | None = None  # NaN in a row that came without them
 
 
 class Algorithm(Stateful, ABC, Generic[Options]):

@@ -28,6 +28,7 @@ def create(
     noisy: bool = False,
     x0: ArrayLike | None = None,
     constraints: int = 0,
+    least_squares: bool = False,
     **options: Any,
 ) -> Optimizer:
     """An optimizer over a box. With `bounded=False` the box only says where to start."""
@@ -42,6 +43,7 @@ def create(
         noisy=noisy,
         x0=x0,
         constraints=constraints,
+        least_squares=least_squares,
     )
 
 
@@ -56,12 +58,15 @@ def create_in(
     noisy: bool = False,
     x0: ArrayLike | None = None,
     constraints: int = 0,
+    least_squares: bool = False,
 ) -> Optimizer:
     """An optimizer over any space. `x0` is evaluated first, and models start around it."""
     seed = None if seed is None else whole_number("seed", seed, 0, math.inf)
     budget = None if budget is None else whole_number("budget", budget, 1)
     objectives = whole_number("objectives", objectives, 1)
     constraints = whole_number("constraints", constraints, 0)
+    if least_squares and objectives > 1:
+        raise ValueError(f"a sum of squares is one objective, not {objectives}")
     if algorithm == "auto" and objectives > 1 and options:  # `auto` has none of its own
         algorithm = "gde3"
     kind = algorithm_type(algorithm)
@@ -87,6 +92,7 @@ def create_in(
         origin=space.origin,
         constraints=constraints,
         snap=space.snap,
+        least_squares=least_squares,
     )
     settings: object = build_options(kind.options_type, given, algorithm)
     if task.dim == 0:  # every parameter is fixed, and there is nothing for an algorithm to model

@@ -71,6 +71,23 @@ def as_constraints(given: ArrayLike, count: int, declared: int) -> Floats:
     return rows
 
 
+def as_residuals(given: ArrayLike | None, count: int, least_squares: bool) -> Floats | None:
+    """A row for each candidate."""
+    if given is None or not count:
+        return None
+    if not least_squares:
+        raise ValueError("residuals need an optimizer that was created with least_squares=True")
+    try:
+        rows = np.asarray(_unmasked(given), _FLOAT64)
+    except ValueError:
+        raise ValueError("residuals need an equally long row of numbers for each candidate") from None
+    if rows.ndim == 1 and count == 1:
+        rows = rows[None]
+    if rows.ndim != 2 or len(rows) != count:
+        raise ValueError(f"{count} candidates need {count} rows of residuals, not shape {rows.shape}")
+    return rows if rows.size else None
+
+
 def total_violations(constraints: Floats, violations: Floats) -> Floats:
     """What each row exceeds 0 by in all, or the violation that was told if that is more. NaN if it failed."""
     with np.errstate(invalid="ignore"):

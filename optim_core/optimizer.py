@@ -15,6 +15,7 @@ from optim_core.inputs import (
     as_constraints,
     as_ids,
     as_points,
+    as_residuals,
     as_values,
     as_violations,
     total_violations,
@@ -102,11 +103,13 @@ class Optimizer(Stateful):
         values: ArrayLike,
         violations: ArrayLike | None = None,
         constraints: ArrayLike | None = None,
+        residuals: ArrayLike | None = None,
     ) -> None:
         """Results for any pending candidates, in any order. NaN or an infinite value is a failure.
 
         `values` has a column per objective if there are several. `constraints` has a row per candidate,
         and each is met at 0 or below. In its place, `violations` gives their sum: 0 for a feasible point.
+        `residuals` has a row per candidate too, whose squares sum to its value.
         """
         ids = as_ids(ids)
         count = len(ids)
@@ -115,6 +118,8 @@ class Optimizer(Stateful):
         if constraints is not None:
             rows = as_constraints(constraints, count, self._constraints)
             violations = total_violations(rows, violations)
+        if residuals is not None:
+            residuals = as_residuals(residuals, count, self.algorithm.task.least_squares)
         if len(self._scratch[0]) != count:
             self._make_scratch(count)
         coordinates, notes, scores = self._scratch
@@ -125,7 +130,7 @@ class Optimizer(Stateful):
             if self.algorithm.is_modelling:
                 points = np.empty((count, coordinates.shape[1]))
                 points[is_outside], points[~is_outside] = self.space.encode(x), coordinates
-                self._show(points, scores, rows)
+                self._show(points, scores, rows, residuals)
             if self._noise is not None:
                 self._noise.results += int(np.count_nonzero(~is_repeat))
             if self._noise is not None and is_repeat.any():
@@ -136,7 +141,7 @@ class Optimizer(Stateful):
         else:
             self._pending.take(ids, coordinates, notes, values, violations, scores)
             if self.algorithm.is_modelling and count:
-                self._show(coordinates, scores, rows)
+                self._show(coordinates, scores, rows, residuals)
         if len(ids):
             if self._taken is not None:
                 self._taken.record(coordinates, scores)
@@ -162,6 +167,7 @@ class Optimizer(Stateful):
         violations: ArrayLike | None = None,
         ids: ArrayLike | None = None,
         constraints: ArrayLike | None = None,
+        residuals: ArrayLike | None = None,
     ) -> None:
         """Results for points that were evaluated elsewhere. `ids` only label them in a recommendation."""
         points = as_points(x, self.space)
@@ -174,10 +180,11 @@ class Optimizer(Stateful):
         if constraints is not None and count:
             rows = as_constraints(constraints, count, self._constraints)
             violations = total_violations(rows, violations)
+        residuals = as_residuals(residuals, count, self.algorithm.task.least_squares)
         fill_scores(as_values(values, count, objectives), violations, scores)
         if count:
             if self.algorithm.is_modelling:
-                self._show(self.space.encode(points), scores, rows)
+                self._show(self.space.encode(points), scores, rows, residuals)
             if self._taken is not None:
                 self._taken.claim(self.space.encode(points), again=True)
             self._learn_outside(labels, points, scores)
@@ -273,9 +280,9 @@ class Optimizer(Stateful):
         if self._mutation is not None and not self.algorithm.is_modelling:
             self._mutation.apply(coordinates)
 
-    def _show(self, coordinates: Floats, scores: Floats, constraints: Floats | None) -> None:
+    def _show(self, x: Floats, scores: Floats, constraints: Floats | None, residuals: Floats | None) -> None:
         rows = np.empty((len(scores), 0)) if constraints is None else constraints
-        self.algorithm.observe(Results(self.space.snap(coordinates), scores, rows))
+        self.algorithm.observe(Results(self.space.snap(x), scores, rows, residuals))
 
     def _replace_repeats(self, taken: TakenPoints | RecentPoints, coordinates: Floats, notes: Floats) -> None:
         scores = np.empty((len(notes), 1 + self.algorithm.task.objectives))

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from asktell._study.records import Batch as Batch
     from asktell._study.records import Best as Best
     from asktell._study.records import Candidate as Candidate
+    from asktell._study.records import Case as Case
+    from asktell._study.records import LeastInfeasible as LeastInfeasible
     from asktell._study.records import Status as Status
     from asktell._study.records import Trial as Trial
     from asktell._study.records import Worker as Worker
@@ -41,7 +43,17 @@ _MODULES = {
     "._run.minimize": ("minimize",),
     "._run.solution": ("Interrupted", "Solution"),
     "._run.study_file": ("run",),
-    "._study.records": ("Added", "Batch", "Best", "Candidate", "Status", "Trial", "Worker"),
+    "._study.records": (
+        "Added",
+        "Batch",
+        "Best",
+        "Candidate",
+        "Case",
+        "LeastInfeasible",
+        "Status",
+        "Trial",
+        "Worker",
+    ),
     "._study.results": ("Result",),
     "._transport.endpoint": ("Tls",),
     ".integrations._scipy": ("scipy_method",),

@@ -46,12 +46,14 @@ class Study:
         self.name = operations.name
         self.connection = connection
         self.operations = operations
+        operations.run = connection.run
 
     ask = _awaitable(StudyOperations.ask)
     ask_batch = _awaitable(StudyOperations.ask_batch)
     tell = _awaitable(StudyOperations.tell)
     tell_batch = _awaitable(StudyOperations.tell_batch)
     fail = _awaitable(StudyOperations.fail)
+    report_progress = _awaitable(StudyOperations.report_progress)
     release = _awaitable(StudyOperations.release)
     inject = _awaitable(StudyOperations.inject)
     enqueue = _awaitable(StudyOperations.enqueue)
@@ -153,8 +155,10 @@ class Client:
     async def close(self) -> None:
         await self.connection.close()
 
-    async def create_study(self, name: str, *, update: bool = False, **settings: Unpack[Settings]) -> Study:
-        described = await self.connection.run(calls.create_study(name, update, settings))
+    async def create_study(
+        self, name: str, *, update: bool = False, edit: bool = False, **settings: Unpack[Settings]
+    ) -> Study:
+        described = await self.connection.run(calls.create_study(name, update, edit, settings))
         return Study(self.connection, StudyOperations(described, self.connection.heartbeat, None))
 
     async def study(self, name: str, *, worker: str | None = None) -> Study:

@@ -40,12 +40,14 @@ class Study:
         # For the rest of this package. They are not in the manual, and may change.
         self.connection = connection
         self.operations = operations
+        operations.run = connection.run
 
     ask = _blocking(StudyOperations.ask)
     ask_batch = _blocking(StudyOperations.ask_batch)
     tell = _blocking(StudyOperations.tell)
     tell_batch = _blocking(StudyOperations.tell_batch)
     fail = _blocking(StudyOperations.fail)
+    report_progress = _blocking(StudyOperations.report_progress)
     release = _blocking(StudyOperations.release)
     inject = _blocking(StudyOperations.inject)
     enqueue = _blocking(StudyOperations.enqueue)
@@ -155,12 +157,15 @@ class Client:
         """Candidates whose leases this client was renewing go back to their studies."""
         self.connection.close()
 
-    def create_study(self, name: str, *, update: bool = False, **settings: Unpack[Settings]) -> Study:
+    def create_study(
+        self, name: str, *, update: bool = False, edit: bool = False, **settings: Unpack[Settings]
+    ) -> Study:
         """Make a study from `parameters` or `bounds`, or attach to the one that has this name and definition.
 
-        With `update`, an existing study takes on a different budget, target or lease.
+        With `update`, an existing study takes on a different budget, target or lease. With `edit`, it takes
+        on any difference that `Study.update` allows.
         """
-        return self._attach(calls.create_study(name, update, settings), None)
+        return self._attach(calls.create_study(name, update, edit, settings), None)
 
     def study(self, name: str, *, worker: str | None = None) -> Study:
         """An existing study. `worker` is the name under which it asks and tells."""

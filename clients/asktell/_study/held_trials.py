@@ -6,14 +6,16 @@ import os
 import secrets
 import socket
 import threading
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import numpy as np
 
 from asktell._errors import InvalidRequest
 from asktell._study.failure_log import FailureLog
-from asktell._study.records import Batch, Outcome
-from asktell._study.results import Report
+from asktell._study.records import Batch, Outcome, reporting_to
+from asktell._study.results import Report, progress_numbers
+from asktell._text import printable
 from asktell._transport.connection import Steps
 from asktell._transport.lease_heartbeat import Heartbeat, Leases
 from asktell_proto.columns import read_doubles
@@ -34,21 +36,97 @@ def worker_prefix(pid: int | None = None) -> str:
     return f"{socket.gethostname()[:100]}:{pid or os.getpid()}:"
 
 
+class _Known:
+    """The newest definition that any of a study's workers in this process has seen."""
+
+    def __init__(self, definition: pb.Definition) -> None:
+        self.latest = definition, ParamsReader(definition.parameters)
+
+
 class HeldTrials:
     def __init__(self, described: pb.Study, heartbeat: Heartbeat, worker: str | None) -> None:
         self.described = described
-        self.definition = described.definition
         self.name = described.definition.name
-        self.reader = ParamsReader(described.definition.parameters)
-        self.leases = Leases(self.name, described.uid, clean_text(worker or new_worker_name()))
+        self.uid = described.lasting_uid or described.uid
+        self.leases = Leases(self.name, self.uid, clean_text(worker or new_worker_name()))
+        self.run: Callable[[Steps[Any]], Any] | None = None  # its connection's, for `Candidate.report`
+        self._known = _Known(described.definition)
         self.failures = FailureLog(self.name)
         self._heartbeat = heartbeat
         self._is_named = worker is not None
-        self._identity: dict[str, Any] = {"study": self.name, "study_uid": described.uid}
+        self._identity: dict[str, Any] = {"study": self.name, "study_uid": self.uid}
         self._request_ids = map(f"{secrets.token_hex(8)}-{{}}".format, itertools.count())
 
+    @property
+    def definition(self) -> pb.Definition:
+        return self._known.latest[0]
+
+    @property
+    def reader(self) -> ParamsReader:
+        return self._known.latest[1]
+
+    def follow(self, response: pb.AskResponse | pb.ListTrialsResponse | pb.Study) -> ParamsReader:
+        """Takes on the definition that a response brings after an edit. Returns the reader of its `x`."""
+        if not response.HasField("definition"):
+            return self.reader
+        reader = ParamsReader(response.definition.parameters)
+        if response.definition.revision >= self.definition.revision:
+            kept = pb.Definition()  # a part of a message would keep all of it in memory
+            kept.CopyFrom(response.definition)
+            self._known.latest = kept, reader
+        return reader
+
+    def refresh(self, with_workers: bool = False) -> Steps[pb.Study]:
+        request = pb.GetStudyRequest(
+            **self._identity, with_workers=with_workers, revision=self.definition.revision
+        )
+        described: pb.Study = yield "GetStudy", request
+        self.follow(described)
+        return described
+
+    def list_trials(
+        self, after: int, pareto_only: bool = False, residuals: bool = False, limit: int = 0
+    ) -> Steps[tuple[pb.ListTrialsResponse, ParamsReader]]:
+        request = pb.ListTrialsRequest(
+            **self._identity,
+            after=after,
+            limit=limit,
+            pareto_only=pareto_only,
+            with_residuals=residuals,
+            revision=self.definition.revision,
+        )
+        page = yield "ListTrials", request
+        return page, self.follow(page)
+
     def page_request(self, after: int, pareto_only: bool = False) -> pb.ListTrialsRequest:
-        return pb.ListTrialsRequest(**self._identity, after=after, pareto_only=pareto_only)
+        return pb.ListTrialsRequest(
+            **self._identity, after=after, pareto_only=pareto_only, revision=self.definition.revision
+        )
+
+    def send_progress(self, trial: int, steps: list[float], values: list[float]) -> Steps[bool]:
+        request = pb.ReportProgressRequest(
+            **self._identity, id=trial, steps=steps, values=values, worker=self.leases.worker
+        )
+        if is_pruned := bool((yield "ReportProgress", request).pruned):
+            self.leases.ids.discard(trial)
+        return is_pruned
+
+    def declare_evaluator(self, parts: Mapping[str, str], dry_run: bool = False) -> Steps[str]:
+        """`parts` has a hash by name. Returns the warning if it has changed, and logs it unless `dry_run`."""
+        request = pb.DeclareEvaluatorRequest(
+            **self._identity,
+            parts={clean_text(name): digest for name, digest in parts.items()},
+            worker=self.leases.worker,
+            dry_run=dry_run,
+        )
+        warning = str((yield "DeclareEvaluator", request).warning)
+        if warning and not dry_run:
+            logging.getLogger("asktell").warning("%s", printable(warning))
+        return warning
+
+    def _report_now(self, trial: int, step: float, value: float) -> Any:
+        assert self.run
+        return self.run(self.send_progress(trial, *([n] for n in progress_numbers(step, value))))
 
     def watch_request(self, interval: float) -> pb.WatchStudyRequest:
         return pb.WatchStudyRequest(**self._identity, interval_seconds=real("interval", interval))
@@ -68,7 +146,7 @@ class HeldTrials:
 
     def for_worker(self, worker: str | None) -> Self:
         other = type(self)(self.described, self._heartbeat, worker)
-        other.failures = self.failures
+        other.failures, other.run, other._known = self.failures, self.run, self._known
         return other
 
     def for_work(self) -> Self:
@@ -82,6 +160,7 @@ class HeldTrials:
             request_id=next(self._request_ids),
             worker=self.leases.worker,
             flexible=flexible,
+            revision=self.definition.revision,
         )
         if self._heartbeat.stall_seconds:
             request.lease_seconds = max(3 * self._heartbeat.stall_seconds, self.definition.lease_seconds)
@@ -96,19 +175,23 @@ class HeldTrials:
             raise TimeoutError(f"study {self.name!r} {reason}")
         if renew:
             self._heartbeat.hold(self.leases, ids, response.lease_seconds)
-        return Batch(np.array(ids, np.int64), read_doubles(response.x).reshape(len(ids), -1), self.reader)
+        x = read_doubles(response.x).reshape(len(ids), -1)
+        return reporting_to(self._report_now, Batch(np.array(ids, np.int64), x, self.follow(response)))
 
     def report(self) -> Report:
         return Report(self.definition, pb.TellRequest(**self._identity, worker=self.leases.worker))
 
     def send(self, report: Report) -> Steps[list[Outcome]]:
-        outcomes = yield from self._tell(report)
-        return self._named(self.settle(report.request()), outcomes)
+        return self._named(*(yield from self._tell(report)))
 
-    def _tell(self, report: Report) -> Steps[list[int]]:
-        response = yield "Tell", report.request()
-        self.settle(report.request())
-        return list(response.outcomes[:])
+    def _tell(self, report: Report) -> Steps[tuple[list[int], list[int]]]:
+        """The ids, and the outcome of each."""
+        ids: list[int] = []
+        outcomes: list[int] = []
+        for request in [*report.overflow, report.request()]:
+            outcomes += (yield "Tell", request).outcomes[:]
+            ids += self.settle(request)
+        return ids, outcomes
 
     def _named(self, ids: list[int], outcomes: list[int]) -> list[Outcome]:
         if pb.OUTCOME_UNKNOWN_ID in outcomes:

@@ -10,6 +10,7 @@ import logging
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ from asktell._study.records import (
     read_status,
     read_trials,
 )
-from asktell._study.results import Numbers, Result
+from asktell._study.results import Numbers, Result, progress_numbers, residual_rows
 from asktell._text import printable
 from asktell._transport.connection import Steps
 from asktell_proto.columns import Floats, write_doubles
@@ -67,17 +68,14 @@ def from_keywords(name: str, settings: Settings) -> pb.Definition:
     return define(name, {**settings, "noisy": bool(settings.get("noisy"))})
 
 
-def create_study(name: str, update: bool, settings: Settings) -> Steps[pb.Study]:
-    request = pb.CreateStudyRequest(definition=from_keywords(name, settings), update=update)
+def create_study(name: str, update: bool, edit: bool, settings: Settings) -> Steps[pb.Study]:
+    request = pb.CreateStudyRequest(definition=from_keywords(name, settings), update=update, edit=edit)
     described: pb.Study = yield "CreateStudy", request
     return described
 
 
-def get_study(name: str, with_workers: bool = False, uid: str = "") -> Steps[pb.Study]:
-    described: pb.Study = yield (
-        "GetStudy",
-        pb.GetStudyRequest(study=clean_text(name), with_workers=with_workers, study_uid=uid),
-    )
+def get_study(name: str) -> Steps[pb.Study]:
+    described: pb.Study = yield "GetStudy", pb.GetStudyRequest(study=clean_text(name))
     return described
 
 
@@ -134,7 +132,8 @@ class StudyOperations(HeldTrials):
         if constraints is not None or attributes:
             given = value if isinstance(value, Result) else Result(value)
             constraints = given.constraints if constraints is None else constraints
-            value = Result(given.value, constraints, {**(given.attributes or {}), **(attributes or {})})
+            attributes = {**(given.attributes or {}), **(attributes or {})}
+            value = replace(given, constraints=constraints, attributes=attributes)
         report.add(_id(trial), value)
         return (yield from self.send(report))[0]
 
@@ -143,11 +142,15 @@ class StudyOperations(HeldTrials):
     ) -> Steps[list[Outcome]]:
         """As `tell`, with a row per id. If some ids were never issued, it stores the rest and then raises."""
         trials, outcomes = _ids(ids), []
-        values, constraints = self.report().columns(len(trials), values, constraints)
+        if self.definition.least_squares:
+            values = residual_rows(len(trials), values)
+            constraints = self.report().constraints(len(trials), constraints)
+        else:
+            values, constraints = self.report().columns(len(trials), values, constraints)
         for start in range(0, len(trials), _RESULTS_PER_CALL):
             report, some = self.report(), slice(start, start + _RESULTS_PER_CALL)
-            report.add_columns(trials[some], values[some], constraints[some])
-            outcomes += yield from self._tell(report)
+            report.add_columns(trials[some], Result(values[some], constraints[some]))
+            outcomes += (yield from self._tell(report))[1]
         return self._named(trials, outcomes)
 
     def fail(
@@ -156,12 +159,21 @@ class StudyOperations(HeldTrials):
         message: str = "",
         *,
         timed_out: bool = False,
+        pruned: bool = False,
         attributes: Mapping[str, Scalar] | None = None,
     ) -> Steps[Outcome]:
-        """Record that a candidate gives no value. It counts towards the budget, and ranks last."""
+        """Record that a candidate gives no value. It counts towards the budget, and ranks last.
+
+        `pruned` says that you ended it early as hopeless, which is no fault.
+        """
         report = self.report()
-        report.fail(_id(trial), str(message), timed_out, attributes)
+        report.fail(_id(trial), str(message), timed_out, attributes, pruned=pruned)
         return (yield from self.send(report))[0]
+
+    def report_progress(self, trial: Candidate | int, step: float, value: float) -> Steps[bool]:
+        """As `Candidate.report`, for any candidate or id."""
+        step, value = progress_numbers(step, value)
+        return (yield from self.send_progress(_id(trial), [step], [value]))
 
     def release(self, *trials: Candidate | int, crashed: bool = False) -> Steps[int]:
         """Hand back these candidates, or all that this worker holds, for the next asker. Returns how many.
@@ -191,7 +203,7 @@ class StudyOperations(HeldTrials):
 
     def status(self, *, workers: bool = False) -> Steps[Status]:
         """Where the study stands; with `workers`, also who is working on it."""
-        return read_status((yield from get_study(self.name, workers, self.described.uid)).status)
+        return read_status((yield from self.refresh(workers)).status)
 
     def best(self) -> Steps[Best | None]:
         """The best feasible trial, or None while there is none."""
@@ -199,7 +211,7 @@ class StudyOperations(HeldTrials):
             raise InvalidRequest(
                 f"study {self.name!r} has several objectives, so no one best trial; use pareto()"
             )
-        status = (yield from get_study(self.name, uid=self.described.uid)).status
+        status = (yield from self.refresh()).status
         return read_best(status.best, self.reader) if status.HasField("best") else None
 
     def pareto(self) -> Steps[list[Trial]]:
@@ -253,12 +265,14 @@ class StudyOperations(HeldTrials):
         columns = {"values": values, "constraints": constraints}
         return (yield from self._add("Inject", pb.InjectRequest, points, columns, details))
 
-    def page(self, after: int, pareto_only: bool = False) -> Steps[tuple[list[Trial], bool]]:
-        page = yield "ListTrials", self.page_request(after, pareto_only)
-        return list(read_trials(page, self.reader)), page.more
+    def page(
+        self, after: int, pareto_only: bool = False, residuals: bool = False
+    ) -> Steps[tuple[list[Trial], bool]]:
+        page, reader = yield from self.list_trials(after, pareto_only, residuals)
+        return list(read_trials(page, reader)), page.more
 
     def _update(self, request: pb.UpdateStudyRequest) -> Steps[Status]:
-        request.study, request.study_uid = self.name, self.described.uid
+        request.study, request.study_uid = self.name, self.uid
         return read_status((yield "UpdateStudy", request).status)
 
     def _add(

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asktell._errors import InvalidRequest
+from asktell._study.records import Case
 from asktell_proto.columns import Floats, write_doubles
 from asktell_proto.transport import MAX_MESSAGE_CHARACTERS
 from asktell_proto.v1 import asktell_pb2 as pb
@@ -17,18 +18,25 @@ from asktell_proto.values import Scalar, clean_text, to_value
 
 Numbers = ArrayLike | Mapping[str, Any]
 
+MOST_RESIDUALS = 100_000
+# Residuals and cases can fill many messages. This is well below what the server takes.
+_BYTES_PER_CALL = 8 << 20
+
 
 @dataclass(frozen=True)
 class Result:
     """What an objective returns when it has more to report than its value.
 
     A constraint holds when it is at most 0. Several values or constraints come in order, or by name.
-    Attributes are stored with the trial, and do not steer the search.
+    Attributes are stored with the trial, and do not steer the search. Nor do `cases`.
+    A least-squares study takes `residuals` in place of a value.
     """
 
-    value: Numbers
+    value: Numbers | None = None
     constraints: Numbers | None = None
     attributes: Mapping[str, Scalar] | None = None
+    residuals: ArrayLike | None = None
+    cases: Sequence[Case] = ()
 
 
 class Report:
@@ -37,13 +45,15 @@ class Report:
     def __init__(self, definition: pb.Definition, request: pb.TellRequest) -> None:
         self._definition = definition
         self._objectives = len(definition.objectives)
-        self._is_plain = self._objectives == 1 and not definition.constraints
+        self._is_plain = self._objectives == 1 and not (definition.constraints or definition.least_squares)
+        self.overflow: list[pb.TellRequest] = []  # full messages, to be told before `request`
+        self._large_bytes = 0
         self._request = request
         self._rows: list[tuple[int, Sequence[float], Sequence[float]]] = []
 
     @property
     def is_empty(self) -> bool:
-        return not (self._rows or self._request.ids or self._request.failures)
+        return not (self._rows or self.overflow or self._request.ids or self._request.failures)
 
     def add(self, trial: int, result: object) -> bool:
         """Whether it is a result that completes the trial, and not NaN."""
@@ -51,23 +61,36 @@ class Report:
             self._rows.append((trial, (result,), ()))
             return math.isfinite(result)
         result = result if isinstance(result, Result) else Result(result)  # type: ignore[arg-type]
+        if self._definition.least_squares:
+            return self._add_residuals(trial, result)
+        if result.residuals is not None:
+            raise InvalidRequest(
+                "residuals are for a least-squares study; use asktell.least_squares or least_squares=True"
+            )
         values, constraints = self.columns(1, result.value, result.constraints)
-        self._attach(trial, result.attributes)
+        self._attach(trial, result.attributes, result.cases)
         self._rows.append(row := (trial, values[0].tolist(), constraints[0].tolist()))
         return all(map(math.isfinite, row[1] + row[2]))
 
-    def add_columns(
-        self,
-        ids: list[int],
-        values: Numbers,
-        constraints: Numbers | None = None,
-        attributes: Mapping[str, Any] | None = None,
-    ) -> int | None:
+    def add_columns(self, ids: list[int], result: Result) -> int | None:
         """An attribute has a value for each id, or one for them all. Returns an id that it completes."""
-        values, constraints = self.columns(len(ids), values, constraints)
-        for row, trial in enumerate(ids if attributes else ()):
-            named = (attributes or {}).items()
-            self._attach(trial, {k: v[row] if np.shape(v)[:1] == (len(ids),) else v for k, v in named})
+
+        def attributes(row: int) -> dict[str, Any]:
+            named: Any = (result.attributes or {}).items()
+            return {k: v[row] if np.shape(v)[:1] == (len(ids),) else v for k, v in named}
+
+        if self._definition.least_squares or result.residuals is not None:
+            rows = residual_rows(len(ids), result.value if result.residuals is None else result.residuals)
+            constraints = self.constraints(len(ids), result.constraints)
+            good = [
+                trial
+                for row, trial in enumerate(ids)
+                if self.add(trial, Result(None, constraints[row], attributes(row), rows[row]))
+            ]
+            return good[0] if good else None
+        values, constraints = self.columns(len(ids), result.value, result.constraints)
+        for row, trial in enumerate(ids if result.attributes else ()):
+            self._attach(trial, attributes(row))
         self._request.ids.extend(ids)
         write_doubles(self._request, "values", values)
         write_doubles(self._request, "constraints", constraints)
@@ -80,9 +103,11 @@ class Report:
         message: str,
         timed_out: bool = False,
         attributes: Mapping[str, Scalar] | None = None,
+        cases: Sequence[Case] = (),
+        pruned: bool = False,
     ) -> None:
-        self._attach(trial, attributes)
-        self._request.failures.add(id=trial, message=_shortened(message), timed_out=timed_out)
+        self._attach(trial, attributes, cases)
+        self._request.failures.add(id=trial, message=_shortened(message), timed_out=timed_out, pruned=pruned)
 
     def request(self) -> pb.TellRequest:
         if self._rows:
@@ -96,19 +121,89 @@ class Report:
                 )
         return self._request
 
-    def columns(self, count: int, values: Numbers, constraints: Numbers | None) -> tuple[Floats, Floats]:
+    def columns(
+        self, count: int, values: Numbers | None, constraints: Numbers | None
+    ) -> tuple[Floats, Floats]:
         objectives = [objective.name for objective in self._definition.objectives]
-        return (
-            _matrix("values", values, count, objectives),
-            _matrix(
-                "constraints", () if constraints is None else constraints, count, self._definition.constraints
-            ),
-        )
+        return _matrix("values", values, count, objectives), self.constraints(count, constraints)
 
-    def _attach(self, trial: int, attributes: Mapping[str, Scalar] | None) -> None:
-        if attributes:
-            values = {clean_text(str(name)): _attribute(value) for name, value in attributes.items()}
-            self._request.attributes.add(id=trial, values=values)
+    def constraints(self, count: int, given: Numbers | None) -> Floats:
+        return _matrix("constraints", () if given is None else given, count, self._definition.constraints)
+
+    def _add_residuals(self, trial: int, result: Result) -> bool:
+        given = result.value if result.residuals is None else result.residuals
+        residuals = _matrix("residuals", given, 1, ())[0]
+        if result.residuals is None and np.ndim(given) == 0:  # type: ignore[arg-type]
+            if math.isfinite(residuals[0]):
+                raise InvalidRequest(
+                    "a least-squares study takes the residuals, one for each measurement, and not one "
+                    "number such as the sum of their squares"
+                )
+            self.fail(trial, f"the result is {residuals[0]}", False, result.attributes, result.cases)
+            return False
+        _check_count(len(residuals))
+        constraints = self.constraints(1, result.constraints)[0]
+        self._attach(trial, result.attributes, result.cases, residuals.nbytes)
+        write_doubles(self._request.residuals.add(id=trial), "values", residuals)
+        self._rows.append((trial, (), constraints.tolist()))
+        return bool(np.isfinite(residuals).all() and np.isfinite(constraints).all())
+
+    def _attach(
+        self, trial: int, attributes: Mapping[str, Scalar] | None, cases: Sequence[Case] = (), size: int = 0
+    ) -> None:
+        """It comes first for each trial, so it starts a new message if `size` more bytes need one."""
+        entry = attributes_entry(trial, attributes, cases) if attributes or cases else None
+        if self._large_bytes > _BYTES_PER_CALL:
+            self.overflow.append(full := self.request())
+            self._request = pb.TellRequest(study=full.study, study_uid=full.study_uid, worker=full.worker)
+            self._large_bytes = 0
+        self._large_bytes += size + (entry.ByteSize() if entry and cases else 0)
+        if entry:
+            self._request.attributes.append(entry)
+
+
+def attributes_entry(
+    trial: int, attributes: Mapping[str, Scalar] | None, cases: Sequence[Case]
+) -> pb.Attributes:
+    entry = pb.Attributes(id=trial, values=_named_values(attributes or {}))
+    for case in cases if isinstance(cases, list | tuple) else [cases]:
+        if not (
+            isinstance(case, Case) and all(isinstance(m, Mapping) for m in (case.settings, case.outputs))
+        ):
+            raise InvalidRequest(f"cases must be a list of asktell.Case(settings, outputs), not {case!r:.80}")
+        failure = _shortened(str(case.failure or ""))
+        entry.cases.add(
+            settings=_named_values(case.settings), outputs=_named_values(case.outputs), failure=failure
+        )
+    return entry
+
+
+def residual_rows(count: int, given: Any) -> Floats:
+    """A row for each of `count` trials."""
+    rows = _matrix("residuals", given, count, ())
+    if count > 1 and np.ndim(given) < 2:
+        raise InvalidRequest("a least-squares study takes a row of residuals for each trial, not one number")
+    if count:
+        _check_count(rows.shape[1])
+    return rows
+
+
+def _check_count(residuals: int) -> None:
+    if not 0 < residuals <= MOST_RESIDUALS:
+        raise InvalidRequest(f"a trial has from 1 to {MOST_RESIDUALS:,} residuals, not {residuals:,}")
+
+
+def _named_values(values: Mapping[str, Scalar]) -> dict[str, pb.Value]:
+    return {clean_text(str(name)): _attribute(value) for name, value in values.items()}
+
+
+def progress_numbers(step: Any, value: Any) -> tuple[float, float]:
+    try:
+        if not isinstance(step, str) and not isinstance(value, str) and math.isfinite(step):
+            return float(step), float(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InvalidRequest(f"a report is a finite step and one number, not {step!r:.40} and {value!r:.40}")
 
 
 def describe_exception(error: BaseException) -> str:

@@ -7,9 +7,10 @@ succeeds. If none does, a point that worked before is evaluated again, as a prob
 import logging
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
+from asktell._study.records import Case
 from asktell._text import printable
 from asktell_proto.failures import failure_kind, headline
 from asktell_proto.values import Scalar
@@ -32,6 +33,7 @@ class Failed:
     message: str
     timed_out: bool = False
     attributes: Mapping[str, Scalar] | None = None
+    cases: Sequence[Case] = ()
 
 
 class FailureGuard:

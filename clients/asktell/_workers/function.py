@@ -107,10 +107,8 @@ class FunctionWork(Work):
         try:
             if not self._vectorized:
                 good = ids[0] if report.add(ids[0], result) else None
-            elif isinstance(result, Result):
-                good = report.add_columns(ids, result.value, result.constraints, result.attributes)
             else:
-                good = report.add_columns(ids, result)
+                good = report.add_columns(ids, result if isinstance(result, Result) else Result(result))
         except InvalidRequest as error:
             self.fail(turn, Failed(ids, f"the objective's result is unusable: {error}{self._hint(result)}"))
             return

@@ -2,9 +2,11 @@
 
 import collections
 import contextlib
+import functools
 import queue
 import threading
 import time
+from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
@@ -15,14 +17,21 @@ from asktell._study.records import Batch, part_of
 from asktell._transport.connection import SHUTDOWN_SECONDS, Connection, ExchangeStream, Steps
 from asktell._workers.executors.engine import RECOUNT_SECONDS, Engine, Lost
 from asktell._workers.lost_tasks import LostTasks
+from asktell._workers.progress_reports import Reporter, Send
 from asktell._workers.signals import unwinding_on_signals
-from asktell._workers.work import Work
+from asktell._workers.work import Work, send_progress
 
 T = TypeVar("T")
 
 
 class ScheduledWork(Work):
     """Work that is done elsewhere, many tasks at a time."""
+
+    relay: Callable[[], Send]  # set by the scheduler
+
+    def reporter(self, trial: int) -> Reporter:
+        """For a task's arguments. `take` must then begin with `take_pruned`."""
+        return Reporter(self.relay(), trial)
 
     def task_arguments(self, batch: Batch) -> tuple[Any, ...]:
         """For `Engine.submit`."""
@@ -50,7 +59,14 @@ class Scheduler:
 
     def run(self, cancelled: threading.Event | None = None) -> int:
         """Until the study or the time ends, or `cancelled` is set. Returns how many trials it has told."""
-        with unwinding_on_signals(), contextlib.closing(self._engine), contextlib.closing(self._stream):
+        relays, send = contextlib.ExitStack(), functools.partial(send_progress, self._connection, self._work)
+        self._work.relay = functools.cache(lambda: relays.enter_context(self._engine.relay(send)))
+        with (
+            unwinding_on_signals(),
+            relays,
+            contextlib.closing(self._engine),
+            contextlib.closing(self._stream),
+        ):
             try:
                 while self._refill():
                     self._collect()

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asktell._errors import CannotEvaluate
+from asktell._errors import AsktellError, CannotEvaluate
 from asktell._study.operations import StudyOperations
 from asktell._study.records import Batch
 from asktell._study.results import Report
-from asktell._transport.connection import Steps
+from asktell._transport.connection import SHUTDOWN_SECONDS, Connection, Steps
 from asktell._workers.deadline import Deadline
 from asktell._workers.failure_guard import FEW, PROBE, Failed, FailureGuard
 from asktell_proto.v1 import asktell_pb2 as pb
@@ -37,6 +37,7 @@ class Work:
         self.evaluated = 0
         self.is_over = False  # the study or the time has ended, so nothing more is taken
         self.round_trip = math.inf
+        self.pruned: set[int] = set()  # by the server, while their evaluations have yet to return
         self._is_starved = False  # the last ask gave nothing
 
     @property
@@ -74,6 +75,25 @@ class Work:
             self.operations.failures.note(failure.ids[0], shown or failure.message)
         self.guard.failed(turn, failure)
 
+    def take_pruned(self, trial: int) -> bool:
+        """Call it when an evaluation has returned. If it is true, there is nothing to tell."""
+        if trial not in self.pruned:
+            return False
+        self.pruned.discard(trial)
+        self.evaluated += 1
+        if trial == self.guard.checking:
+            self.guard.drop_check()
+        return True
+
+    def pass_on_progress(self, trial: int, steps: list[float], values: list[float]) -> Steps[bool]:
+        """Whether the trial is pruned. Any thread may run it."""
+        if trial == PROBE or not (
+            yield from self.holder_of(trial).operations.send_progress(trial, steps, values)
+        ):
+            return False
+        self.pruned.add(trial)
+        return True
+
     def hand_back(self, ids: list[int], crashed: bool = False) -> Steps[None]:
         if self.guard.checking in ids:
             self.guard.drop_check()
@@ -100,6 +120,9 @@ class Work:
     def _exchange_as(self, holder: Holder, count: int, wait: float, flexible: bool) -> Steps[Batch | None]:
         if not count and holder.report.is_empty:
             return None
+        while holder.report.overflow:
+            yield "Tell", holder.report.overflow[0]
+            self.evaluated += len(holder.operations.settle(holder.report.overflow.pop(0)))
         operations, request = holder.operations, pb.ExchangeRequest(tell=holder.report.request())
         if count:
             request.ask.CopyFrom(operations.ask_request(min(count, 2**32 - 1), flexible))
@@ -117,7 +140,7 @@ class Work:
         for failure in confirmed:
             for trial in failure.ids:
                 self.holder_of(trial).report.fail(
-                    trial, failure.message, failure.timed_out, failure.attributes
+                    trial, failure.message, failure.timed_out, failure.attributes, failure.cases
                 )
 
     def _pass_on_verdicts(self) -> Steps[None]:
@@ -195,3 +218,13 @@ class Work:
             f"The first: {first.message}",
             "If this many failures are to be expected, set give_up_after=0.",
         ]
+
+
+def send_progress(
+    connection: Connection, work: Work, trial: int, steps: list[float], values: list[float]
+) -> bool:
+    """A report is not worth holding up an evaluation, so it is dropped while the server is away."""
+    try:
+        return connection.run(work.pass_on_progress(trial, steps, values), SHUTDOWN_SECONDS)
+    except AsktellError:  # the result meets the same error, and reports it
+        return False

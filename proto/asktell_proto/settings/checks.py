@@ -26,6 +26,12 @@ _SYNONYMS = {
     "direction": "goal sense maximize minimize",
     "at_most": "max limit",
     "at_least": "min",
+    "when": "if condition depends_on active",
+    "earlier": "previous before",
+    "stall": "patience n_iter_no_change",
+    "tolerance": "tol ftol atol",
+    "pruning": "pruner prune early_stopping",
+    "rules": "rule parameter_constraints",
 }
 _UNITS = {"": 1, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3_600, "d": 86_400}
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from asktell_proto.errors import InvalidRequest
 from asktell_proto.settings.checks import nearest, real
+from asktell_proto.settings.outputs import DIRECTIONS, read_curves, read_limits, read_pruning
 from asktell_proto.settings.parameters import Float, Int, Point, read_parameter, to_row
 from asktell_proto.settings.table import Table, unquoted
 from asktell_proto.v1 import asktell_pb2 as pb
@@ -30,6 +31,13 @@ class SearchSettings(TypedDict, total=False):
     x0: Point | None
     lease: float | str | None
     reference_point: Sequence[float] | None
+    rules: str | Sequence[str] | None
+    stall: int | None
+    tolerance: float | None
+    pruning: str | Mapping[str, Any] | None  # see `read_pruning`
+    limits: Mapping[str, Mapping[str, Any]] | None  # see `read_limits`
+    least_squares: bool
+    curves: Sequence[Mapping[str, Any]] | None  # see `read_curves`
 
 
 class Settings(SearchSettings, total=False):
@@ -39,10 +47,6 @@ class Settings(SearchSettings, total=False):
 
 
 KEYS = tuple(Settings.__annotations__)
-_DIRECTIONS = {
-    **dict.fromkeys(("minimize", "minimise", "min"), pb.DIRECTION_MINIMIZE),
-    **dict.fromkeys(("maximize", "maximise", "max"), pb.DIRECTION_MAXIMIZE),
-}
 
 
 def define(name: str, settings: Mapping[str, Any], is_json: bool = False) -> pb.Definition:
@@ -68,7 +72,16 @@ def define(name: str, settings: Mapping[str, Any], is_json: bool = False) -> pb.
         lease_seconds=0 if is_json and table.get("lease") == 0 else table.seconds("lease") or 0,
         noisy=bool(table.flag("noisy")),
         reference_point=_numbers(table, "reference_point", table.items("reference_point", "numbers")),
+        rules=_rules(table),
+        stall=table.whole("stall", low=0),
+        tolerance=read_tolerance(table),
+        pruning=read_pruning(table),
+        limits=read_limits(table),
+        least_squares=bool(table.flag("least_squares")),
+        curves=read_curves(table),
     )
+    if "constraints" not in table:
+        definition.constraints.extend(limit.constraint for limit in definition.limits)
     for key, option in table.names("options").items():
         if is_json and isinstance(option, list):
             option = _numbers(table, f"option {key!r}", option)
@@ -87,6 +100,21 @@ def define(name: str, settings: Mapping[str, Any], is_json: bool = False) -> pb.
         except (ValueError, TypeError, OverflowError) as error:
             raise InvalidRequest(f"x0: {error}") from None
     return definition
+
+
+def read_tolerance(table: Table) -> float | None:
+    if (tolerance := table.number("tolerance")) and tolerance < 0:
+        raise InvalidRequest(f"tolerance must be 0 or more, not {tolerance}")
+    return tolerance
+
+
+def _rules(table: Table) -> list[str]:
+    given = table.get("rules")
+    rules = [given] if isinstance(given, str) or callable(given) else table.items("rules", "formulas")
+    for rule in (rules := [table.single(rule) for rule in rules]):
+        if not isinstance(rule, str) or not rule.strip():
+            raise InvalidRequest(f'a rule is a formula in quotes, like "a + b <= 1", not {rule!r:.80}')
+    return [clean_text(rule.strip()) for rule in rules]
 
 
 def _numbers(table: Table, what: str, given: list[Any]) -> list[float]:
@@ -131,8 +159,8 @@ def _objectives(table: Table) -> list[pb.Objective]:
         raise InvalidRequest(f'{key} is empty; write lines like mass = "minimize"')
     objectives = []
     for name, way in ways.items():
-        if (word := str(way).strip().lower()[:80]) not in _DIRECTIONS:
+        if (word := str(way).strip().lower()[:80]) not in DIRECTIONS:
             fix = nearest(word, ("minimize", "maximize"))
             raise InvalidRequest(f"direction must be 'minimize' or 'maximize', not {way!r:.80}. {fix}")
-        objectives.append(pb.Objective(name=name, direction=_DIRECTIONS[word]))
+        objectives.append(pb.Objective(name=name, direction=DIRECTIONS[word]))
     return objectives

@@ -1,7 +1,7 @@
 """Parameters as users write them, and points in their space."""
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from asktell_proto.errors import InvalidRequest
 from asktell_proto.settings.checks import closest, positive, real, whole
-from asktell_proto.settings.table import Table
+from asktell_proto.settings.table import Table, unquoted
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import Scalar, fixed_parameter, from_value, to_value
+from asktell_proto.values import Scalar, clean_text, fixed_parameter, from_value, to_value
 
-PARAMETER_KEYS = ("low", "high", "type", "log", "step", "bounded", "choices", "value")
+PARAMETER_KEYS = ("low", "high", "type", "log", "step", "bounded", "choices", "value", "when", "earlier")
 _TYPES = {
     **dict.fromkeys(("float", "real", "continuous"), "float"),
     **dict.fromkeys(("int", "integer"), "int"),
@@ -25,13 +25,20 @@ Point = Mapping[str, Any] | ArrayLike
 
 @dataclass(frozen=True)
 class Float:
-    """A real parameter. With `bounded=False` the range only says where to start."""
+    """A real parameter. With `bounded=False` the range only says where to start.
+
+    `when` is a formula of other parameters: where it is false, this one is held at its first value.
+    `earlier` is for a parameter that is added to a study: its value in the trials so far.
+    """
 
     low: float
     high: float
     log: bool = False
     step: float | None = None
     bounded: bool = True
+    _: KW_ONLY
+    when: str | None = None
+    earlier: float | None = None
 
 
 @dataclass(frozen=True)
@@ -42,6 +49,9 @@ class Int:
     high: int
     log: bool = False
     step: int = 1
+    _: KW_ONLY
+    when: str | None = None
+    earlier: int | None = None
 
 
 @dataclass(frozen=True)
@@ -49,6 +59,9 @@ class Choice:
     """One of several strings, numbers or bools, which have no order."""
 
     choices: Sequence[Scalar]
+    _: KW_ONLY
+    when: str | None = None
+    earlier: Scalar | None = None
 
 
 def read_parameter(name: str, spec: object, is_json: bool) -> pb.Parameter:
@@ -61,7 +74,29 @@ def read_parameter(name: str, spec: object, is_json: bool) -> pb.Parameter:
             if isinstance(key, str) and (isinstance(inner, Mapping) or not closest(key, PARAMETER_KEYS))
             if not spec.keys() & PARAMETER_KEYS
         }
-        spec = _from_table(Table(of, spec, PARAMETER_KEYS, dotted, is_json))
+        table = Table(of, spec, PARAMETER_KEYS, dotted, is_json)
+        when, earlier = (table.single(table.values.pop(key, None)) for key in ("when", "earlier"))
+        spec = _from_table(table)
+    else:
+        when, earlier = getattr(spec, "when", None), getattr(spec, "earlier", None)
+    parameter = _with_domain(name, of, spec)
+    if when is not None:
+        if not isinstance(when, str) or not when.strip():
+            raise InvalidRequest(
+                f"{of}: when must be a formula in quotes, like \"alloy == 'steel'\", not {when!r:.80}"
+            )
+        parameter.when = clean_text(when.strip())
+    if earlier is not None:
+        if not parameter.HasField("choice"):
+            earlier = (real if parameter.HasField("real") else whole)(f"{of}: earlier", unquoted(earlier))
+        try:
+            parameter.earlier.CopyFrom(to_value(earlier))
+        except (TypeError, OverflowError) as error:
+            raise InvalidRequest(f"{of}: earlier: {str(error)[-200:]}") from None
+    return parameter
+
+
+def _with_domain(name: str, of: str, spec: object) -> pb.Parameter:
     if isinstance(spec, Float):
         low, high = real(f"{of}: low", spec.low), real(f"{of}: high", spec.high)
         step = 0.0 if spec.step is None else positive(f"{of}: step", spec.step)
@@ -160,6 +195,6 @@ def _indices(choices: list[Scalar]) -> dict[object, int]:
 def fixed_coordinate(parameter: pb.Parameter) -> float | None:
     """None if it varies."""
     if parameter.HasField("choice"):
-        return 0.0 if len(parameter.choice.values) == 1 else None
+        return 0.0 if len(parameter.choice.values) - parameter.choice.withdrawn == 1 else None
     domain = parameter.real if parameter.HasField("real") else parameter.integer
     return float(domain.low) if domain.low == domain.high else None

@@ -7,10 +7,13 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future, InvalidStateError
+from contextlib import AbstractContextManager
 from typing import Any
 
 from asktell._errors import AsktellError
+from asktell._workers.executors.local_relay import local_relay
 from asktell._workers.executors.serialization import Dumps, Pickled, SerializedLoader, open_and_call, portable
+from asktell._workers.progress_reports import Send
 
 log = logging.getLogger("asktell")
 
@@ -78,6 +81,10 @@ class Engine(ABC):
         future: Future[Any] = Future()
         self._send(future, self._loader.unasked, arguments)
         return future
+
+    def relay(self, send: Send) -> AbstractContextManager[Send]:
+        """Gives a `send` that tasks can take along, and that calls this one, in any thread."""
+        return local_relay(send)
 
     def interrupt(self) -> None:  # noqa: B027
         """End the tasks that are running, where cancelling their futures does not."""

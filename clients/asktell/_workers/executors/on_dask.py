@@ -14,8 +14,10 @@ import cloudpickle
 import distributed
 
 from asktell._errors import InvalidRequest
+from asktell._workers.executors.dask_relay import dask_relay
 from asktell._workers.executors.engine import Engine, Load, Lost, Started
 from asktell._workers.executors.serialization import Pickled, portable
+from asktell._workers.progress_reports import Send
 
 _LARGEST_EVENT_BYTES = 10_000
 _BURST_SECONDS = 0.002  # tasks that start this close together go as one graph
@@ -47,6 +49,9 @@ class Dask(Engine):
     def close(self) -> None:
         with contextlib.suppress(Exception):  # the client may be closed
             self._client.unsubscribe_topic(self._topic)
+
+    def relay(self, send: Send) -> contextlib.AbstractContextManager[Send]:
+        return dask_relay(self._client, f"{self._topic}-progress", send)
 
     def _count_slots(self) -> int:
         if self._client.status in ("closing", "closed"):

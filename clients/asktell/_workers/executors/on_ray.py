@@ -3,13 +3,16 @@
 import functools
 import sys
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from typing import Any
 
 import cloudpickle
 
 from asktell._extras import require
 from asktell._workers.executors.engine import Engine, Load, Lost, Started
+from asktell._workers.executors.ray_relay import ray_relay
 from asktell._workers.executors.serialization import open_and_call, portable
+from asktell._workers.progress_reports import Send
 
 ray = require("ray", "ray")
 exceptions = ray.exceptions
@@ -44,6 +47,9 @@ class Ray(Engine):
             **(options.get("resources") or {}),
         }
         self._needs = {name: amount for name, amount in needs.items() if amount} or {"CPU": 1}
+
+    def relay(self, send: Send) -> AbstractContextManager[Send]:
+        return ray_relay(send)
 
     def _count_slots(self) -> int:
         per_node = (

@@ -11,6 +11,7 @@ import cloudpickle
 
 from asktell._workers.environment import usable_cpus
 from asktell._workers.executors.engine import Engine, Load, Lost, Started
+from asktell._workers.progress_reports import Send
 
 
 class Pool(Engine):
@@ -44,6 +45,9 @@ class Threads(Pool):
         super().__init__(executor, None, object)
         function = load()
         self._run = lambda _key, _pickled, _call, *arguments: ("done", call(function, *arguments))
+
+    def relay(self, send: Send) -> contextlib.AbstractContextManager[Send]:
+        return contextlib.nullcontext(send)
 
     def _start(self, *arguments: Any) -> Started:
         task = self._executor.submit(self._run, *arguments)

@@ -1,0 +1,46 @@
+"""What a running evaluation says of its progress, on its way to the server from wherever it runs."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+
+# Takes a trial's id, steps and values, and says whether the trial is pruned.
+Send = Callable[[int, list[float], list[float]], bool]
+
+# After this many messages, reports are gathered, so that sending takes a tenth of the time at most.
+_SENT_AT_ONCE = 200
+_MOST_IN_A_MESSAGE = 10_000
+
+
+class Reporter:
+    """For one trial. It can be pickled if `send` can, and threads may share it."""
+
+    def __init__(self, send: Send, trial: int) -> None:
+        self.is_pruned = False
+        self._send = send
+        self._trial = trial
+        self._lock = threading.RLock()
+        self._unsent: list[tuple[float, float]] = []
+        self._messages = 0
+        self._next_send = -math.inf
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Reporter, (self._send, self._trial)
+
+    def report(self, step: float, value: float) -> bool:
+        """Whether the trial is pruned. Its work should then end, and its result is ignored."""
+        with self._lock:
+            self._unsent.append((step, value))
+            is_due = self._messages < _SENT_AT_ONCE or time.monotonic() >= self._next_send
+            return self.flush() if is_due or len(self._unsent) >= _MOST_IN_A_MESSAGE else self.is_pruned
+
+    def flush(self) -> bool:
+        """Sends what has been gathered. Call it when the evaluation ends."""
+        with self._lock:
+            unsent, self._unsent, started = self._unsent, [], time.monotonic()
+            if unsent and not self.is_pruned:
+                self.is_pruned = self._send(self._trial, [s for s, _ in unsent], [v for _, v in unsent])
+                self._messages += 1
+                self._next_send = started + 10 * (time.monotonic() - started)
+            return self.is_pruned

@@ -68,6 +68,8 @@ class Algorithm(Stateful, ABC, Generic[Options]):
     presets: ClassVar[Mapping[str, Preset]] = {}  # a paper's options, given the dimension
     multi_objective: ClassVar[bool] = False
     avoids_repeats: ClassVar[bool] = False  # in any space; in a discrete one every algorithm does
+    # Its points are a plan: they are not mutated, and `see_pending` shows it each outside point that is out.
+    is_design: ClassVar[bool] = False
     note_width: int = 0
     # While this is true, it gets `observe` and `see_pending`, and its proposals are not mutated.
     is_modelling: bool = False
@@ -77,6 +79,11 @@ class Algorithm(Stateful, ABC, Generic[Options]):
         self.options = options
         self.rng = rng
         self.budget = task.budget or 0  # 0: none was given
+
+    @property
+    def left(self) -> int | None:
+        """How many more points it has to propose, if it comes to an end."""
+        return None
 
     @abstractmethod
     def propose(self, x: Floats, notes: Floats) -> None:

@@ -67,7 +67,9 @@ class Optimizer(Stateful):
 
     @property
     def exhausted(self) -> bool:
-        """Whether every point of a discrete space has been handed out or injected."""
+        """Whether every point of a discrete space, or of a grid, has been handed out or injected."""
+        if self.algorithm.is_design and self.algorithm.left == 0 and not len(self._queue):
+            return True
         return self._taken is not None and self._taken.free == 0
 
     @property
@@ -259,6 +261,8 @@ class Optimizer(Stateful):
         """Hand out the algorithm's own candidates."""
         if self._taken is not None:
             count = min(count, self._taken.free)
+        if self.algorithm.is_design and (left := self.algorithm.left) is not None:
+            count = min(count, left)
         if count == 0:
             return np.empty(0, np.int64), np.empty((0, len(self.space.parameters)))
         coordinates = np.empty((count, len(self.space.lower)))
@@ -277,7 +281,7 @@ class Optimizer(Stateful):
 
     def _fill(self, coordinates: Floats, notes: Floats) -> None:
         self.algorithm.propose(coordinates, notes)
-        if self._mutation is not None and not self.algorithm.is_modelling:
+        if self._mutation is not None and not (self.algorithm.is_modelling or self.algorithm.is_design):
             self._mutation.apply(coordinates)
 
     def _show(self, x: Floats, scores: Floats, constraints: Floats | None, residuals: Floats | None) -> None:
@@ -311,6 +315,8 @@ class Optimizer(Stateful):
     def _hand_out(self, ids: Ints, x: Floats, is_repeat: bool = False) -> None:
         self._outside.add(ids.copy(), x, np.full((len(ids), 1), float(is_repeat)))
         self.next_id = int(ids[-1]) + 1
+        if self.algorithm.is_design:
+            self.algorithm.see_pending(self.space.encode(x))
 
     def _withdraw(self, ids: Ints, is_outside: Bools) -> tuple[Floats, Floats, Floats, Bools]:
         """Remove all or none. Gives own candidates' coordinates and notes, others' values and repeats."""

@@ -24,6 +24,9 @@ ALGORITHMS = {
     "arpso": "pso:Arpso",
     "sea": "sea:Sea",
     "random": "random_search:RandomSearch",
+    "sobol": "designs.sobol:Sobol",
+    "lhs": "designs.latin_hypercube:LatinHypercube",
+    "grid": "designs.grid:Grid",
 }
 
 

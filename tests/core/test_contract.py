@@ -26,7 +26,8 @@ VARIANTS = {
 CASES = {name: (name, {}) for name in ALGORITHMS} | VARIANTS
 
 everything = pytest.mark.parametrize("case", CASES)
-learners = pytest.mark.parametrize("case", [case for case in CASES if case != "random"])
+NOT_STEERED = "random", "sobol", "lhs", "grid"
+learners = pytest.mark.parametrize("case", [case for case in CASES if case not in NOT_STEERED])
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -1,0 +1,1 @@
+"""Designs of experiments: points that cover the space, whatever their results."""

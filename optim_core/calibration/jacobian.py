@@ -1,0 +1,105 @@
+"""The Jacobian at a fit, how well the trials determine it, and where another trial would help most.
+
+Coordinates are shares of each parameter's range.
+"""
+
+import numpy as np
+import scipy
+
+from optim_core.arrays import Bools, Floats, Ints
+from optim_core.calibration.taylor import TaylorModel, compress
+
+MAX_TRIALS = 100, 3  # that the Jacobian rests on: at least, and per parameter
+_SHELLS_PER_DECADE = 2
+_MOST_PER_SHELL = 2000  # trials that are compared; a shell of a long study has far more than it needs
+_LEAST_SCALE = 0.01  # of the range, for a parameter that is near 0
+_FIT_STEPS = 60
+_WIDE_MOVE = 0.2  # of the range: if that changes no residual, the parameter has no effect
+
+
+def usual_scales(distances_from_zero: Floats) -> Floats:
+    """A parameter tends to act over its own size, or over its range if that is less."""
+    return np.nan_to_num(np.abs(distances_from_zero), nan=1.0).clip(_LEAST_SCALE, 1.0)
+
+
+def varied_steps(steps: Floats) -> Ints:
+    """Rows at every distance and in every direction, since only the fit shows which distance serves best."""
+    count = max(MAX_TRIALS[0], MAX_TRIALS[1] * steps.shape[1])
+    distances = np.linalg.norm(steps, axis=1)
+    rows = np.flatnonzero(distances > 0)
+    if len(rows) <= count:
+        return rows
+    shells, ranks = np.floor(_SHELLS_PER_DECADE * np.log10(distances[rows])), np.full(len(rows), np.inf)
+    for shell in np.unique(shells):
+        members = np.flatnonzero(shells == shell)
+        members = members[:: 1 + len(members) // _MOST_PER_SHELL]
+        directions = steps[rows[members]] / distances[rows[members], None]
+        nearest = np.full(len(members), -1.0)  # cosine, to those that are taken
+        for rank in range(min(count, len(members))):
+            taken = int(nearest.argmin())
+            nearest = np.maximum(nearest, directions @ directions[taken])
+            ranks[members[taken]], nearest[taken] = rank, np.inf
+    ranks[np.count_nonzero(steps[rows], axis=1) == 1] *= 0.25  # these show what one parameter does alone
+    return np.sort(rows[np.lexsort((distances[rows], ranks))[:count]])
+
+
+class Jacobian:
+    def __init__(self, centre: Floats, steps: Floats, others: Floats, scales: Floats) -> None:
+        """`others` are the residuals at `steps` from the fit, whose own are `centre`."""
+        self.size, self.scales = float(np.linalg.norm(centre)), scales
+        self.scatter = self.size / np.sqrt(max(len(centre) - len(scales), 1))
+        self.is_inert = _are_inert(centre, steps, others)
+        self.model = TaylorModel(*_arguments(centre, steps * ~self.is_inert, others), scales)
+        cost = self.model.fit(np.empty(0), _FIT_STEPS)
+        # Rounding and curvature can explain the same misfit, and a search from one does not find the other.
+        first = self.model.logarithms
+        if self.model.fit(np.append(first[:-1], np.log(1e-2 * self.size or 1.0)), _FIT_STEPS) > cost:
+            self.model.use(first)
+        self.matrix = self.model.predict(np.zeros(len(scales)))[1]
+
+    def covariance(self) -> Floats:
+        """Of the error in the matrix's rows, summed over them."""
+        nothing = np.empty((0, len(self.scales)))
+        return _inverse(self.model.slope_information(nothing, nothing)[0])
+
+    def axes(self) -> Floats:
+        """Columns: the steps that change the residuals by 1, or by their scatter over a whole range."""
+        floor = max(self.scatter, 1e-9 * float(np.abs(self.matrix).max()), 1e-150)
+        _, values, directions = np.linalg.svd(
+            np.vstack([self.matrix, floor * np.eye(len(self.scales))]) * self.scales, full_matrices=False
+        )
+        return np.asarray(self.scales[:, None] * directions.T / values)
+
+    def improvements(self, pending: Floats, candidates: Floats) -> tuple[float, Floats]:
+        """The matrix's relative error with `pending` steps, and the share that each candidate removes."""
+        information, gains = self.model.slope_information(pending, candidates)
+        covariance, axes = _inverse(information), self.axes() * ~self.is_inert[:, None]
+        squared_error, shifts = float(np.trace(axes.T @ covariance @ axes)), gains @ covariance
+        removed = ((shifts @ axes) ** 2).sum(axis=1) / (1 + (shifts * gains).sum(axis=1))
+        return np.sqrt(squared_error), removed / (squared_error or 1.0)
+
+
+def _arguments(centre: Floats, steps: Floats, others: Floats) -> tuple[Floats, Floats, Floats]:
+    compressed, changes = compress(centre, others)
+    return compressed, steps, changes
+
+
+def _are_inert(centre: Floats, steps: Floats, others: Floats) -> Bools:
+    """Whether a wide move of that parameter alone, from a fit about as good, left every residual as it was."""
+    steps, rows = np.vstack([np.zeros(steps.shape[1]), steps]), np.vstack([centre, others])
+    values = (rows**2).sum(axis=1)
+    is_inert, is_active = np.zeros((2, steps.shape[1]), np.bool_)
+    for row in np.flatnonzero(values <= 1.1 * values[0]):
+        moves = np.abs(steps - steps[row])
+        for other in np.flatnonzero(np.count_nonzero(moves > 1e-13, axis=1) == 1):
+            if np.array_equal(rows[row], rows[other]):
+                is_inert |= moves[other] >= _WIDE_MOVE
+            else:
+                is_active |= moves[other] > 1e-13
+    return np.asarray(is_inert & ~is_active)
+
+
+def _inverse(matrix: Floats) -> Floats:
+    scales = np.outer(*[np.sqrt(matrix.diagonal())] * 2)
+    values, vectors = scipy.linalg.eigh(matrix / scales)
+    return np.asarray(vectors / np.maximum(values, 1e-16) @ vectors.T / scales)

@@ -1,0 +1,86 @@
+"""What is said about a fit's uncertainty, in plain sentences."""
+
+from collections.abc import Sequence
+
+import scipy
+
+ASSUMPTIONS = (
+    "The standard errors assume that the model is right and about linear within them, and that the residuals "
+    "are independent and equally precise. They are scaled by the residuals' own scatter."
+)
+ROUNDING_DOMINATES = (
+    "The simulator's rounding or noise is about as large as the residuals, so the standard errors describe "
+    "that rather than the measurements. Have it print more digits."
+)
+_UNLIKELY = 0.001  # the chance of a chi-square, below which it is remarked on
+
+
+def no_effect(name: str) -> str:
+    return f"The data cannot determine {name}: it has no measurable effect on the residuals near this fit."
+
+
+def combination(names: Sequence[str]) -> str:
+    return (
+        f"The data cannot determine {_listed(names)} separately, only a combination: as far as the trials "
+        "show, a change in one can be made up for. Fix one of them, or add other measurements."
+    )
+
+
+def wider_than_range(name: str) -> str:
+    return f"The data cannot determine {name} within its bounds: its standard error is wider than they are."
+
+
+def correlated(names: Sequence[str], least: float) -> str:
+    return (
+        f"{_listed(names)} are strongly correlated (over {least:g} in size): the data determine a "
+        "combination of them far better than each."
+    )
+
+
+def on_bound(name: str, side: str, bound: float) -> str:
+    return (
+        f"{name} sits on its {side} bound, {bound:g}, so the best fit may lie beyond it. "
+        "The standard errors take no account of the bound."
+    )
+
+
+def held_back(names: Sequence[str]) -> str:
+    return f"The fit is held back by {_listed(names)}. The standard errors take no account of that."
+
+
+def held(names: Sequence[str]) -> str:
+    return f"There is no standard error for {_listed(names)}, whose values are separate and are taken as given."
+
+
+def too_few_trials(names: Sequence[str]) -> str:
+    what = f"what {_listed(names)} {'does' if len(names) == 1 else 'do'}" if names else "the slopes"
+    return f"There are no standard errors yet: too few trials near the best one show {what}. Raise the budget."
+
+
+def too_few_data(count: int) -> str:
+    return f"There are no standard errors: that takes more residuals than parameters, and there are {count}."
+
+
+def not_converged(share: float) -> str:
+    return (
+        f"The fit has not converged: the slopes promise a sum of squares {share:.0%} lower. "
+        "Until it has, the standard errors are only a guide."
+    )
+
+
+def rough(error: float) -> str:
+    return f"The trials give the slopes only roughly, so the standard errors may be off by {error:.0%}."
+
+
+def chi_square(reduced: float, freedom: int) -> str:
+    below = float(scipy.special.chdtr(freedom, reduced * freedom))
+    verdict = "the misfit agrees with the stated sigma"
+    if below > 1 - _UNLIKELY:
+        verdict = "the model misses the data by more than the stated sigma explains"
+    elif below < _UNLIKELY:
+        verdict = "the stated sigma is larger than the scatter of the data"
+    return f"Chi-square per degree of freedom is {reduced:.3g}: {verdict}."
+
+
+def _listed(names: Sequence[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

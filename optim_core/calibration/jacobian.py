@@ -62,6 +62,10 @@ class Jacobian:
         nothing = np.empty((0, len(self.scales)))
         return _inverse(self.model.slope_information(nothing, nothing)[0])
 
+    def doubts(self) -> Floats:
+        """The expected norm of each column's error."""
+        return np.sqrt(self.covariance().diagonal())
+
     def axes(self) -> Floats:
         """Columns: the steps that change the residuals by 1, or by their scatter over a whole range."""
         floor = max(self.scatter, 1e-9 * float(np.abs(self.matrix).max()), 1e-150)

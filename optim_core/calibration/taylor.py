@@ -87,12 +87,12 @@ class TaylorModel:
         values, derivatives = self.basis(step)
         return self.centre + values @ self._weights, (derivatives @ self._weights).T
 
-    def deviation(self, step: Floats) -> float:
-        """The expected norm of a prediction's error."""
+    def relative_deviation(self, step: Floats) -> float:
+        """A prediction's error, for an output whose changes times its weights have a mean of 1."""
         z = self._scaled(step[None])
         shared = self.basis(step)[0] + self._noise
         own = self._linear * (z**2).sum() + self._beyond_linear(z, np.zeros(1)).item()
-        return float(self._unit * np.sqrt(max(own - shared @ self._inverse @ shared, 0.0)))
+        return float(np.sqrt(max(own - shared @ self._inverse @ shared, 0.0)))
 
     def slope_information(self, pending: Floats, candidates: Floats) -> tuple[Floats, Floats]:
         """The inverse covariance of a Jacobian's row once `pending` steps are in, and a row for each

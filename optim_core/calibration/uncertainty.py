@@ -61,7 +61,10 @@ def estimate_uncertainty(
         correlation[np.ix_(frame.is_free, frame.is_free)] = fit.correlation
     held = [p.name for p in space.parameters if p.levels > 1 and not is_continuous(p)]
     notes = [statements.on_bound(*bound) for bound in frame.bounds_reached()]
-    notes += [statements.held_back(limited_by)] * bool(limited_by) + [statements.held(held)] * bool(held)
+    if limited_by:
+        notes.append(statements.held_back(limited_by))
+    if held:
+        notes.append(statements.held(held))
     assumptions = [statements.ASSUMPTIONS] * bool(np.isfinite(errors).any())
     return Uncertainty(errors, correlation, said + notes + assumptions)
 

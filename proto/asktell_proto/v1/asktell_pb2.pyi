@@ -1136,7 +1136,8 @@ class Study(_message.Message):
     CHANGES_FIELD_NUMBER: _builtins.int
     uid: _builtins.str
     """Differs between studies that had the same name at different times. It also changes with an edit of the
-    columns of `x`: a caller that gives the old one and no `revision` is then refused whatever holds an `x`.
+    columns of `x` or of a limit: a caller that gives the old one and no `revision` is then refused
+    whatever holds an `x`, with FAILED_PRECONDITION. Its results are still accepted.
     """
     lasting_uid: _builtins.str
     """The first `uid`, which every call accepts together with a `revision`."""
@@ -1182,7 +1183,7 @@ class CreateStudyRequest(_message.Message):
     UPDATE_FIELD_NUMBER: _builtins.int
     EDIT_FIELD_NUMBER: _builtins.int
     update: _builtins.bool
-    """If it exists and differs only in its budget, target or lease, change those instead of refusing."""
+    """If it exists and differs only in its budget, target, lease, stall or tolerance, change those instead of refusing."""
     edit: _builtins.bool
     """If it exists and differs, do as EditStudy does."""
     @_builtins.property
@@ -1835,6 +1836,7 @@ class TellRequest(_message.Message):
     WORKER_FIELD_NUMBER: _builtins.int
     STUDY_UID_FIELD_NUMBER: _builtins.int
     RESIDUALS_FIELD_NUMBER: _builtins.int
+    LIMITS_FIELD_NUMBER: _builtins.int
     study: _builtins.str
     """The study's name."""
     worker: _builtins.str
@@ -1865,6 +1867,12 @@ class TellRequest(_message.Message):
     def residuals(self) -> _containers.RepeatedCompositeFieldContainer[Global___Residuals]:
         """In a least-squares study, for each of `ids`. Leave `values` empty: the server sums the squares."""
 
+    @_builtins.property
+    def limits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Limit]:
+        """The limits from which `constraints` were worked out, in case an edit has moved them since.
+        Empty means those of the study when each trial was first handed out.
+        """
+
     def __init__(
         self,
         *,
@@ -1877,10 +1885,11 @@ class TellRequest(_message.Message):
         worker: _builtins.str = ...,
         study_uid: _builtins.str = ...,
         residuals: _abc.Iterable[Global___Residuals] | None = ...,
+        limits: _abc.Iterable[Global___Limit] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "ids", b"ids", "residuals", b"residuals", "study", b"study", "study_uid", b"study_uid", "values", b"values", "worker", b"worker"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["attributes", b"attributes", "constraints", b"constraints", "failures", b"failures", "ids", b"ids", "limits", b"limits", "residuals", b"residuals", "study", b"study", "study_uid", b"study_uid", "values", b"values", "worker", b"worker"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -89,7 +89,7 @@ def _arguments(centre: Floats, steps: Floats, others: Floats) -> tuple[Floats, F
 
 
 def _are_inert(centre: Floats, steps: Floats, others: Floats) -> Bools:
-    """Whether a wide move of that parameter alone, from a fit about as good, left every residual as it was."""
+    """Whether a wide move of that parameter alone, from a fit about as good, changed no residual."""
     steps, rows = np.vstack([np.zeros(steps.shape[1]), steps]), np.vstack([centre, others])
     values = (rows**2).sum(axis=1)
     is_inert, is_active = np.zeros((2, steps.shape[1]), np.bool_)

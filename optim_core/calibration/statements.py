@@ -49,12 +49,16 @@ def held_back(names: Sequence[str]) -> str:
 
 
 def held(names: Sequence[str]) -> str:
-    return f"There is no standard error for {_listed(names)}, whose values are separate and are taken as given."
+    return (
+        f"There is no standard error for {_listed(names)}, whose values are separate and are taken as given."
+    )
 
 
 def too_few_trials(names: Sequence[str]) -> str:
     what = f"what {_listed(names)} {'does' if len(names) == 1 else 'do'}" if names else "the slopes"
-    return f"There are no standard errors yet: too few trials near the best one show {what}. Raise the budget."
+    return (
+        f"There are no standard errors yet: too few trials near the best one show {what}. Raise the budget."
+    )
 
 
 def too_few_data(count: int) -> str:

@@ -88,7 +88,9 @@ class _Frame:
     def bounds_reached(self) -> list[tuple[str, str, float]]:
         return [
             (parameter.name, side, bound)
-            for parameter, value, scale in zip(self.parameters, self._best, self.units * self.scales, strict=True)
+            for parameter, value, scale in zip(
+                self.parameters, self._best, self.units * self.scales, strict=True
+            )
             for side, bound in (("lower", parameter.low), ("upper", parameter.high))
             if parameter.bounded and abs(value - bound) <= 1e-6 * scale
         ]
@@ -100,7 +102,9 @@ class _Frame:
 class _Fit:
     """Errors in shares of the ranges, and what must be said of them."""
 
-    def __init__(self, frame: _Frame, x: Floats, residuals: Floats, weighted: bool, is_held_back: bool) -> None:
+    def __init__(
+        self, frame: _Frame, x: Floats, residuals: Floats, weighted: bool, is_held_back: bool
+    ) -> None:
         self.names, count = np.array([p.name for p in frame.parameters]), len(frame.parameters)
         self.errors, self.correlation = np.full(count, np.nan), np.full((count, count), np.nan)
         self.said: list[str] = []
@@ -119,7 +123,9 @@ class _Fit:
         elif not is_inert.all():
             kept = np.flatnonzero(~is_inert)
             is_held_back |= bool(frame.bounds_reached())
-            self._solve(jacobian, covariance[np.ix_(kept, kept)], kept, residuals.shape[1], weighted, is_held_back)
+            self._solve(
+                jacobian, covariance[np.ix_(kept, kept)], kept, residuals.shape[1], weighted, is_held_back
+            )
 
     def _solve(
         self, jacobian: Jacobian, doubts: Floats, kept: Ints, data: int, weighted: bool, is_held_back: bool
@@ -161,7 +167,9 @@ class _Fit:
         is_tied: Bools = together.diagonal().copy()
         groups = scipy.sparse.csgraph.connected_components(np.abs(flat.T @ flat) > _INVOLVED)[1]
         loners = np.bincount(groups)[groups] == 1
-        groups[loners & is_tied] = groups[np.abs(flat.T @ flat - np.diag((flat**2).sum(axis=0))).argmax(axis=1)][loners & is_tied]
+        groups[loners & is_tied] = groups[
+            np.abs(flat.T @ flat - np.diag((flat**2).sum(axis=0))).argmax(axis=1)
+        ][loners & is_tied]
         for group in np.unique(groups[is_tied]):
             self.said.append(statements.combination(self.names[kept[is_tied & (groups == group)]].tolist()))
         self.errors[kept[is_tied]] = np.inf

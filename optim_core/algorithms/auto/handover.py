@@ -1,6 +1,7 @@
 """`auto`: models while results are few, and then, for good, a search whose cost per result does not grow."""
 
 import importlib
+import math
 from dataclasses import replace
 from functools import cache
 
@@ -9,6 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 from optim_core.algorithm import Algorithm, Insights, Results, Task
 from optim_core.algorithms.auto import settings
+from optim_core.algorithms.auto.least_squares.search import ResidualSearch
 from optim_core.algorithms.auto.model_search.history import Table
 from optim_core.algorithms.auto.model_search.optimum import OptimumSearch
 from optim_core.algorithms.auto.model_search.search import ModelSearch
@@ -41,6 +43,9 @@ class Auto(Algorithm[NoOptions]):
         parameters = task.dim - sum(choice.stop - choice.start - 1 for choice in task.choices)
         self.is_modelling = parameters <= settings.MAX_PARAMETERS and task.dim <= settings.MAX_COORDINATES
         self.models = ModelSearch(task, spawn(spawn(rng.copy()))) if self.is_modelling else None
+        suits_fit = parameters - len(task.choices) > 0 and task.dim <= settings.MAX_COORDINATES
+        self.fit = ResidualSearch(task, spawn(rng.copy())) if task.least_squares and suits_fit else None
+        self.is_modelling |= self.fit is not None
         lower, upper = starting_box(task, settings.ABSURD_BOUNDS)
         narrowed, own_rng = replace(task, lower=lower, upper=upper), rng.copy()
         self.successor: Portfolio | Gde3 = (
@@ -58,8 +63,8 @@ class Auto(Algorithm[NoOptions]):
         self.is_modelling &= self._most_results() > 0
 
     def observe(self, results: Results) -> None:
-        assert self.models is not None
-        self.models.observe(results)
+        for search in filter(None, (self.models, self.fit)):
+            search.observe(results)
 
     def see_pending(self, x: Floats) -> None:
         self.pending = x
@@ -67,21 +72,25 @@ class Auto(Algorithm[NoOptions]):
     def propose(self, x: Floats, notes: Floats) -> None:
         if not self.is_modelling:
             return self.successor.propose(x, notes)
-        assert self.models is not None
-        if self._may_skip_models(self.models):
+        if self.models and not self.fit and self._may_skip_models(self.models):
             self.spent += len(x)
             if self.models.results >= settings.PORTFOLIO_TRIAL:
-                self._hand_over(self.models)
+                self._hand_over()
             return self.successor.propose(x, notes)
         # Small matrices gain nothing from threads, and sums must not depend on how many there are.
         with _thread_pools().limit(limits=1, user_api="blas"), np.errstate(all="ignore"):
-            if self._is_time_to_hand_over(self.models):
-                self._hand_over(self.models)
+            if self._is_time_to_hand_over():
+                self._hand_over()
                 return self.successor.propose(x, notes)
             count = min(len(x), max(settings.MAX_PENDING - len(self.pending), 0))
             share_left = 1 - self.spent / self.budget if self.spent < self.budget else 1.0
             notes[:count, OWNER] = _MODELS
-            self.models.propose(x[:count], notes[:count, _WEIGHT], self.pending, share_left)
+            if self.fit and self.fit.is_useful:
+                left = self.budget - self.spent if self.spent < self.budget else math.inf
+                notes[:count, _WEIGHT] = 0.0
+                self.fit.propose(x[:count], self.pending, left)
+            elif self.models:
+                self.models.propose(x[:count], notes[:count, _WEIGHT], self.pending, share_left)
         self.spent += len(x)
         self.spent_by_models += count
         self.pending = np.vstack([self.pending, x[:count]])
@@ -93,8 +102,7 @@ class Auto(Algorithm[NoOptions]):
             scores = self.stand_ins.apply(scores)
         if not self.spent_by_models or not (is_own := notes[:, OWNER] == _MODELS).any():
             return self.successor.accept(x, notes, scores)
-        if self.is_modelling:
-            assert self.models is not None
+        if self.is_modelling and self.models:
             with np.errstate(all="ignore"):
                 self.models.judge(x[is_own], notes[is_own, _WEIGHT])
         if not self.is_modelling or isinstance(self.successor, Gde3):
@@ -132,18 +140,26 @@ class Auto(Algorithm[NoOptions]):
         shown: Insights = {"from_models": self.spent_by_models}
         if self.is_modelling and self.models and isinstance(self.models.search, OptimumSearch):
             shown["trust_radius"] = self.models.search.region.radius
-        if self.models and self.models.failed_fits:
-            shown["failed_fits"] = self.models.failed_fits
+        if self.is_modelling and self.fit and self.fit.is_useful:
+            shown |= {"trust_radius": self.fit.descent.radius, "fit_restarts": self.fit.restarts}
+        if failed_fits := sum(search.failed_fits for search in (self.models, self.fit) if search):
+            shown["failed_fits"] = failed_fits
         return shown | self.successor.insights()
 
     def _most_results(self) -> int:
         """A long budget says that evaluations are cheap, and then the models' own time counts."""
+        if self.fit:
+            return max(settings.FIT_RESULTS[0] * self.task.dim, settings.FIT_RESULTS[1])
         if self.budget < settings.LONG_BUDGET:
             return settings.MAX_RESULTS
         return min(self.opening, settings.MAX_RESULTS) if self.task.constraints else 0
 
-    def _is_time_to_hand_over(self, models: ModelSearch) -> bool:
+    def _is_time_to_hand_over(self) -> bool:
         if self.spent >= self._most_results():
+            return True
+        if self.fit and self.fit.is_useful:
+            return False
+        if (models := self.models) is None:
             return True
         if self.spent < self.opening:
             return False
@@ -165,9 +181,16 @@ class Auto(Algorithm[NoOptions]):
             is_cold and self.budget >= max(per_parameter * self.task.dim, least) and self._suits_bfgs(models)
         )
 
-    def _hand_over(self, models: ModelSearch) -> None:
+    def _hand_over(self) -> None:
         self.is_modelling, self.pending = False, self.pending[:0]
         self.set_budget(self.budget)
+        if self.fit and len(evaluations := self.fit.evaluations):
+            best = evaluations.best_first()[:1]
+            scores = np.column_stack([evaluations.violations[best], evaluations.values[best]])
+            self.successor.inject(self.fit.domain.from_unit(evaluations.x[best]), scores)
+            evaluations.keep(best[:0])
+        if (models := self.models) is None:
+            return
         if isinstance(self.successor, Portfolio) and self.spent_by_models and len(models.history):
             best = Table(models.history).best_first()[:1]
             self.successor.inject(

@@ -124,6 +124,52 @@ FRONT_MARGINS = 0.1, 10.0  # of the reference point, drawn anew: near fills the 
 FRONT_BLUR = 7e-4  # the least deviation, as a share of the front: it keeps the gain smooth for the solver
 FRONT_REACH = 10.0  # how far beyond the ideal point a gain still counts
 
+# ---- The search with residuals
+
+FIT_RESULTS = 30, 600
+FIT_INFEASIBLE_RESTARTS = 2
+MAX_RESIDUALS = 2_000_000
+RESIDUAL_POINTS = 6, 14, 100
+RESIDUAL_FIT_STEPS = 8
+RESIDUAL_MARGIN = 0.5
+SHAPE_POWER = 1.0
+REACH = 2.0
+REACH_POWER = 1.0
+FAILURE_REACH = 4.0
+COVERAGE = 1e-4, 0.02
+LEAST_SHARE_KNOWN = 0.99
+STEP_ITERATIONS = 14
+STEP_SLACK = 1e-6
+LEAST_DAMPING = 1e-16
+FIT_FIRST_RADIUS = 0.2
+FIT_MIN_RADIUS = 1e-9
+FIT_MAX_RADIUS = 2.0
+FIT_MAX_SHRINKS = 8
+FIT_IDLE_STEPS = 2
+IDLE_WEIGHT = 0.7
+FIT_IDLE_SHRINK = 0.3
+FIT_LEAST_PROMISE = 0.2
+FIT_GROWTH = 2.0
+FIT_MIDDLE = 1.0
+FIT_DECAY = 0.5
+FIT_SHRINK = 0.5
+FIT_CROWD = 0.7
+FIT_LAG = 0.003
+FIT_RESOLUTION = 1e-7
+FIT_MOST_ROUNDING = 0.01
+FIT_SPACING = 0.2
+MUCH_BETTER = 0.5
+OTHER_LENGTHS = 2.5, 0.4
+AHEAD_RADIUS = 0.3
+FIRST_AROUND = 2
+SLOPE_ERROR = 0.02
+SLOPE_LEAST_SHARE = 0.1
+SLOPE_POINTS = 2, 5
+REOPENING_GAIN = 0.01
+RESTART_POINTS = 2
+RESTART_SPREAD = 1.0
+UNIFORM_SHARE = 0.3
+
 # ---- The portfolio
 
 REVIEW_EVERY = 16  # results between updates of the shares, which cost as much as a proposal

@@ -1,0 +1,1 @@
+"""`auto` with residuals: an asynchronous, derivative-free Gauss-Newton method with restarts."""

@@ -8,18 +8,16 @@ import scipy
 
 from optim_core.arrays import Bools, Floats, Ints
 from optim_core.calibration.taylor import TaylorModel, compress
+from optim_core.calibration.warp import Warp
 
 MAX_TRIALS = 100, 3  # that the Jacobian rests on: at least, and per parameter
 _SHELLS_PER_DECADE = 2
 _MOST_PER_SHELL = 2000  # trials that are compared; a shell of a long study has far more than it needs
-_LEAST_SCALE = 0.01  # of the range, for a parameter that is near 0
-_FIT_STEPS = 60
+_FIT_STEPS = 40
+_NEAR = 0.101, 0.4
+_SMALL_CHANGE = 2.0
+_LEAST_TRIALS = 3
 _WIDE_MOVE = 0.2  # of the range: if that changes no residual, the parameter has no effect
-
-
-def usual_scales(distances_from_zero: Floats) -> Floats:
-    """A parameter tends to act over its own size, or over its range if that is less."""
-    return np.nan_to_num(np.abs(distances_from_zero), nan=1.0).clip(_LEAST_SCALE, 1.0)
 
 
 def varied_steps(steps: Floats) -> Ints:
@@ -44,23 +42,23 @@ def varied_steps(steps: Floats) -> Ints:
 
 
 class Jacobian:
-    def __init__(self, centre: Floats, steps: Floats, others: Floats, scales: Floats) -> None:
+    def __init__(self, centre: Floats, steps: Floats, others: Floats, sizes: Floats) -> None:
         """`others` are the residuals at `steps` from the fit, whose own are `centre`."""
-        self.size, self.scales = float(np.linalg.norm(centre)), scales
-        self.scatter = self.size / np.sqrt(max(len(centre) - len(scales), 1))
+        self.size = float(np.linalg.norm(centre))
+        self.scatter = self.size / np.sqrt(max(len(centre) - len(sizes), 1))
         self.is_inert = _are_inert(centre, steps, others)
-        self.model = TaylorModel(*_arguments(centre, steps * ~self.is_inert, others), scales)
-        cost = self.model.fit(np.empty(0), _FIT_STEPS)
-        # Rounding and curvature can explain the same misfit, and a search from one does not find the other.
-        first = self.model.logarithms
-        if self.model.fit(np.append(first[:-1], np.log(1e-2 * self.size or 1.0)), _FIT_STEPS) > cost:
-            self.model.use(first)
-        self.matrix = self.model.predict(np.zeros(len(scales)))[1]
+        steps, warp = steps * ~self.is_inert, Warp.plain(sizes)
+        rows = _near_rows(warp.apply(steps), np.linalg.norm(others - centre, axis=1) <= _SMALL_CHANGE * self.size)
+        compressed, changes = compress(centre, others[rows])
+        self.model = TaylorModel(compressed, steps[rows], changes, warp)
+        self.model.fit_anew(_FIT_STEPS)
+        self.scales = self.model.warp.scales
+        self.matrix = self.model.predict(np.zeros(len(sizes)))[1] / self.scales
 
     def covariance(self) -> Floats:
         """Of the error in the matrix's rows, summed over them."""
         nothing = np.empty((0, len(self.scales)))
-        return _inverse(self.model.slope_information(nothing, nothing)[0])
+        return _inverse(self.model.slope_information(nothing, nothing)[0]) / np.outer(self.scales, self.scales)
 
     def doubts(self) -> Floats:
         """The expected norm of each column's error."""
@@ -76,16 +74,19 @@ class Jacobian:
 
     def improvements(self, pending: Floats, candidates: Floats) -> tuple[float, Floats]:
         """The matrix's relative error with `pending` steps, and the share that each candidate removes."""
-        information, gains = self.model.slope_information(pending, candidates)
-        covariance, axes = _inverse(information), self.axes() * ~self.is_inert[:, None]
+        information, gains = self.model.slope_information(*map(self.model.warp.apply, (pending, candidates)))
+        covariance, axes = _inverse(information), self.axes() * (~self.is_inert / self.scales)[:, None]
         squared_error, shifts = float(np.trace(axes.T @ covariance @ axes)), gains @ covariance
         removed = ((shifts @ axes) ** 2).sum(axis=1) / (1 + (shifts * gains).sum(axis=1))
         return np.sqrt(squared_error), removed / (squared_error or 1.0)
 
 
-def _arguments(centre: Floats, steps: Floats, others: Floats) -> tuple[Floats, Floats, Floats]:
-    compressed, changes = compress(centre, others)
-    return compressed, steps, changes
+def _near_rows(steps: Floats, changes_little: Bools) -> Ints:
+    """A polynomial does not hold far away, and its misfit there would pass for noise."""
+    distances, is_alone = np.linalg.norm(steps, axis=1), np.count_nonzero(steps, axis=1) == 1
+    is_near = (distances <= _NEAR[0]) | (changes_little & (is_alone | (distances <= _NEAR[1])))
+    is_near[distances.argsort()[: _LEAST_TRIALS * (steps.shape[1] + 1)]] = True
+    return np.flatnonzero(is_near)
 
 
 def _are_inert(centre: Floats, steps: Floats, others: Floats) -> Bools:

@@ -10,13 +10,18 @@ import numpy as np
 import scipy
 
 from optim_core.arrays import Floats
+from optim_core.calibration.warp import LEAST_POWER, Warp
 
 _AMPLITUDE, _LINEAR, _NOISE = -3, -2, -1  # the logarithms that follow those of the length scales
 _LENGTH_SPREADS = 1.5, 1.2  # of the log length scales: what they share, and each one's own
+_POWER_UNIT = 0.25
+_POWER = 3.0, 1.6
 _OTHER_SPREADS = 3.0, 1.5, 4.0
 _USUAL_ROUNDING = 1e-5  # of the residuals
 _OUTPUTS = 2.0  # independent ones that the residuals are worth; most change together
 _OUTLYING = 30.0  # times the residuals or their usual change: beyond that, a point may be near a pole
+_CLOSE = 1e-5, 0.3
+_STEEP = 0.5
 _JITTER = 1e-13
 _FARTHEST = 1e6  # length scales, so that eighth powers stay finite
 
@@ -29,29 +34,41 @@ def compress(centre: Floats, others: Floats) -> tuple[Floats, Floats]:
     return rows[0], rows[1:]
 
 
+def warp_of(sizes: Floats, logarithms: Floats) -> Warp:
+    return Warp(sizes, logarithms[: len(sizes)] * _POWER_UNIT) if len(logarithms) else Warp.plain(sizes)
+
+
 class TaylorModel:
-    def __init__(self, centre: Floats, steps: Floats, changes: Floats, scales: Floats) -> None:
-        """`changes` of the residuals `centre` came from `steps`. Parameters usually act over `scales`."""
-        self.centre, self.steps, self.changes = centre, steps, changes
-        sizes, distances = np.linalg.norm(changes, axis=1), np.linalg.norm(steps / scales, axis=1)
+    """After `fit`, every step is in the coordinates of `warp`."""
+
+    def __init__(self, centre: Floats, steps: Floats, changes: Floats, warp: Warp) -> None:
+        """`changes` of the residuals `centre` came from `steps`, which are in shares of the ranges."""
+        self.centre, self._steps, self._changes, self.warp = centre, steps, changes, warp
+        self._dim = dim = steps.shape[1]
+        sizes, distances = np.linalg.norm(changes, axis=1), np.linalg.norm(warp.apply(steps), axis=1)
         moved = (sizes > 0) & (distances > 0)
-        nearest = np.flatnonzero(moved)[np.argsort(distances[moved])][: len(scales) + 1]
+        nearest = np.flatnonzero(moved)[np.argsort(distances[moved])][: dim + 1]
         size = float(np.linalg.norm(centre))
         usual = float(np.median(sizes[nearest])) if len(nearest) else size
         slope = float(np.median(sizes[nearest] / distances[nearest])) if len(nearest) else size
+        # Along a valley the residuals change little, and only a few points show the slopes across it.
+        is_close = moved & (distances < _CLOSE[1]) & (distances > _CLOSE[0])
+        slope = max(slope, _STEEP * float((sizes[is_close] / distances[is_close]).max(initial=0.0)))
         self._unit = max(size, usual) or 1.0
         outlying = (sizes / (_OUTLYING * max(self._unit, 0.1 * slope))) ** 2
         self._own_noise = (sizes / self._unit * np.minimum(outlying, 1.0)) ** 2
-        self._prior = np.log([*scales, slope or 1.0, 1.0, _USUAL_ROUNDING * (size or self._unit)])
-        self._precision = scipy.linalg.block_diag(
-            np.linalg.inv(_LENGTH_SPREADS[0] ** 2 + _LENGTH_SPREADS[1] ** 2 * np.eye(len(scales))),
-            np.diag(np.power(_OTHER_SPREADS, -2.0)),
+        others = np.log([slope or 1.0, 1.0, _USUAL_ROUNDING * (size or self._unit)])
+        self._prior = np.concatenate([np.full(dim, _POWER[0]), np.zeros(dim), others])
+        self._precision = np.diag(np.append(np.full(2 * dim, _POWER[1]), _OTHER_SPREADS) ** -2.0)
+        self._precision[dim:_AMPLITUDE, dim:_AMPLITUDE] = np.linalg.inv(
+            _LENGTH_SPREADS[0] ** 2 + _LENGTH_SPREADS[1] ** 2 * np.eye(dim)
         )
 
     def fit(self, start: Floats, iterations: int) -> float:
-        """Maximize the posterior of the priors' logarithms, from `start` if it has any. Returns the cost."""
-        reach = np.append(np.full(len(self._prior) - 3, 12.0), [15.0, 8.0, 20.0])
+        """Maximize the hyperparameters' posterior, from `start` if it has any. Returns the cost."""
+        reach = np.append(np.full(2 * self._dim, 12.0), [15.0, 8.0, 20.0])
         low, high = self._prior - reach, self._prior + reach
+        low[: self._dim], high[: self._dim] = LEAST_POWER / _POWER_UNIT, 1 / _POWER_UNIT
         found = scipy.optimize.minimize(
             self._cost, (start if len(start) else self._prior).clip(low, high), jac=True, method="L-BFGS-B",
             bounds=scipy.optimize.Bounds(low, high), options={"maxfun": iterations, "ftol": 1e-4},
@@ -59,8 +76,18 @@ class TaylorModel:
         self.use(found.x)
         return float(found.fun)
 
+    def fit_anew(self, iterations: int) -> None:
+        """From several starts: rounding and curvature can explain the same misfit, as can several warps."""
+        starts = np.tile(self._prior, (3, 1))
+        starts[1, _NOISE] += np.log(1000.0)
+        starts[2, : self._dim] = 0.0
+        fits = [(self.fit(start, iterations), self.logarithms) for start in starts]
+        self.use(min(fits, key=lambda fit: fit[0])[1])
+
     def use(self, logarithms: Floats) -> None:
-        self.logarithms, self.lengths = logarithms, np.exp(logarithms[:_AMPLITUDE])
+        self.warp = warp_of(self.warp.sizes, logarithms)
+        self.steps = self.warp.apply(self._steps)
+        self.logarithms, self.lengths = logarithms, np.exp(logarithms[self._dim : _AMPLITUDE])
         self.noise = float(np.exp(logarithms[_NOISE]))
         self._variance = (np.exp(logarithms[_AMPLITUDE]) / self._unit) ** 2
         self._linear = self._variance * np.exp(2 * logarithms[_LINEAR])
@@ -70,7 +97,7 @@ class TaylorModel:
         self._inverse, self._log_determinant = _inverted(
             self._linear * self._products + self._beyond_linear(self._z, self._own_noise)
         )
-        self._weights = self._inverse @ self.changes
+        self._weights = self._inverse @ self._changes
 
     def weights_for(self, changes: Floats) -> Floats:
         """For predicting other outputs of the same evaluations."""
@@ -125,13 +152,15 @@ class TaylorModel:
     def _cost(self, logarithms: Floats) -> tuple[float, Floats]:
         self.use(logarithms)
         weights, products, squares = self._weights / self._unit, self._products, self._products.diagonal()
-        misfit = float((weights * self.changes).sum() / self._unit)
+        misfit = float((weights * self._changes).sum() / self._unit)
         by_covariance = _OUTPUTS / 2 * (self._inverse - weights @ weights.T)
         own = by_covariance.diagonal()
         by_products = by_covariance * (self._linear + self._variance * products * (1 + products / 2))
         by_products += np.diag(own * self._variance * squares**3 / 6)
         gradient = np.empty(len(logarithms))
-        gradient[:_AMPLITUDE] = -2 * ((by_products @ self._z) * self._z).sum(axis=0)
+        by_z, nudged = 2 * by_products @ self._z, Warp(self.warp.sizes, self.warp.powers - 1e-5 * _POWER_UNIT)
+        gradient[: self._dim] = (by_z * (self._z - self._scaled(nudged.apply(self._steps)))).sum(axis=0) / 1e-5
+        gradient[self._dim : _AMPLITUDE] = -(by_z * self._z).sum(axis=0)
         gradient[_LINEAR] = 2 * self._linear * (by_covariance * products).sum()
         higher = (by_covariance * self._curvature(products)).sum() + own @ self._remainder(squares)
         gradient[_AMPLITUDE] = gradient[_LINEAR] + 2 * higher

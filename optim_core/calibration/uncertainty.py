@@ -12,7 +12,8 @@ import scipy
 
 from optim_core.arrays import Bools, Floats, Ints
 from optim_core.calibration import statements
-from optim_core.calibration.jacobian import Jacobian, usual_scales, varied_steps
+from optim_core.calibration.jacobian import Jacobian, varied_steps
+from optim_core.calibration.warp import Warp
 from optim_core.space import Space
 from optim_core.space.parameter import Parameter
 
@@ -80,7 +81,8 @@ class _Frame:
         low, high = self._positions(np.reshape([(p.low, p.high) for p in self.parameters], (-1, 2)).T)
         self._widths = high - low
         self.units = self._widths * np.where(self._is_log, self._best, 1.0)
-        self.scales = usual_scales(np.where(self._is_log, 1.0, self._best) / self._widths)
+        self.sizes = np.where(self._is_log, np.nan, self._best) / self._widths
+        self.scales = Warp.plain(self.sizes).scales
 
     def steps(self, x: Floats) -> Floats:
         return (self._positions(x[:, self.is_free]) - self._positions(self._best)) / self._widths
@@ -111,7 +113,7 @@ class _Fit:
         if len(x) <= count or np.abs(residuals[0]).max() > _LARGEST:
             self.said.append(statements.too_few_trials([]))
             return
-        jacobian = Jacobian(residuals[0], frame.steps(x[1:]), residuals[1:], frame.scales)
+        jacobian = Jacobian(residuals[0], frame.steps(x[1:]), residuals[1:], frame.sizes)
         matrix, covariance = jacobian.matrix, jacobian.covariance()
         effects, doubts = np.linalg.norm(matrix, axis=0), np.sqrt(covariance.diagonal())
         is_unseen = effects < _SIGNIFICANT * doubts

@@ -26,27 +26,33 @@ class Descent(Stateful):
     def begin(self, centre: Floats, radius: float = 0.0) -> None:
         self.centre, self.radius = centre.copy(), radius or settings.FIT_FIRST_RADIUS
         self.logarithms = np.empty(0)
-        self.idle_steps, self.misses, self.needs_coverage = 0.0, 0, False
+        self.idle_steps, self.covered, self.needs_coverage = 0.0, 0, False
+
+    def reopen(self) -> None:
+        """Better slopes may show a better step."""
+        self.radius, self.idle_steps, self.needs_coverage = settings.FIT_REOPENED_RADIUS, settings.FIT_IDLE_STEPS - 1.0, False
 
     def propose(self, near: Neighbourhood, pending: Floats, record: float) -> tuple[Floats, Floats] | None:
         """A point and what to remember of it; None once it has converged, or cannot beat the record."""
         pending = near.steps_to(pending)
         known = np.vstack([near.steps, pending])
+        if near.has_model:
+            self.logarithms = near.model.logarithms
         for _ in range(settings.FIT_MAX_SHRINKS):
             if self.radius < settings.FIT_MIN_RADIUS or self.idle_steps >= settings.FIT_IDLE_STEPS:
                 return None
-            coverage = np.linalg.eigvalsh(near.coverage(known, self.radius))[0]
+            coverage = np.linalg.eigvalsh(near.coverage(known, min(self.radius, settings.COVER_RADIUS)))[0]
             wanted = settings.COVERAGE[self.needs_coverage]
-            is_blind = len(near.steps) < near.dim * settings.LEAST_SHARE_KNOWN
-            if is_blind or coverage < wanted:
-                if (point := cover(near, known, near.failed, self.radius)) is not None:
+            is_blind = not near.has_model
+            if is_blind or coverage < settings.COVERAGE[0] or (coverage < wanted and self.covered < settings.MOST_COVERING[0] * near.dim + settings.MOST_COVERING[1]):
+                self.covered += 1
+                if (point := cover(near, known, near.failed, min(self.radius, settings.COVER_RADIUS))) is not None:
                     return point, NO_STEP
                 if is_blind:
                     self.radius /= 2
                     continue
-            self.needs_coverage = False
+            self.needs_coverage, self.covered = False, 0
             step = near.best_step(self.radius)
-            self.logarithms = near.model.logarithms
             resolution = self._resolution(near, record)
             if near.violation or near.promise(step) > settings.FIT_LEAST_PROMISE * resolution:
                 if (proposal := self._apart(near, step, pending, resolution)) is not None:
@@ -80,12 +86,11 @@ class Descent(Stateful):
             self.needs_coverage = True
 
     def _resolution(self, near: Neighbourhood, record: float) -> float:
+        """In a long valley a small gain is no sign of the end, and curvature can pass for rounding."""
+        is_far = near.linear_promise() > settings.FAR_PROMISE * near.value * near.dim / near.evaluations.residuals.shape[1]
+        rounding = min(near.rounding, settings.FIT_MOST_ROUNDING[bool(is_far)] * near.value)
         lag = settings.FIT_LAG * max(near.value - record, 0.0)
-        return max(
-            settings.FIT_RESOLUTION * near.value,
-            min(near.rounding, settings.FIT_MOST_ROUNDING * near.value),
-            lag,
-        )
+        return max(settings.FIT_RESOLUTION * near.value, rounding, lag)
 
     def _apart(
         self, near: Neighbourhood, step: Floats, pending: Floats, resolution: float
@@ -113,9 +118,10 @@ class Descent(Stateful):
             if is_much_better or (is_new(step, pending, settings.FIT_SPACING) and is_new(step, tried, 1e-3)):
                 note = np.array([near.value, near.promise(step), length(step), resolution])
                 return near.points_at(step[None])[0], note
-        ahead = Frame(near.domain, near.points_at(first[None])[0])
-        known = np.vstack([np.zeros(near.dim), near.steps, pending]) - first
-        point = cover(ahead, known, near.failed - first, settings.AHEAD_RADIUS * length(first))
+        ahead = Frame(near.domain, near.points_at(first[None])[0], self.logarithms)
+        known = ahead.steps_to(near.points_at(np.vstack([np.zeros(near.dim), near.steps, pending])))
+        radius = min(settings.AHEAD_RADIUS * length(first), settings.COVER_RADIUS)
+        point = cover(ahead, known, ahead.steps_to(near.evaluations.failed), radius)
         return None if point is None else (point, NO_STEP)
 
 

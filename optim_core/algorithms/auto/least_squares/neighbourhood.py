@@ -9,40 +9,49 @@ from optim_core.algorithms.auto.least_squares.evaluations import Evaluations
 from optim_core.algorithms.auto.least_squares.step import best_step, least_distance
 from optim_core.algorithms.auto.model_search.domain import Domain
 from optim_core.arrays import Floats, Ints
-from optim_core.calibration.jacobian import usual_scales
-from optim_core.calibration.taylor import TaylorModel, compress
+from optim_core.calibration.taylor import TaylorModel, compress, warp_of
+from optim_core.calibration.warp import Warp
 
 
 class Frame:
-    """Steps from a centre in the ordered coordinates. Choices keep the centre's values."""
+    """Warped steps from a centre in the ordered coordinates. Choices keep the centre's values."""
 
-    def __init__(self, domain: Domain, centre: Floats) -> None:
+    def __init__(self, domain: Domain, centre: Floats, logarithms: Floats) -> None:
         self.domain, self.centre, self.columns = domain, centre, np.flatnonzero(~domain.is_choice)
         self.dim = len(self.columns)
-        origin = (
-            np.full(domain.dim, np.nan) if domain.task.origin is None else domain.to_unit(domain.task.origin)
-        )
-        self.scales = usual_scales((centre - origin)[self.columns])
-        self.low, self.high = (domain.floor - centre)[self.columns], (domain.ceiling - centre)[self.columns]
-        self.spacing = domain.step[self.columns]
+        lengths = logarithms[self.dim : 2 * self.dim] if len(logarithms) else np.zeros(self.dim)
+        self.stretch = np.exp(settings.STRETCH * (lengths - lengths.mean())).clip(*settings.STRETCH_LIMITS)
+        origin = np.nan if domain.task.origin is None else domain.to_unit(domain.task.origin)
+        self.use(warp_of(np.where(domain.is_real, centre - origin, np.nan)[self.columns], logarithms))
+
+    def use(self, warp: Warp) -> None:
+        self.warp, self.spacing = warp, self.domain.step[self.columns] / warp.scales
+        self.room = (np.array([self.domain.floor, self.domain.ceiling]) - self.centre)[:, self.columns]
+        self.low, self.high = np.where(np.isfinite(self.room), warp.apply(self.room), self.room)
 
     def alike(self, points: Floats) -> Ints:
         """The rows with the centre's choices."""
         return np.flatnonzero((points == self.centre)[:, self.domain.is_choice].all(axis=1))
 
     def steps_to(self, points: Floats) -> Floats:
+        return self.warp.apply(self.offsets(points))
+
+    def offsets(self, points: Floats) -> Floats:
         """To those with the centre's choices."""
         return (points[self.alike(points)] - self.centre)[:, self.columns]
 
     def points_at(self, steps: Floats) -> Floats:
+        return self.moved(self.warp.undo(steps))
+
+    def moved(self, steps: Floats) -> Floats:
         """The nearest that can be evaluated."""
         points = np.tile(self.centre, (len(steps), 1))
-        points[:, self.columns] += steps.clip(self.low, self.high)
+        points[:, self.columns] += steps.clip(*self.room)
         return self.domain.snap(points)
 
     def shape(self, radius: float) -> Floats:
         """The trust region's half-axes. There is always room for one step of an integer."""
-        return np.maximum(radius * self.scales**settings.SHAPE_POWER, 1.2 * self.spacing)
+        return np.maximum(radius * self.stretch, 1.2 * self.spacing)
 
     def coverage(self, steps: Floats, radius: float) -> Floats:
         """The information on slopes that these steps give, counting those beyond the radius for less."""
@@ -70,23 +79,21 @@ def clearance(steps: Floats, others: Floats) -> Floats:
 class Neighbourhood(Frame):
     def __init__(self, domain: Domain, evaluations: Evaluations, row: int, logarithms: Floats) -> None:
         """`logarithms` are those of the last model's priors, if there was one."""
-        super().__init__(domain, evaluations.x[row])
-        self.evaluations, self.row, self._logarithms = evaluations, row, logarithms
+        super().__init__(domain, evaluations.x[row], logarithms)
+        self.evaluations, self.row = evaluations, row
         self.value, self.violation = float(evaluations.values[row]), float(evaluations.violations[row])
-        rows, steps = self.alike(evaluations.x), self.steps_to(evaluations.x)
+        rows = self.alike(evaluations.x)
         per_parameter, extra, most = settings.RESIDUAL_POINTS
         count = max(min(per_parameter * self.dim + extra, most), 2 * self.dim)
-        nearest = np.linalg.norm(steps / self.scales, axis=1).argsort(kind="stable")
-        nearest = nearest[rows[nearest] != row][:count]
-        self.rows, self.steps, self.failed = rows[nearest], steps[nearest], self.steps_to(evaluations.failed)
-
-    @cached_property
-    def model(self) -> TaylorModel:
-        residuals = self.evaluations.residuals
-        centre, changes = compress(residuals[self.row], residuals[self.rows])
-        model = TaylorModel(centre, self.steps, changes, self.scales)
-        model.fit(self._logarithms, settings.RESIDUAL_FIT_STEPS)
-        return model
+        nearest = rows[np.linalg.norm(self.steps_to(evaluations.x), axis=1).argsort(kind="stable")]
+        self.rows = nearest[nearest != row][:count]
+        self.has_model = len(self.rows) >= self.dim * settings.LEAST_SHARE_KNOWN
+        if self.has_model:
+            centre, changes = compress(evaluations.residuals[row], evaluations.residuals[self.rows])
+            self.model = TaylorModel(centre, self.offsets(evaluations.x[self.rows]), changes, self.warp)
+            self.model.fit(logarithms, settings.RESIDUAL_FIT_STEPS)
+            self.use(self.model.warp)
+        self.steps, self.failed = self.steps_to(evaluations.x[self.rows]), self.steps_to(evaluations.failed)
 
     @property
     def rounding(self) -> float:
@@ -97,6 +104,12 @@ class Neighbourhood(Frame):
     def promise(self, step: Floats) -> float:
         residuals = self.model.predict(step)[0]
         return float(self.model.centre @ self.model.centre - residuals @ residuals)
+
+    def linear_promise(self) -> float:
+        """Of the slopes alone, over a long step."""
+        centre, jacobian = self.model.predict(np.zeros(self.dim))
+        step = best_step(lambda step: (centre + jacobian @ step, jacobian), None, self.low, self.high, np.zeros(self.dim))
+        return float(centre @ centre - np.sum((centre + jacobian @ step) ** 2))
 
     def best_step(self, radius: float) -> Floats:
         shape, is_integer = self.shape(radius), self.spacing > 0

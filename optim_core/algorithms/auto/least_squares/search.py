@@ -101,6 +101,10 @@ class ResidualSearch(Stateful):
             self.slopes_left -= 1
             if self.slopes_left and (point := next_for_slopes(near, pending)) is not None:
                 return point, NO_STEP
+            self.slopes_left = 0
+            descent.reopen()
+            if (proposal := descent.propose(near, pending, record[1])) is not None:
+                return proposal
         self._restart()
         return self._start(), NO_STEP
 
@@ -108,7 +112,7 @@ class ResidualSearch(Stateful):
         """While the user's guess is out, workers measure the slopes there."""
         start = self.domain.task.start
         if start is not None and not self.restarts and not len(self.evaluations.failed):
-            frame = Frame(self.domain, self.domain.to_unit(start))
+            frame = Frame(self.domain, self.domain.to_unit(start), np.empty(0))
             steps = frame.steps_to(pending)
             if (
                 len(steps) <= settings.FIRST_AROUND * frame.dim
@@ -135,14 +139,14 @@ class ResidualSearch(Stateful):
         base = record if self.restarts and len(record) and (guess is None or kind < 0.5) else guess
         if base is None or uniforms(self.rng, 1)[0] < settings.UNIFORM_SHARE:
             return point
-        frame = Frame(domain, np.where(domain.is_choice & (draws < 0.5), point, base))
+        frame = Frame(domain, np.where(domain.is_choice & (draws < 0.5), point, base), np.empty(0))
         origin = domain.to_unit(domain.task.origin) if domain.task.origin is not None else np.nan
         factors = np.exp(settings.RESTART_SPREAD * normals(self.rng, domain.dim))
         scaled = origin + (base - origin) * factors
         scaled = np.where(
             (scaled > domain.floor) & (scaled < domain.ceiling) & (scaled != base), scaled, point
         )
-        return frame.points_at((scaled - base)[None, frame.columns])[0]
+        return frame.moved((scaled - base)[None, frame.columns])[0]
 
     def _record(self) -> Floats:
         evaluations = self.evaluations
@@ -157,7 +161,7 @@ class ResidualSearch(Stateful):
     def _is_near(self, point: Floats, other: Floats) -> bool:
         if not len(other):
             return False
-        frame = Frame(self.domain, other)
+        frame = Frame(self.domain, other, self.descent.logarithms)
         return bool(
-            (np.linalg.norm(frame.steps_to(point[None]) / frame.scales, axis=1) < settings.SAME_BASIN).any()
+            (np.linalg.norm(frame.steps_to(point[None]), axis=1) < settings.SAME_BASIN).any()
         )

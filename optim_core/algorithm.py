@@ -9,6 +9,7 @@ import numpy as np
 
 from optim_core.arrays import Floats, Rng
 from optim_core.options import NoOptions
+from optim_core.rules import Region
 from optim_core.state import Stateful
 
 Options = TypeVar("Options")
@@ -38,6 +39,8 @@ class Task:
     constraints: int = 0  # how many the user declared
     snap: Callable[[Floats], Floats] = np.copy  # rows of coordinates, moved to what would be evaluated
     least_squares: bool = False  # each value is a sum of squares, and may come with its residuals
+    # What the user's rules allow. Proposals are repaired after `propose`, so an algorithm may ignore it.
+    rules: Region | None = None
 
     @property
     def dim(self) -> int:
@@ -91,7 +94,7 @@ class Algorithm(Stateful, ABC, Generic[Options]):
 
     @abstractmethod
     def accept(self, x: Floats, notes: Floats, scores: Floats) -> None:
-        """Learn from results. Coordinates with a step may have been moved since `propose`."""
+        """Learn from results. Rules, steps and repeats may have moved the points since `propose`."""
 
     @abstractmethod
     def inject(self, x: Floats, scores: Floats) -> None:

@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from optim_core.algorithm import Task
-from optim_core.inputs import whole_number
+from optim_core.inputs import rejections, whole_number
 from optim_core.kernels.draws import seeded
 from optim_core.optimizer import Optimizer
 from optim_core.options import NoOptions, build_options, unknown
 from optim_core.registry import algorithm_type
+from optim_core.rules import Region, RuleSet
 from optim_core.space import Space
 
 
@@ -59,6 +60,7 @@ def create_in(
     x0: ArrayLike | None = None,
     constraints: int = 0,
     least_squares: bool = False,
+    rules: RuleSet | None = None,
 ) -> Optimizer:
     """An optimizer over any space. `x0` is evaluated first, and models start around it."""
     seed = None if seed is None else whole_number("seed", seed, 0, math.inf)
@@ -77,21 +79,26 @@ def create_in(
         if not isinstance(preset, str) or preset not in kind.presets:
             raise unknown(f"{algorithm} preset", preset, kind.presets)
         given = {**kind.presets[preset](max(len(space.lower), 1)), **given}
+    region = None if rules is None else Region(rules)
     start = None
     if x0 is not None:
         guess = np.array(x0, np.float64, ndmin=2)
         if guess.shape != (1, len(space.parameters)):
             raise ValueError(f"x0 needs {len(space.parameters)} values, one per parameter, not {guess.size}")
-        for reason in space.rejections(guess).values():
+        for reason in rejections(guess, space, rules).values():
             raise ValueError(f"x0: {reason}")
-        start = space.encode(space.nearest(guess))[0]
+        start = space.encode(space.nearest(guess if rules is None else rules.hold(guess)))[0]
+    lower, upper, floor, ceiling = (
+        (space.lower, space.upper, space.floor, space.ceiling) if region is None else region.ranges()
+    )
     task = Task(
-        *(space.lower, space.upper, space.floor, space.ceiling, space.step),
+        *(lower, upper, floor, ceiling, space.step),
         *(start, budget, objectives, noisy),
         choices=space.choices,
         origin=space.origin,
         constraints=constraints,
-        snap=space.snap,
+        snap=(region or space).snap,
+        rules=region,
         least_squares=least_squares,
     )
     settings: object = build_options(kind.options_type, given, algorithm)

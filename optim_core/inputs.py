@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from optim_core.arrays import Floats, Ints
 from optim_core.pending import NOTHING
+from optim_core.rules import RuleSet
 from optim_core.space import Space
 
 # NumPy takes these faster than it takes np.int64 and np.float64.
@@ -95,15 +96,24 @@ def total_violations(constraints: Floats, violations: Floats) -> Floats:
     return np.maximum(total, violations) if len(violations) else total
 
 
-def as_points(given: ArrayLike, space: Space) -> Floats:
-    """Rows of values, each exactly on its step and within its bounds."""
+def rejections(x: Floats, space: Space, rules: RuleSet | None) -> dict[int, str]:
+    """For each row of values that cannot be a candidate, the reason."""
+    if rules is None:
+        return space.rejections(x)
+    held = rules.hold(x)
+    return space.rejections(held) or rules.breaches(space.nearest(held))
+
+
+def as_points(given: ArrayLike, space: Space, rules: RuleSet | None, may_break_rules: bool = False) -> Floats:
+    """Rows of values, each exactly on its step and within its bounds, and with inactive ones held."""
     points = np.array(given, np.float64, ndmin=2)
     width = len(space.parameters)
     if points.size == 0:
         return np.empty((0, width))
     if points.ndim != 2 or points.shape[1] != width:
         raise ValueError(f"a point needs {width} values, one per parameter; got shape {np.shape(given)}")
-    for row, reason in space.rejections(points).items():
+    points = points if rules is None else rules.hold(points)
+    for row, reason in rejections(points, space, None if may_break_rules else rules).items():
         raise ValueError(f"point {row}: {reason}")
     return space.nearest(points)
 

@@ -25,9 +25,11 @@ from optim_core.kernels.draws import spawn
 from optim_core.noise import Recommendation, Reevaluation
 from optim_core.pending import Pending, fill_scores, not_pending
 from optim_core.recent import RecentPoints
+from optim_core.rules.repeats import AllowedPoints
 from optim_core.space import Space
 from optim_core.state import VERSION, OutdatedState, State, Stateful, checksum_of_shapes
 
+_Taken = TakenPoints | RecentPoints | AllowedPoints
 _RECALLS = 3  # how often in one ask a repeated proposal is answered from memory, before it is moved instead
 
 
@@ -39,6 +41,9 @@ class Optimizer(Stateful):
         self.name = name
         self.space = space
         self.algorithm = algorithm
+        self._region = region = task.rules
+        self.rules = None if region is None else region.rules
+        self._decode = space.decode if region is None else region.values
         self.next_id = 1
         self._budget = task.budget or 0
         self._constraints = task.constraints
@@ -49,13 +54,17 @@ class Optimizer(Stateful):
         self._outside = Pending(len(space.parameters), 1)
         self._queue = np.empty((0, len(space.parameters)))
         self._mutation = Mutation(space, spawn(algorithm.rng)) if len(space.grid) else None
-        self._noise = Reevaluation(space) if task.noisy and task.objectives == 1 else None
-        self._taken: TakenPoints | RecentPoints | None = None
-        if not task.noisy and (space.is_discrete or algorithm.avoids_repeats):
+        self._noise = Reevaluation(space, region) if task.noisy and task.objectives == 1 else None
+        self._taken: _Taken | None = None
+        if not task.noisy and region is not None:  # repair and inactive parameters make repeats likely
+            self._taken = AllowedPoints(region, task.objectives, spawn(algorithm.rng))
+        elif not task.noisy and (space.is_discrete or algorithm.avoids_repeats):
             # An algorithm's own draws do not depend on whether its repeats are avoided.
             rng = spawn(algorithm.rng if space.is_discrete else algorithm.rng.copy())
             self._taken = (TakenPoints if space.is_discrete else RecentPoints)(space, task.objectives, rng)
         arguments = repr((name, algorithm.options, task.objectives, task.noisy)).encode()
+        if region is not None:
+            arguments += repr((region.texts, [(c.parameter, c.text) for c in region.rules.conditions])).encode()
         widths = checksum_of_shapes(self._arrays(), first_axis=1)
         self._fingerprint = zlib.crc32(space.layout.tobytes() + arguments, widths)
         self._make_scratch(0)
@@ -148,7 +157,7 @@ class Optimizer(Stateful):
             if self._taken is not None:
                 self._taken.record(coordinates, scores)
             elif self._noise is not None:
-                self._noise.record(ids, self.space.decode(coordinates), scores)
+                self._noise.record(ids, self._decode(coordinates), scores)
                 self._noise.results += len(ids)
             self.algorithm.accept(coordinates, notes, scores)
 
@@ -171,8 +180,11 @@ class Optimizer(Stateful):
         constraints: ArrayLike | None = None,
         residuals: ArrayLike | None = None,
     ) -> None:
-        """Results for points that were evaluated elsewhere. `ids` only label them in a recommendation."""
-        points = as_points(x, self.space)
+        """Results for points that were evaluated elsewhere. `ids` only label them in a recommendation.
+
+        Points that break a rule are passed over.
+        """
+        points = as_points(x, self.space, self.rules, may_break_rules=True)
         count, objectives = len(points), self.algorithm.task.objectives
         labels = np.zeros(count, np.int64) if ids is None else as_ids(ids)
         if len(labels) != count:
@@ -184,7 +196,10 @@ class Optimizer(Stateful):
             violations = total_violations(rows, violations)
         residuals = as_residuals(residuals, count, self.algorithm.task.least_squares)
         fill_scores(as_values(values, count, objectives), violations, scores)
-        if count:
+        if self.rules is not None and (broken := list(self.rules.breaches(points))):
+            points, labels, scores = (np.delete(a, broken, axis=0) for a in (points, labels, scores))
+            rows, residuals = (None if a is None else np.delete(a, broken, axis=0) for a in (rows, residuals))
+        if len(points):
             if self.algorithm.is_modelling:
                 self._show(self.space.encode(points), scores, rows, residuals)
             if self._taken is not None:
@@ -193,11 +208,14 @@ class Optimizer(Stateful):
 
     def enqueue(self, x: ArrayLike) -> None:
         """Points that `ask` hands out before any of its own. In a discrete space it skips those taken."""
-        self._queue = np.concatenate([self._queue, as_points(x, self.space)])
+        points = as_points(x, self.space, self.rules)
+        if self._region is not None and (is_inexact := ~self._region.rules.allows(points)).any():
+            points[is_inexact] = self._decode(self._region.repair(self.space.encode(points[is_inexact])))
+        self._queue = np.concatenate([self._queue, points])
 
     def adopt(self, ids: ArrayLike, x: ArrayLike) -> None:
         """Count outside points as pending, under rising ids from `next_id` on. Later ids follow them."""
-        ids, points = as_ids(ids), as_points(x, self.space)
+        ids, points = as_ids(ids), as_points(x, self.space, self.rules)
         if len(ids) != len(points) or np.any(np.diff(ids, prepend=self.next_id - 1) <= 0):
             raise ValueError(f"give one id for each point, rising from {self.next_id} or above")
         if len(ids):
@@ -269,26 +287,32 @@ class Optimizer(Stateful):
         notes = np.zeros((count, self.algorithm.note_width))
         if self.algorithm.is_modelling:
             outside = self.space.encode(self._outside.points(len(self.space.parameters)))
-            own = self.space.snap(self._pending.points(len(self.space.lower)))
-            self.algorithm.see_pending(np.vstack([outside, own]))
+            own = self._pending.points(len(self.space.lower))
+            self.algorithm.see_pending(self.algorithm.task.snap(np.vstack([outside, own])))
         self._fill(coordinates, notes)
         if self._taken is not None:
             self._replace_repeats(self._taken, coordinates, notes)
+        if self._region is not None and (is_unplaced := np.isnan(coordinates).any(axis=1)).any():
+            self.algorithm.forget(notes[is_unplaced])
+            coordinates, notes = coordinates[~is_unplaced], notes[~is_unplaced]
+            count = len(notes)
         ids = np.empty(count, INT64)
         self._pending.add(ids, coordinates, notes, self.next_id)
         self.next_id += count
-        return ids, coordinates if self.space.is_plain else self.space.decode(coordinates)
+        return ids, coordinates if self.space.is_plain and self._region is None else self._decode(coordinates)
 
     def _fill(self, coordinates: Floats, notes: Floats) -> None:
         self.algorithm.propose(coordinates, notes)
         if self._mutation is not None and not (self.algorithm.is_modelling or self.algorithm.is_design):
             self._mutation.apply(coordinates)
+        if self._region is not None:
+            coordinates[:] = self._region.repair(coordinates)
 
     def _show(self, x: Floats, scores: Floats, constraints: Floats | None, residuals: Floats | None) -> None:
         rows = np.empty((len(scores), 0)) if constraints is None else constraints
-        self.algorithm.observe(Results(self.space.snap(x), scores, rows, residuals))
+        self.algorithm.observe(Results(self.algorithm.task.snap(x), scores, rows, residuals))
 
-    def _replace_repeats(self, taken: TakenPoints | RecentPoints, coordinates: Floats, notes: Floats) -> None:
+    def _replace_repeats(self, taken: _Taken, coordinates: Floats, notes: Floats) -> None:
         scores = np.empty((len(notes), 1 + self.algorithm.task.objectives))
         for attempt in range(_RECALLS + 1):
             recalled = taken.settle(coordinates, notes, scores, recall=attempt < _RECALLS)

@@ -39,6 +39,14 @@ class RecentPoints(Stateful):
     def free(self) -> int:
         return 2**62
 
+    def look_up(self, coordinates: Floats) -> tuple[Bools, Floats]:
+        slots = np.empty(len(coordinates), np.int64)
+        _find(self.space.layout, self.keys, self.counts, coordinates, slots)
+        scores = self.scores[slots]
+        is_free = (self.keys[slots] == _EMPTY) | (scores[:, 0] == _RELEASED)
+        scores[is_free] = np.nan
+        return is_free, scores
+
     def claim(self, coordinates: Floats, *, again: bool) -> Bools:
         self.record(coordinates, np.full((len(coordinates), self.scores.shape[1]), _OUT))
         return np.ones(len(coordinates), np.bool_)
@@ -144,6 +152,15 @@ def _settle(
             coordinates[i, j] = min(max(coordinates[i, j] + move, limits[0, j]), limits[1, j])
             slot = _slot_of(keys, counts, known, _key_of(layout, coordinates, i))
     return recalled
+
+
+@kernel
+def _find(layout: Floats, keys: Ints, counts: Ints, coordinates: Floats, found: Ints) -> None:
+    for i in range(len(coordinates)):
+        key = _key_of(layout, coordinates, i)
+        found[i] = _slot_in(keys, counts[_NEWER], key)
+        if keys[found[i]] != key:
+            found[i] = _slot_in(keys, 1 - counts[_NEWER], key)
 
 
 @kernel

@@ -38,6 +38,17 @@ class TakenPoints(Stateful):
         size, taken, _, _ = self.counts.tolist()
         return int(size or 2**62) - int(taken)
 
+    @property
+    def taken(self) -> int:
+        return int(self.counts[_TAKEN])
+
+    def look_up(self, coordinates: Floats) -> tuple[Bools, Floats]:
+        """Which points are free, and the scores of all: NaN where none is known."""
+        self._reserve(1)
+        slots = np.empty(len(coordinates), np.int64)
+        _find(self.space.grid, self.slots, self.counts, coordinates, slots)
+        return self.slots[slots, _CLAIMS] == 0, self.scores[slots]
+
     def claim(self, coordinates: Floats, *, again: bool) -> Bools:
         """Take points as they are. Says which were free; the others are claimed only with `again`."""
         self._reserve(len(coordinates))
@@ -151,6 +162,12 @@ def _settle(
             key = _move_to_free(rng, grid, slots, counts, coordinates, i)
         _take(slots, counts, key)
     return recalled
+
+
+@kernel
+def _find(grid: Floats, slots: Ints, counts: Ints, coordinates: Floats, found: Ints) -> None:
+    for i in range(len(coordinates)):
+        found[i] = _slot_of(slots, _key_of(grid, counts, coordinates, i))
 
 
 @kernel

@@ -8,6 +8,7 @@ from optim_core.arrays import Floats, Ints
 from optim_core.kernels.ranking import VALUE, VIOLATION, best_first
 from optim_core.noise import surface
 from optim_core.noise.contenders import MAX_VALUE, UNSEEN
+from optim_core.rules import Region
 from optim_core.space import Space
 from optim_core.state import Stateful
 
@@ -19,8 +20,8 @@ Nominee = tuple[Floats, int, float, float]  # a row of values, and its id, viola
 
 
 class Nominees(Stateful):
-    def __init__(self, space: Space) -> None:
-        self.space = space
+    def __init__(self, space: Space, region: Region | None = None) -> None:
+        self.space, self.region = space, region
         self.best = np.zeros((0, _X + len(space.parameters)))
         self.sample = self.best.copy()
         self.stride = 1  # the sample takes one result in so many
@@ -107,6 +108,9 @@ class Nominees(Stateful):
             yield self._unseen(coordinates)
 
     def _unseen(self, coordinates: Floats) -> Nominee:
+        if self.region is not None:
+            inside = coordinates.clip(self.space.floor, self.space.ceiling)
+            return self.region.values(self.region.repair(inside)), 0, 0.0, UNSEEN
         return self.space.nearest(self.space.decode(coordinates)), 0, 0.0, UNSEEN
 
 

@@ -10,6 +10,7 @@ from optim_core.arrays import Floats, Ints
 from optim_core.kernels.ranking import VALUE, VIOLATION
 from optim_core.noise import contenders
 from optim_core.noise.nominees import Nominees
+from optim_core.rules import Region
 from optim_core.space import Space
 from optim_core.state import Stateful
 
@@ -39,8 +40,8 @@ class Recommendation:
 class Reevaluation(Stateful):
     """In each round, and rounds come ever more rarely, nominees join the contenders."""
 
-    def __init__(self, space: Space) -> None:
-        self.nominees = Nominees(space)
+    def __init__(self, space: Space, region: Region | None = None) -> None:
+        self.nominees = Nominees(space, region)
         self.table = np.zeros((contenders.CAPACITY, contenders.COLUMNS))
         self.points = np.zeros((contenders.CAPACITY, len(space.parameters)))
         # The best of many means is still a little lucky, so the winner starts a new one.

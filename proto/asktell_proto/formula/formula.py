@@ -10,12 +10,13 @@ import numpy as np
 
 from asktell_proto.formula.checks import Choices, check_constants, check_kinds
 from asktell_proto.formula.columns import Column, Columns, column_of, excess_of
+from asktell_proto.formula.functions import STEPWISE
 from asktell_proto.formula.linear import Linear, linear_form
 from asktell_proto.formula.parser import NameMistake, Parser
 from asktell_proto.formula.scalars import Values, value_of
 from asktell_proto.formula.source import MAX_CHARACTERS, FormulaError, Mistake, UnknownName
 from asktell_proto.formula.tokens import Lexer, composed
-from asktell_proto.formula.tree import Comparison, Conditional, Logic, Name, Node, Reduction, names_in, walk
+from asktell_proto.formula.tree import Arithmetic, Call, Comparison, Conditional, Logic, Name, Node, Reduction, names_in, walk
 from asktell_proto.values import Scalar
 
 
@@ -53,6 +54,11 @@ class Formula:
     def unreduced_names(self) -> tuple[str, ...]:
         """Those that it uses outside any reduction over the cases."""
         return names_in(self.root, into_reductions=False)
+
+    @property
+    def equated_names(self) -> tuple[str, ...]:
+        """Those that must hit an exact value for it, or an alternative in it, to be true."""
+        return tuple(dict.fromkeys(_equated(self.root, "==")))
 
     @property
     def reduces(self) -> bool:
@@ -99,6 +105,33 @@ def _is_condition(node: Node) -> bool:
     if isinstance(node, Conditional):
         return any(map(_is_condition, node.operands[1:]))
     return isinstance(node, Comparison | Logic)
+
+
+def _equated(node: Node, sign: str) -> Iterator[str]:
+    """`sign` is the comparison that is an equality here: != under a `not`."""
+    if isinstance(node, Logic):
+        inner = {"==": "!=", "!=": "=="}[sign] if node.word == "not" else sign
+        for operand in node.operands:
+            yield from _equated(operand, inner)
+    elif isinstance(node, Conditional):
+        for operand in node.operands:
+            yield from _equated(operand, sign)
+    elif isinstance(node, Comparison):
+        for pair, operator in zip(pairwise(node.operands), node.operators, strict=True):
+            if operator.sign == sign:
+                yield from (name for side in pair for name in _smooth_names(side))
+
+
+def _smooth_names(node: Node) -> Iterator[str]:
+    """Those that no rounding or comparison turns into separate values."""
+    if isinstance(node, Name):
+        yield node.name
+    elif isinstance(node, Conditional):
+        yield from (name for operand in node.operands[1:] for name in _smooth_names(operand))
+    elif (isinstance(node, Arithmetic) and node.operators[-1].sign != "//") or (
+        isinstance(node, Call) and node.function not in STEPWISE
+    ):
+        yield from (name for operand in node.operands for name in _smooth_names(operand))
 
 
 def _parts(node: Node) -> list[Node]:

@@ -112,6 +112,7 @@ FUNCTIONS = {
     "mean": Function(_mean, _mean, 1, MAX_TOKENS),
 }
 REDUCTIONS = ("mean", "min", "max", "sum")
+STEPWISE = ("sign", "floor", "ceil", "int", "round")
 CONSTANTS: dict[str, Scalar] = {
     "pi": math.pi,
     "e": math.e,

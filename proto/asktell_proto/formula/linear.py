@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from asktell_proto.formula.scalars import Values, value_of
 from asktell_proto.formula.source import Mistake
@@ -15,7 +16,7 @@ class Linear:
     """The sum of coefficient times name is `==`, `<=` or `<` the bound."""
 
     coefficients: dict[str, float]
-    relation: str
+    relation: Literal["<=", "<", "=="]
     bound: float
 
 
@@ -35,7 +36,8 @@ def linear_form(node: Node, fixed: Values) -> Linear | None:
     if not all(map(math.isfinite, terms.values())):
         return None
     coefficients = {name: factor for name, factor in terms.items() if name is not None and factor}
-    return Linear(coefficients, sign.replace(">", "<"), 0.0 - terms.get(None, 0.0))
+    bound = 0.0 - terms.get(None, 0.0)
+    return Linear(coefficients, "==" if sign == "==" else "<=" if "=" in sign else "<", bound)
 
 
 def _terms(node: Node, fixed: Values) -> _Terms:

@@ -1,0 +1,180 @@
+"""The part of the space that the rules allow, in search coordinates. Algorithms get it as `Task.rules`.
+
+It has no state: each result follows from the arguments, so a replay gives the same points.
+"""
+
+import zlib
+from functools import cached_property
+
+import numpy as np
+
+from optim_core.arrays import Bools, Floats, Rng
+from optim_core.kernels.draws import seeded, uniforms
+from optim_core.kernels.levels import STEP
+from optim_core.rules.feasibility import allowed_points, box_points
+from optim_core.rules.moves import perturbed, project
+from optim_core.rules.polytope import Polytope, tightened
+from optim_core.rules.rule_set import RuleSet
+
+_VARIANTS = 12  # of a point that projection cannot repair, in each round
+_REACHES = 0.02, 0.2  # of the ranges, by round
+_DRAWS, _WALKS = 64, 6  # for each sample, at most: from the box, and then from the linear rules' polytope
+_NUMBERS_AT_ONCE = 1_000_000
+_PADDING = 0.01  # of a range that the rules have narrowed, so that its ends stay within reach
+_LEAST_WIDTH = 1e-9  # of a range: an algorithm needs some room even where the rules leave none
+
+
+class Region:
+    def __init__(self, rules: RuleSet) -> None:
+        """Raises ValueError, naming the rules, if it finds no point that satisfies them."""
+        self.rules, self.space = rules, rules.space
+        self.is_equality = rules.is_equality
+        self.texts = tuple(rule.text for rule in rules.rules)
+        widths = [parameter.width for parameter in self.space.parameters]
+        self._owners = np.repeat(np.arange(len(widths)), widths)  # each coordinate's parameter
+        self._box = np.array([rules.least, rules.greatest])
+        middle = self.space.snap((self.space.lower + self.space.upper)[None] / 2)
+        self._inactive_place = middle[0]
+        known, is_allowed = self.project(self.space.encode(allowed_points(rules)))
+        if not is_allowed.any():
+            raise ValueError(f"the rules {list(self.texts)!s:.400} leave no room beyond rounding errors")
+        self._known = known[is_allowed]
+
+    def values(self, x: Floats) -> Floats:
+        """The rows of values that these coordinates stand for."""
+        return self.rules.hold(self._decode(x))
+
+    def allows(self, x: Floats) -> Bools:
+        return self.rules.allows(self._decode(x))
+
+    def active(self, x: Floats) -> Bools:
+        """False for each coordinate whose parameter's condition does not hold."""
+        return self.rules.active(self._decode(x))[:, self._owners]
+
+    def snap(self, x: Floats) -> Floats:
+        """Equal designs get equal coordinates. Inactive ones go to the middle, nearest to all active ones."""
+        snapped = self.space.snap(x)
+        return np.where(self.active(x), snapped, self._inactive_place) if self.rules.conditions else snapped
+
+    def project(self, x: Floats, box: Floats | None = None) -> tuple[Floats, Bools]:
+        """Rows near these, with the same choices and within `box`, and which of them are allowed."""
+        values = self._decode(x)
+        limits = self._box if box is None else self.space.nearest(self._decode(box))
+        moved = self._moved(x, project(self.rules, values, limits), values)
+        return moved, self.allows(moved)
+
+    def repair(self, x: Floats) -> Floats:
+        """Allowed rows: the same, or else near ones. Parameters that no rule concerns never change."""
+        x, rows = x.copy(), np.flatnonzero(~self.rules.allows(self._decode(x), exactly=True))
+        if not len(rows):
+            return x
+        moved, is_allowed = self.project(x[rows])
+        x[rows[is_allowed]] = moved[is_allowed]
+        for row in rows[~is_allowed].tolist():
+            x[row] = self._search_near(x[row])
+        return x
+
+    def neighbours(self, rng: Rng, point: Floats, count: int, reach: float, is_open: Bools) -> Floats:
+        """Up to `count` allowed points about `reach` of the open parameters' ranges away, nearest first."""
+        x = np.tile(point, (count, 1))
+        values = self._decode(x)
+        moved = self._moved(x, perturbed(self.rules, rng, values, is_open, reach), values)
+        moved, is_allowed = self.project(moved)
+        return self._by_distance(moved[is_allowed], point)
+
+    def sample(self, rng: Rng, count: int) -> Floats:
+        """Allowed rows, about uniform. A region that only nonlinear rules make tiny is covered less evenly."""
+        rules, found = self.rules, np.empty((0, len(self.rules.low)))
+        most = max(count, _NUMBERS_AT_ONCE // (len(self._owners) + 1))
+        for draws in (2, _DRAWS) * (not (self.is_equality[: len(rules.linear)] & rules.has_reals).any()):
+            if len(found) < count:
+                drawn = box_points(rules, rng, min(draws * (count - len(found)), most))
+                found = np.vstack([found, drawn[rules.allows(drawn)]])
+        if (missing := count - len(found)) <= 0:
+            return self.repair(self.space.encode(found[:count]))
+        drawn = box_points(rules, rng, min(missing * (_WALKS if rules.others else 1), most))
+        x = self.space.encode(self._polytope.spread(rng, drawn) if self._polytope else drawn)
+        is_inside = (rules.other_excess(self.values(x)) <= 0).all(axis=1)
+        order = np.argsort(~is_inside, kind="stable")[:missing]
+        x, rows = self.repair(x[order]), np.flatnonzero(~is_inside[order])
+        inner = self._towards_known(rng, x[rows], 0.5)  # repair has left them on the boundary
+        x[rows] = np.where(self.allows(inner)[:, None], inner, x[rows])
+        return self.repair(np.vstack([self.space.encode(found), x]))
+
+    def resampled(self, rng: Rng, x: Floats) -> Floats:
+        """The rows that break a rule get new values, about uniform, for the parameters that rules concern."""
+        x, rows = x.copy(), np.flatnonzero(~self.allows(x))
+        if len(rows):
+            x[rows] = np.where(self.rules.is_involved[self._owners], self.sample(rng, len(rows)), x[rows])
+        return x
+
+    def central(self) -> Floats:
+        """A row of values: the middle of the ranges if that is allowed, or else near the region's middle."""
+        x = self.space.encode(np.where(self.rules.is_choice, 0.0, self._decode(self._inactive_place[None])))
+        if not self.allows(x)[0]:
+            is_averaged = (self.rules.is_involved & ~self.rules.is_choice)[self._owners]
+            x = np.where(is_averaged, self.sample(seeded(0), 256).mean(axis=0), x)
+        point: Floats = self.values(self.repair(x))[0]
+        return point
+
+    def limits(self, point: Floats) -> tuple[Floats, Floats]:
+        """Each rule's excess at a point whose steps are ignored, and its slopes by the coordinates."""
+        rules, owners = self.rules, self._owners
+        is_ordered = rules.is_real | rules.is_stepped
+        columns, values = is_ordered[owners], self._decode(point[None])
+        is_active = rules.active(values)[0]
+        is_log, steps = rules.is_log[is_ordered], self.space.layout[is_ordered, STEP]
+        relaxed = np.where(steps > 0, rules.low[is_ordered] + point[columns] * steps, point[columns])
+        relaxed[is_log] = np.exp(point[columns][is_log])
+        values[0, is_ordered] = relaxed
+        excess, slopes = rules.linearized(np.where(is_active, values, rules.low), is_ordered)
+        jacobian = np.zeros((len(self.texts), len(point)))
+        rates = np.where(is_log, relaxed, np.where(steps > 0, steps, 1.0))
+        jacobian[:, columns] = slopes[0] * rates * is_active[is_ordered]
+        return np.nan_to_num(excess[0], posinf=1.0, neginf=-1.0), jacobian
+
+    def ranges(self) -> Floats:
+        """The space's lower, upper, floor and ceiling, less the ends that linear rules exclude for reals."""
+        space, rules = self.space, self.rules
+        ranges = np.array([space.lower, space.upper, space.floor, space.ceiling])
+        for p, ends in zip(np.flatnonzero(rules.is_real), tightened(rules).T[rules.is_real], strict=True):
+            (column,) = np.flatnonzero(self._owners == p)
+            lower, upper = ranges[:2, column]
+            low, high = (np.log(ends) if rules.is_log[p] else ends).clip(lower, upper)
+            if high - low > _LEAST_WIDTH * max(upper - lower, abs(low), abs(high)):
+                padding = _PADDING * (high - low)
+                ranges[:2, column] = max(low - padding, lower), min(high + padding, upper)
+        ranges[2:] = np.where(np.isfinite(ranges[2:]), ranges[:2], ranges[2:])
+        return ranges
+
+    @cached_property
+    def _polytope(self) -> Polytope | None:
+        has_any = self.rules.matrix[:, self.rules.is_free].any()
+        return Polytope(self.rules, self._decode(self._known)) if has_any else None
+
+    def _search_near(self, point: Floats) -> Floats:
+        """Other choices and integers, and points on the way to allowed ones. At worst, one of those."""
+        rng, is_involved = seeded(zlib.crc32(point.tobytes())), self.rules.is_involved
+        for reach in _REACHES:
+            if len(found := self.neighbours(rng, point, _VARIANTS, reach, is_involved)):
+                return np.asarray(found[0])
+        between, is_allowed = self.project(self._towards_known(rng, np.tile(point, (_VARIANTS, 1)), 1.0))
+        known = np.where(is_involved[self._owners], self._known, point)
+        return np.asarray(self._by_distance(np.vstack([between[is_allowed], known]), point)[0])
+
+    def _towards_known(self, rng: Rng, x: Floats, most: float) -> Floats:
+        picks, shares = uniforms(rng, 2 * len(x)).reshape(2, len(x))
+        targets = self._known[(picks * len(self._known)).astype(np.int64)]
+        moved = x + most * shares[:, None] * (targets - x) * self.rules.is_involved[self._owners]
+        return np.asarray(moved.clip(self.space.floor, self.space.ceiling))
+
+    def _by_distance(self, x: Floats, point: Floats) -> Floats:
+        distances = (((x - point) / (self.space.upper - self.space.lower)) ** 2).sum(axis=1)
+        return x[np.argsort(distances, kind="stable")]
+
+    def _moved(self, x: Floats, new: Floats, old: Floats) -> Floats:
+        """Coordinates whose value has not changed stay as they are, between two steps or not."""
+        return np.where((new != old)[:, self._owners], self.space.encode(new), x)
+
+    def _decode(self, x: Floats) -> Floats:
+        return self.space.decode(np.ascontiguousarray(x))

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 import numpy as np
 
 from optim_core.arrays import Floats, Rng
+from optim_core.kernels.draws import uniform_points
 from optim_core.options import NoOptions
 from optim_core.rules import Region
 from optim_core.state import Stateful
@@ -45,6 +46,12 @@ class Task:
     @property
     def dim(self) -> int:
         return len(self.lower)
+
+    def draw_uniform(self, rng: Rng, x: Floats) -> None:
+        """Fill the rows with points spread evenly over the box, or over the part that the rules allow."""
+        uniform_points(rng, self.lower, self.upper, x)
+        if self.rules is not None:
+            x[:] = self.rules.resampled(rng, x).clip(self.floor, self.ceiling)
 
 
 @dataclass(frozen=True)

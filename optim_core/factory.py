@@ -89,7 +89,9 @@ def create_in(
             raise ValueError(f"x0: {reason}")
         start = space.encode(space.nearest(guess if rules is None else rules.hold(guess)))[0]
     lower, upper, floor, ceiling = (
-        (space.lower, space.upper, space.floor, space.ceiling) if region is None else region.ranges()
+        region.ranges()
+        if region and not kind.is_design
+        else (space.lower, space.upper, space.floor, space.ceiling)
     )
     task = Task(
         *(lower, upper, floor, ceiling, space.step),

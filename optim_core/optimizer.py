@@ -26,6 +26,7 @@ from optim_core.noise import Recommendation, Reevaluation
 from optim_core.pending import Pending, fill_scores, not_pending
 from optim_core.recent import RecentPoints
 from optim_core.rules.repeats import AllowedPoints
+from optim_core.rules.screen import Screen
 from optim_core.space import Space
 from optim_core.state import VERSION, OutdatedState, State, Stateful, checksum_of_shapes
 
@@ -56,15 +57,21 @@ class Optimizer(Stateful):
         self._mutation = Mutation(space, spawn(algorithm.rng)) if len(space.grid) else None
         self._noise = Reevaluation(space, region) if task.noisy and task.objectives == 1 else None
         self._taken: _Taken | None = None
-        if not task.noisy and region is not None:  # repair and inactive parameters make repeats likely
-            self._taken = AllowedPoints(region, task.objectives, spawn(algorithm.rng))
+        self._screen: Screen | None = None
+        if region is not None:  # repair and inactive parameters make repeats likely, with any algorithm
+            self._taken = taken = (
+                None if task.noisy else AllowedPoints(region, task.objectives, spawn(algorithm.rng))
+            )
+            self._screen = Screen(algorithm, region, taken) if algorithm.is_design else None
         elif not task.noisy and (space.is_discrete or algorithm.avoids_repeats):
             # An algorithm's own draws do not depend on whether its repeats are avoided.
             rng = spawn(algorithm.rng if space.is_discrete else algorithm.rng.copy())
             self._taken = (TakenPoints if space.is_discrete else RecentPoints)(space, task.objectives, rng)
         arguments = repr((name, algorithm.options, task.objectives, task.noisy)).encode()
         if region is not None:
-            arguments += repr((region.texts, [(c.parameter, c.text) for c in region.rules.conditions])).encode()
+            arguments += repr(
+                (region.texts, [(c.parameter, c.text) for c in region.rules.conditions])
+            ).encode()
         widths = checksum_of_shapes(self._arrays(), first_axis=1)
         self._fingerprint = zlib.crc32(space.layout.tobytes() + arguments, widths)
         self._make_scratch(0)
@@ -78,7 +85,7 @@ class Optimizer(Stateful):
     def exhausted(self) -> bool:
         """Whether every point of a discrete space, or of a grid, has been handed out or injected."""
         if self.algorithm.is_design and self.algorithm.left == 0 and not len(self._queue):
-            return True
+            return self._screen is None or self._screen.is_spent
         return self._taken is not None and self._taken.free == 0
 
     @property
@@ -279,7 +286,7 @@ class Optimizer(Stateful):
         """Hand out the algorithm's own candidates."""
         if self._taken is not None:
             count = min(count, self._taken.free)
-        if self.algorithm.is_design and (left := self.algorithm.left) is not None:
+        if self.algorithm.is_design and self._screen is None and (left := self.algorithm.left) is not None:
             count = min(count, left)
         if count == 0:
             return np.empty(0, np.int64), np.empty((0, len(self.space.parameters)))
@@ -289,9 +296,13 @@ class Optimizer(Stateful):
             outside = self.space.encode(self._outside.points(len(self.space.parameters)))
             own = self._pending.points(len(self.space.lower))
             self.algorithm.see_pending(self.algorithm.task.snap(np.vstack([outside, own])))
-        self._fill(coordinates, notes)
-        if self._taken is not None:
-            self._replace_repeats(self._taken, coordinates, notes)
+        if self._screen is not None:
+            coordinates = self._screen.take(count)
+            notes, count = notes[: len(coordinates)], len(coordinates)
+        else:
+            self._fill(coordinates, notes)
+            if self._taken is not None:
+                self._replace_repeats(self._taken, coordinates, notes)
         if self._region is not None and (is_unplaced := np.isnan(coordinates).any(axis=1)).any():
             self.algorithm.forget(notes[is_unplaced])
             coordinates, notes = coordinates[~is_unplaced], notes[~is_unplaced]

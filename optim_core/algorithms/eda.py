@@ -13,7 +13,7 @@ from optim_core.algorithm import MAX_POPULATION, Algorithm, Insights, Task, requ
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels import kernel
 from optim_core.kernels.bounds import clipped
-from optim_core.kernels.draws import normal, uniform_points
+from optim_core.kernels.draws import normal
 from optim_core.kernels.ranking import VIOLATION, best_first, copy_row, failed_scores
 from optim_core.options import option
 
@@ -74,7 +74,7 @@ class Eda(Algorithm[EdaOptions]):
         if len(self.axes):
             _sample(self.rng, self.mean, self.axes, self.jitter, task.floor, task.ceiling, x)
         else:
-            uniform_points(self.rng, task.lower, task.upper, x)
+            task.draw_uniform(self.rng, x)
 
     def accept(self, x: Floats, notes: Floats, scores: Floats) -> None:
         if self.restarts:  # results from before a restart would undo it

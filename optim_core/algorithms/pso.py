@@ -15,7 +15,7 @@ from optim_core.algorithm import MAX_POPULATION, Algorithm, Insights, Task, requ
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels import kernel
 from optim_core.kernels.bounds import clipped
-from optim_core.kernels.draws import uniform, uniform_points
+from optim_core.kernels.draws import uniform
 from optim_core.kernels.ranking import VIOLATION, beats, copy_row, failed_scores, vacancy
 from optim_core.options import option
 
@@ -62,7 +62,7 @@ class _Swarm(Algorithm[Options]):
     def propose(self, x: Floats, notes: Floats) -> None:
         task, options = self.task, self.options
         if self.filled < len(self.scores) or self.scores[self.leader, VIOLATION] == math.inf:
-            uniform_points(self.rng, task.lower, task.upper, x)
+            task.draw_uniform(self.rng, x)
             _launch(self.rng, self.max_speed, notes)
             return
         self.turn = _fly(

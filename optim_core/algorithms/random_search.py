@@ -2,7 +2,6 @@
 
 from optim_core.algorithm import Algorithm
 from optim_core.arrays import Floats
-from optim_core.kernels.draws import uniform_points
 from optim_core.options import NoOptions
 
 
@@ -11,7 +10,7 @@ class RandomSearch(Algorithm[NoOptions]):
     multi_objective = True
 
     def propose(self, x: Floats, notes: Floats) -> None:
-        uniform_points(self.rng, self.task.lower, self.task.upper, x)
+        self.task.draw_uniform(self.rng, x)
 
     def accept(self, x: Floats, notes: Floats, scores: Floats) -> None:
         """Results do not steer it."""

@@ -14,7 +14,7 @@ from optim_core.algorithms.pso import Pso
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels import kernel, subroutine
 from optim_core.kernels.bounds import clipped
-from optim_core.kernels.draws import below, cauchy, uniform, uniform_points
+from optim_core.kernels.draws import below, cauchy, uniform
 from optim_core.kernels.ranking import VIOLATION, beats, best_first, copy_row, failed_scores, vacancy
 from optim_core.options import option
 
@@ -54,7 +54,7 @@ class Sea(Algorithm[SeaOptions]):
         task, options = self.task, self.options
         notes.fill(self.generation)
         if not self.generation:
-            uniform_points(self.rng, task.lower, task.upper, x)
+            task.draw_uniform(self.rng, x)
             return
         _breed(
             self.rng, self.parents, self.parent_scores, options.crossover_rate, options.mutation_rate,

@@ -44,7 +44,7 @@ def perturbed(rules: RuleSet, rng: Rng, x: Floats, is_open: Bools, reach: float)
 
 
 def _dive(rules: RuleSet, x: Floats, box: Floats) -> Floats:
-    """Steps are ignored at first. Then one parameter after another is rounded, and the rest make up for it."""
+    """Steps are ignored at first. Then one parameter at a time is rounded, and the rest make up for it."""
     nearest, steps = rules.space.nearest, rules.space.layout[:, STEP]
     is_free = np.tile(rules.is_real | rules.is_stepped, (len(x), 1))
     x = _newton(rules, x, is_free, box)
@@ -90,14 +90,18 @@ def _newton(rules: RuleSet, x: Floats, is_free: Bools, box: Floats) -> Floats:
             tolerances[:, count:] = _LEAST_OVERSHOOT * terms
         weights = np.maximum(rules.scales(held), _LEAST_WEIGHT * (rules.high - rules.low))[:, varied]
         is_movable = (is_free[rows] & rules.active(held) if rules.conditions else is_free[rows])[:, varied]
-        reach = np.where(is_movable[:, None], np.stack([low - now, high - now], axis=1) / weights[:, None], 0.0)
+        reach = np.where(
+            is_movable[:, None], np.stack([low - now, high - now], axis=1) / weights[:, None], 0.0
+        )
         steps = np.zeros(now.shape)
         scaled = np.ascontiguousarray(slopes * (weights * is_movable)[:, None])
         is_solved = shortest_steps(
             scaled, room, tolerances, rules.is_equality, np.ascontiguousarray(reach), steps
         )
         is_solved &= np.isfinite(steps).all(axis=1)
-        moved = np.where(steps <= reach[:, 0], low, np.where(steps >= reach[:, 1], high, now + steps * weights))
+        moved = np.where(
+            steps <= reach[:, 0], low, np.where(steps >= reach[:, 1], high, now + steps * weights)
+        )
         is_moved = is_solved[:, None] & is_movable & (steps != 0)
         x[rows[:, None], varied] = np.where(is_moved, moved.clip(low, high), now)
         damping[rows] = np.where(is_solved, 1.0, damping[rows] * _DAMPING)

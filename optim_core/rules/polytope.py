@@ -68,7 +68,10 @@ class Polytope:
         origin = known[0].copy()
         origin[columns] = self._low
         # From here on each parameter runs from 0 to 1.
-        matrix, room = rules.matrix[:, columns] * self._width, rules.bounds - (rules.matrix * origin).sum(axis=1)
+        matrix, room = (
+            rules.matrix[:, columns] * self._width,
+            rules.bounds - (rules.matrix * origin).sum(axis=1),
+        )
         lengths = np.linalg.norm(matrix, axis=1) + np.finfo(float).tiny
         matrix, room = matrix / lengths[:, None], room / lengths
         is_equality = rules.is_equality[: len(room)]
@@ -145,7 +148,9 @@ def _hit_and_run(
                         slack -= matrix[k, j] * points[i, j]
                 else:
                     j, is_upper = (k - len(room)) % dim, (k - len(room)) // dim
-                    rate, slack = (direction[j], 1 - points[i, j]) if is_upper else (-direction[j], points[i, j])
+                    rate, slack = (
+                        (direction[j], 1 - points[i, j]) if is_upper else (-direction[j], points[i, j])
+                    )
                 if rate > 1e-12 * longest:
                     forth = min(forth, max(slack, 0.0) / rate)
                 elif rate < -1e-12 * longest:

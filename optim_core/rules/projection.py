@@ -50,7 +50,9 @@ def _solve(
     count = 0
     for _ in range(_ROUNDS * len(is_done)):
         size = math.sqrt(_dot(step, step))
-        limit, violation = _most_violated(normals, lengths, room, is_equality, box, step, is_done, unit[count])
+        limit, violation = _most_violated(
+            normals, lengths, room, is_equality, box, step, is_done, unit[count]
+        )
         if violation <= _NOISE * size:
             for a in range(count):  # a bound is met exactly
                 if limits[a] >= rows:
@@ -64,7 +66,8 @@ def _solve(
                 break
             full = violation / rest**2 if rest > _DEPENDENT else math.inf
             leaving, partial = _first_to_leave(triangle, count, limits, multipliers, is_equality, rates)
-            if (length := min(full, partial)) == math.inf:
+            length = min(full, partial)
+            if length == math.inf:
                 return False
             for a in range(count):
                 multipliers[a] -= length * rates[a]
@@ -129,11 +132,13 @@ def _orthogonalize(unit: Floats, basis: Floats, triangle: Floats, a: int) -> flo
         triangle[a, b] = 0.0
     for _ in range(2):
         for b in range(a):
-            if share := _dot(basis[a], basis[b]):
+            share = _dot(basis[a], basis[b])
+            if share != 0:
                 triangle[a, b] += share
                 for j in range(dim):
                     basis[a, j] -= share * basis[b, j]
-    rest = triangle[a, a] = math.sqrt(_dot(basis[a], basis[a]))
+    rest = math.sqrt(_dot(basis[a], basis[a]))
+    triangle[a, a] = rest
     for j in range(dim):
         basis[a, j] /= max(rest, _DEPENDENT)
     return rest

@@ -29,6 +29,8 @@ class Region:
         """Raises ValueError, naming the rules, if it finds no point that satisfies them."""
         self.rules, self.space = rules, rules.space
         self.is_equality = rules.is_equality
+        equated = rules.matrix[rules.is_equality[: len(rules.linear)]] * rules.is_free
+        self.equalities = int(np.linalg.matrix_rank(equated)) if len(equated) else 0  # independent ones
         self.texts = tuple(rule.text for rule in rules.rules)
         widths = [parameter.width for parameter in self.space.parameters]
         self._owners = np.repeat(np.arange(len(widths)), widths)  # each coordinate's parameter
@@ -83,7 +85,7 @@ class Region:
         return self._by_distance(moved[is_allowed], point)
 
     def sample(self, rng: Rng, count: int) -> Floats:
-        """Allowed rows, about uniform. A region that only nonlinear rules make tiny is covered less evenly."""
+        """Allowed rows, about uniform. A region that nonlinear rules make tiny is covered less evenly."""
         rules, found = self.rules, np.empty((0, len(self.rules.low)))
         most = max(count, _NUMBERS_AT_ONCE // (len(self._owners) + 1))
         for draws in (2, _DRAWS) * (not (self.is_equality[: len(rules.linear)] & rules.has_reals).any()):

@@ -74,18 +74,22 @@ class AllowedPoints(Stateful):
         for reach in _REACHES:
             reach = reach or 10 ** (-2 - 4 * uniforms(rng, 1).item())
             near = region.neighbours(rng, point, _NEIGHBOURS, reach, region.rules.is_free)
-            if len(free := self._free_among(near)):
+            if len(free := self.free_among(near)):
                 return np.asarray(free[0])
         for designs in self._listed:
-            free = self._free_among(designs)
+            free = self.free_among(designs)
             return free[int(uniforms(rng, 1).item() * len(free))] if len(free) else None
         for count in _SAMPLES[: None if region.space.is_discrete else 1]:
-            if len(free := self._free_among(region.sample(rng, count))):
+            if len(free := self.free_among(region.sample(rng, count))):
                 return np.asarray(free[0])
         return None
 
-    def _free_among(self, coordinates: Floats) -> Floats:
+    def free_among(self, coordinates: Floats) -> Floats:
         return coordinates[self.table.look_up(self._keys(coordinates))[0]]
 
     def _keys(self, coordinates: Floats) -> Floats:
-        return np.ascontiguousarray(self.region.snap(coordinates)) if self.region.rules.conditions else coordinates
+        return (
+            np.ascontiguousarray(self.region.snap(coordinates))
+            if self.region.rules.conditions
+            else coordinates
+        )

@@ -116,7 +116,9 @@ class RuleSet:
         is_binding = (excess[0] >= -_AT_LIMIT * reach) & (reach > 0) & ~self.is_equality
         return list(dict.fromkeys(self.rules[k].text for k in np.flatnonzero(is_binding)))
 
-    def satisfied(self, held: Floats, *, exactly: bool = False, equality_tolerance: float = ROUNDING) -> Bools:
+    def satisfied(
+        self, held: Floats, *, exactly: bool = False, equality_tolerance: float = ROUNDING
+    ) -> Bools:
         """A column for each rule."""
         count = len(self.linear)
         is_met = np.empty((len(held), len(self.rules)), np.bool_)

@@ -6,7 +6,6 @@ from optim_core.algorithm import Algorithm, Insights, Task, require_memory
 from optim_core.algorithms.alps.options import AlpsOptions, layer_insight, layout
 from optim_core.algorithms.alps.steps import BIRTH, NEWBORN, NO_SLOT, OUTSIDE, SLOT, breed, place
 from optim_core.arrays import Floats, Rng
-from optim_core.kernels.draws import uniform_points
 from optim_core.kernels.ranking import VALUE, VIOLATION, best_first, failed_scores
 
 
@@ -27,7 +26,7 @@ class MemberLayers(Algorithm[AlpsOptions]):
         require_memory(self.population * task.dim, "choose a smaller population")
         # The bottom layer comes first. The last row holds a member on its way between layers.
         self.members = np.zeros((self.population + 1, task.dim))
-        uniform_points(rng, task.lower, task.upper, self.members)
+        task.draw_uniform(rng, self.members)
         self.scores = failed_scores(self.population + 1)
         self.times = np.zeros((self.population + 1, 2))
         self.clock = 0  # results so far
@@ -38,7 +37,7 @@ class MemberLayers(Algorithm[AlpsOptions]):
     def propose(self, x: Floats, notes: Floats) -> None:
         task, options = self.task, self.options
         if self.filled < self.population:
-            uniform_points(self.rng, task.lower, task.upper, x)
+            task.draw_uniform(self.rng, x)
             notes[:, SLOT], notes[:, BIRTH] = NO_SLOT, NEWBORN
             return
         self.cursor, self.is_refilling = breed(

@@ -12,7 +12,7 @@ from optim_core.algorithm import Algorithm, Insights, Task, require_memory
 from optim_core.algorithms.alps.options import AlpsOptions, layer_insight, layout
 from optim_core.algorithms.cma import Cma, CmaOptions
 from optim_core.arrays import Floats, Ints, Rng
-from optim_core.kernels.draws import spawn, uniform_points
+from optim_core.kernels.draws import spawn
 from optim_core.kernels.ranking import VALUE, VIOLATION, best_first, failed_scores
 
 _EMPTY = -1
@@ -53,7 +53,7 @@ class ModelLayers(Algorithm[AlpsOptions]):
                 self._promote(layer)
         if self.births[0] == _EMPTY:
             start = np.empty((1, self.task.dim))
-            uniform_points(self.rng, self.task.lower, self.task.upper, start)
+            self.task.draw_uniform(self.rng, start)
             self.models[0], self.births[0], self.bests[0] = self._model(start[0]), self.clock, np.inf
 
     def inject(self, x: Floats, scores: Floats) -> None:

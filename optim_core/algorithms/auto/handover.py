@@ -152,7 +152,7 @@ class Auto(Algorithm[NoOptions]):
             return max(settings.FIT_RESULTS[0] * self.task.dim, settings.FIT_RESULTS[1])
         if self.budget < settings.LONG_BUDGET:
             return settings.MAX_RESULTS
-        return min(self.opening, settings.MAX_RESULTS) if self.task.constraints else 0
+        return min(self.opening, settings.MAX_RESULTS) if self.task.constraints or self.task.rules else 0
 
     def _is_time_to_hand_over(self) -> bool:
         if self.spent >= self._most_results():
@@ -171,7 +171,7 @@ class Auto(Algorithm[NoOptions]):
     def _suits_bfgs(self, models: ModelSearch) -> bool:
         task = self.task
         is_plain = task.objectives == 1 and not (task.constraints or task.noisy or task.step.any())
-        return is_plain and models.history.is_precise()
+        return is_plain and not task.rules and models.history.is_precise()
 
     def _may_skip_models(self, models: ModelSearch) -> bool:
         """With precise values and enough of them, the portfolio gets further alone, and far sooner."""

@@ -69,6 +69,7 @@ SOLVER_STEPS = 30  # of SLSQP, which seldom needs more on a smooth model
 SOLVER_TOLERANCE = 1e-9  # of the cost's change across the box
 SOLVER_LEAST_STEP = 1e-3  # of the way from its start: the models are no more exact than that
 LEAST_INFLUENCE = 0.03  # of the reals on a constraint; less is the model's error, and the integers decide
+RULE_WEIGHT = 30.0  # of a rule against a constraint, where not all can be met: only a rule is certain
 NEIGHBOURS = 5  # sets of integers and choices, of which up to three have their reals solved for
 LEEWAY = 0.05  # of the reals' whole effect on a constraint, which is assumed to be free to use
 MAX_BOXES = 400  # that tile the space beyond a front; with many objectives the smallest are dropped
@@ -76,6 +77,7 @@ MAX_BOXES = 400  # that tile the space beyond a front; with many objectives the 
 # ---- The search for one objective
 
 DESIGN = 1.0, 3  # points of the first Latin hypercube, per parameter and extra: a linear model and a check
+DESIGN_POOL = 8  # allowed points, of which the most remote replaces one that breaks a rule
 OPTIMISM = 2.0  # standard deviations, for the candidate that explores
 MARGINS = 0.3, 2.0  # standard deviations inside each constraint, for a bold and for a safe candidate
 THINNING = 0.03  # of a point's distance from the centre: neighbours nearer than that add nothing to a fit

@@ -16,7 +16,6 @@ from optim_core.algorithms.de.steps import NO_SLOT, breed, select
 from optim_core.arrays import Floats, Rng
 from optim_core.kernels.bounds import Boundary
 from optim_core.kernels.differential import CURRENT_TO_PBEST, SMALLEST_POPULATION, Crossover, Mutation
-from optim_core.kernels.draws import uniform_points
 from optim_core.kernels.ranking import VIOLATION, best_first, failed_scores
 
 Options = TypeVar("Options", bound=Operators)
@@ -64,7 +63,7 @@ class DifferentialEvolution(Algorithm[Options]):
     def propose(self, x: Floats, notes: Floats) -> None:
         task = self.task
         if not self.is_breeding:
-            uniform_points(self.rng, task.lower, task.upper, x)
+            task.draw_uniform(self.rng, x)
             notes.fill(NO_SLOT)
             return
         self.choose_controls(notes)

@@ -17,7 +17,7 @@ from optim_core.arrays import Floats, Rng
 from optim_core.kernels import kernel
 from optim_core.kernels.bounds import Boundary
 from optim_core.kernels.differential import BINOMIAL, RAND_1
-from optim_core.kernels.draws import below, uniform, uniform_points
+from optim_core.kernels.draws import below, uniform
 from optim_core.kernels.ranking import failed_scores
 from optim_core.options import option
 
@@ -56,7 +56,7 @@ class Gde3(Algorithm[Gde3Options]):
     def propose(self, x: Floats, notes: Floats) -> None:
         task, options = self.task, self.options
         if self.filled < options.population:
-            uniform_points(self.rng, task.lower, task.upper, x)
+            task.draw_uniform(self.rng, x)
             notes.fill(NO_SLOT)
             return
         f, cr = (math.nan if given is None else given for given in (options.f, options.cr))

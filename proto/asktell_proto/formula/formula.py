@@ -16,7 +16,18 @@ from asktell_proto.formula.parser import NameMistake, Parser
 from asktell_proto.formula.scalars import Values, value_of
 from asktell_proto.formula.source import MAX_CHARACTERS, FormulaError, Mistake, UnknownName
 from asktell_proto.formula.tokens import Lexer, composed
-from asktell_proto.formula.tree import Arithmetic, Call, Comparison, Conditional, Logic, Name, Node, Reduction, names_in, walk
+from asktell_proto.formula.tree import (
+    Arithmetic,
+    Call,
+    Comparison,
+    Conditional,
+    Logic,
+    Name,
+    Node,
+    Reduction,
+    names_in,
+    walk,
+)
 from asktell_proto.values import Scalar
 
 

@@ -31,19 +31,41 @@ def make_rules(definition: pb.Definition, space: Space) -> RuleSet | None:
     return RuleSet(space, rules, conditions, translator.numbers)
 
 
+def active(definition: pb.Definition, x: Floats) -> Bools:
+    """For rows of `x` from a study's trials: false where a parameter's `when` does not hold."""
+    is_active, names = np.ones(x.shape, np.bool_), _Names(definition.parameters)
+    for p, parameter in enumerate(definition.parameters):
+        if parameter.when:
+            is_active[:, p] = _Excess(parse(parameter.when, names.places), names).holds(x)
+    return is_active
+
+
+class _Names:
+    def __init__(self, parameters: Sequence[pb.Parameter]) -> None:
+        self.places = {parameter.name: p for p, parameter in enumerate(parameters)}
+        self.choices = {
+            p.name: [from_value(value) for value in p.choice.values]
+            for p in parameters
+            if p.HasField("choice")
+        }
+        self.tables = {
+            name: np.array(values, object if any(isinstance(v, str) for v in values) else np.float64)
+            for name, values in self.choices.items()
+        }
+
+
 class _Translator:
     def __init__(self, parameters: Sequence[pb.Parameter], space: Space) -> None:
-        self._space = space
-        self._places = {parameter.name: p for p, parameter in enumerate(parameters)}
-        self._choices = {
-            p.name: [from_value(value) for value in p.choice.values] for p in parameters if p.HasField("choice")
-        }
-        self._tables = {
-            name: np.array(values, object if any(isinstance(v, str) for v in values) else np.float64)
-            for name, values in self._choices.items()
-        }
+        self._space, self._names = space, _Names(parameters)
+        self._places, self._choices, self._tables = (
+            self._names.places,
+            self._names.choices,
+            self._names.tables,
+        )
         self._fixed: dict[str, Scalar] = {
-            p.name: self._choices[p.name][0] if p.choices else p.low for p in space.parameters if p.levels == 1
+            p.name: self._choices[p.name][0] if p.choices else p.low
+            for p in space.parameters
+            if p.levels == 1
         }
         self._reals = {p.name for p in space.parameters if p.levels > 1 and not (p.step or p.choices)}
         self.numbers: dict[int, list[float]] = {}
@@ -57,7 +79,7 @@ class _Translator:
         where = f"`when` of parameter {parameter.name!r}"
         formula = self._parse(where, where, parameter.when)
         self._refuse_equalities(where, formula, "Use an inequality, or give the parameter a step")
-        excess = _Excess(formula, self._places, self._tables)
+        excess = _Excess(formula, self._names)
         return Condition(formula.text, place, excess.parameters, excess.holds)
 
     def _parse(self, kind: str, where: str, text: str) -> Formula:
@@ -85,18 +107,18 @@ class _Translator:
         for p, table in tables.items():
             self.numbers[p] = table[: self._space.parameters[p].choices].tolist()
         parameters = tuple(self._places[name] for name in linear.coefficients)
-        excess = _Excess(part, self._places, self._tables)
+        excess = _Excess(part, self._names)
         return Rule(
             part.text, parameters, excess, tuple(linear.coefficients.values()), linear.relation, linear.bound
         )
 
     def _other_rule(self, where: str, part: Formula) -> Rule:
         advice = (
-            "Such an equality must be linear and stand alone, like a + 2 * b == 1. Otherwise allow a band, as "
-            "in abs(a * b - 40) <= 0.1, or leave one parameter out and compute it from the others"
+            "Such an equality must be linear and stand alone, like a + 2 * b == 1. Otherwise allow a band, "
+            "as in abs(a * b - 40) <= 0.1, or leave one parameter out and compute it from the others"
         )
         self._refuse_equalities(where, part, advice)
-        excess = _Excess(part, self._places, self._tables)
+        excess = _Excess(part, self._names)
         return Rule(part.text, excess.parameters, excess)
 
     def _refuse_equalities(self, where: str, formula: Formula, advice: str) -> None:
@@ -109,9 +131,9 @@ class _Translator:
 class _Excess:
     """A formula as a function of rows of `x`."""
 
-    def __init__(self, formula: Formula, places: dict[str, int], tables: dict[str, Any]) -> None:
-        self._formula, self._tables = formula, tables
-        self.parameters = tuple(places[name] for name in formula.names)
+    def __init__(self, formula: Formula, names: _Names) -> None:
+        self._formula, self._tables = formula, names.tables
+        self.parameters = tuple(names.places[name] for name in formula.names)
 
     def __call__(self, x: Floats) -> Floats:
         return np.broadcast_to(self._formula.excess(self._columns(x)), len(x))

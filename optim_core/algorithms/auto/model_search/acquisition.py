@@ -31,28 +31,26 @@ class Acquisition:
         domain, (low, high) = self.domain, self.box
         near = settings.POOL * 3 // 4 if is_local else settings.POOL // 2
         picks = (uniforms(rng, near) * len(centres)).astype(int)
-        pool = np.vstack(
-            [
-                domain.perturbed(rng, centres[picks], low, high),
-                domain.uniform(rng, settings.POOL - near, low, high),
-            ]
-        )
-        promises = self._promises(pool)
+        perturbed = domain.perturbed(rng, centres[picks], low, high)
+        uniform = domain.uniform(rng, settings.POOL - near, low, high)
+        if domain.task.rules and not is_local:
+            uniform = domain.snap(domain.resampled(rng, uniform).clip(low, high))
+        pool, promises = self._judged(np.vstack([perturbed, uniform]))
         order = np.argsort(-promises, kind="stable")
         has_limits, greedy, daring = len(self.models.upper) > 0, self.gain.greedy, self.gain.daring
         bold, safe = settings.MARGINS
-        problem = Subproblem(self.models, greedy, bold, self.box)
+        problem = Subproblem(domain, self.models, greedy, bold, self.box)
         relaxed = problem.solve(centres[0] if is_local else pool[order[0]], ~domain.is_choice)
         first = self._rounded(problem, relaxed.copy())
         found = [first]
         if has_limits:
-            found.append(Subproblem(self.models, greedy, safe, self.box).solve(first, domain.is_real))
+            found.append(Subproblem(domain, self.models, greedy, safe, self.box).solve(first, domain.is_real))
         for start in pool[order[:1] if is_local else [order[int(uniforms(rng, 1)[0] * 5)], -1]]:
-            found.append(Subproblem(self.models, daring, bold, self.box).solve(start, domain.is_real))
+            found.append(Subproblem(domain, self.models, daring, bold, self.box).solve(start, domain.is_real))
         if not domain.is_real.all():
             found += self._neighbours(rng, first, relaxed, problem)
-        points = np.vstack([*found, pool[order[0]]])
-        promises = np.append(self._promises(points[:-1]), promises[order[0]])
+        points, own = self._judged(np.vstack(found))
+        points, promises = np.vstack([points, pool[order[0]]]), np.append(own, promises[order[0]])
         return points[promises.argmax()], float(promises.max())
 
     def _rounded(self, problem: Subproblem, point: Floats) -> Floats:
@@ -75,12 +73,13 @@ class Acquisition:
         if domain.is_integer.any():  # the nearest rounding often breaks a constraint
             shifts = 0.5 * normals(rng, settings.POOL * domain.dim).reshape(settings.POOL, -1) * domain.step
             pool = np.vstack([pool, domain.snap((relaxed + shifts).clip(*self.box))])
-        pool = np.unique(np.where(domain.is_real, relaxed, pool), axis=0)
+        pool, is_allowed = domain.projected(np.where(domain.is_real, relaxed, pool), self.box)
+        pool = np.unique(pool[is_allowed], axis=0)
         pool = pool[(pool != point)[:, ~domain.is_real].any(axis=1)]
         if not len(pool):
             return []
         if not domain.is_real.any():
-            return [pool[self._promises(pool).argmax()]]
+            return [pool[self._judged(pool)[1].argmax()]]
         # A constraint counts for less as far as the reals can make up for it.
         slopes = np.abs(posterior.predict_with_gradients(relaxed)[1][0]) * (self.box[1] - self.box[0])
         leeway = settings.LEEWAY * slopes[:, domain.is_real].sum(axis=1)
@@ -92,8 +91,10 @@ class Acquisition:
         picks = np.unique(best[[0, int(uniforms(rng, 1)[0] * len(best)), -1]])
         return [problem.solve(start, domain.is_real) for start in pool[picks]]
 
-    def _promises(self, points: Floats) -> Floats:
+    def _judged(self, points: Floats) -> tuple[Floats, Floats]:
+        """The points, moved to where the rules allow, and the log of each one's promise."""
+        points, is_allowed = self.domain.projected(points, self.box)
         means, deviations = self.models.posterior.predict(points)
         logs = self.gain.log_expected(means, deviations) + self.models.log_feasible(means, deviations)
         is_taken = (scipy.spatial.distance.cdist(points, self.taken) <= self.gaps).any(axis=1)
-        return np.where(is_taken | np.isnan(logs), -np.inf, logs)
+        return points, np.where(is_taken | np.isnan(logs) | ~is_allowed, -np.inf, logs)

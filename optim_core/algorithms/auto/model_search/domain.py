@@ -20,6 +20,7 @@ class Domain:
             self.is_choice[columns], is_first[columns.start + 1 : columns.stop] = True, False
         self.groups = np.cumsum(is_first) - 1  # each coordinate's parameter
         self.parameters = int(is_first.sum())
+        self.freedom = self.parameters - (task.rules.equalities if task.rules else 0)
         self.is_real, self.is_integer = task.step == 0, (task.step > 0) & ~self.is_choice
         inset = self.is_integer * task.step / 2
         lower, upper = starting_box(task, settings.WIDE_BOUNDS)
@@ -47,9 +48,37 @@ class Domain:
         return np.where(x <= floor + error, floor, np.where(x >= ceiling - error, ceiling, x))
 
     def snap(self, unit: Floats) -> Floats:
-        if self.is_real.all():
+        is_kept = self.is_real & self.active(unit)
+        if is_kept.all():
             return unit
-        return np.where(self.is_real, unit, self.to_unit(self.task.snap(self.from_unit(unit))))
+        return np.where(is_kept, unit, self.to_unit(self.task.snap(self.from_unit(unit))))
+
+    def active(self, unit: Floats) -> Bools:
+        """False for a coordinate that does not matter in its row."""
+        rules = self.task.rules
+        if rules is None or not rules.rules.conditions:
+            return np.ones(unit.shape, np.bool_)
+        return rules.active(self.from_unit(unit))
+
+    def projected(self, unit: Floats, box: Floats) -> tuple[Floats, Bools]:
+        """The nearest points in the box that the rules allow, and which rows have one."""
+        if self.task.rules is None:
+            return unit, np.ones(len(unit), np.bool_)
+        x, is_allowed = self.task.rules.project(self.from_unit(unit), self.from_unit(box))
+        return self.snap(self.to_unit(x)), is_allowed
+
+    def resampled(self, rng: Rng, unit: Floats) -> Floats:
+        """Rows that break a rule are drawn anew, from all that the rules allow."""
+        if self.task.rules is None:
+            return unit
+        return self.snap(self.to_unit(self.task.rules.resampled(rng, self.from_unit(unit))))
+
+    def rule_limits(self, point: Floats) -> tuple[Floats, Floats]:
+        """Each rule's excess, and its slopes."""
+        if self.task.rules is None:
+            return np.empty(0), np.empty((0, self.dim))
+        excess, slopes = self.task.rules.limits(self._base + point * self._width)
+        return excess, slopes * self._width
 
     def spaced(self, unit: Floats, choice_distance: float) -> Floats:
         """Coordinates in which two values of a choice are this far apart."""

@@ -64,7 +64,7 @@ class OptimumSearch(Stateful):
         nearby = pending[((pending >= box[0]) & (pending <= box[1])).all(axis=1)]
         if domain.task.noisy:
             region.smooth(table, rows, models)
-            lowest = Subproblem(models, Improvement(0.0).greedy, settings.MARGINS[1], box)
+            lowest = Subproblem(domain, models, Improvement(0.0).greedy, settings.MARGINS[1], box)
             self.predicted_best = lowest.solve(region.centre.clip(*box), domain.is_real)
         best = _to_beat(models, table, np.array([region.row(table)]), rows, nearby, domain.task.noisy)
         ends = region.better_ends(table)

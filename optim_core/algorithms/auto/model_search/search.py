@@ -1,6 +1,7 @@
 """The model-based search as a whole: a Latin hypercube, and then one proposal at a time from the models."""
 
 import numpy as np
+import scipy
 
 from optim_core.algorithm import Results, Task
 from optim_core.algorithms.auto import settings
@@ -44,7 +45,11 @@ class ModelSearch(Stateful):
             except (ArithmeticError, np.linalg.LinAlgError):  # one poor point is better than a stopped study
                 self.failed_fits += 1
                 point, weights[row] = self._spread_point(table), 0.0
-            x[row], pending = domain.from_unit(point), np.vstack([pending, point])
+            x[row] = domain.from_unit(point)
+            if (rules := domain.task.rules) is not None:
+                x[row] = rules.snap(rules.repair(x[row, None]))[0]
+                point = domain.to_unit(x[row])
+            pending = np.vstack([pending, point])
 
     def is_improving(self, window: int) -> bool:
         """Whether the last `window` results hold a gain that is more than polish."""
@@ -80,16 +85,33 @@ class ModelSearch(Stateful):
         if table is not None and coin < 0.7 and 0.5 < table.has_failed.mean() < 1:
             working = table.x[~table.has_failed]
             centre = working[int(pick * len(working))]
-            box = domain.around(centre, 0.15)
-        return domain.uniform(self.rng, 1, *box).ravel()
+            return domain.uniform(self.rng, 1, *domain.around(centre, 0.15)).ravel()
+        return domain.resampled(self.rng, domain.uniform(self.rng, 1, *box)).ravel()
 
     def _latin_hypercube(self) -> Floats:
         """Its first point is near the middle, where an engineer's bounds tend to have a sound design."""
         domain, (per_parameter, extra) = self.domain, settings.DESIGN
-        count = int(per_parameter * domain.parameters) + extra
+        count = int(per_parameter * domain.freedom) + extra
         order, within = uniforms(self.rng, 2 * count * domain.parameters).reshape(2, count, -1)
         shares = (order.argsort(axis=0) + within) / count
         if domain.task.start is None:
             is_ordered = np.bincount(domain.groups, domain.is_choice) == 0
             shares[0, is_ordered] = 0.4 + 0.2 * within[0, is_ordered]
-        return domain.from_shares(shares, np.zeros(domain.dim), np.ones(domain.dim))
+        design = domain.from_shares(shares, np.zeros(domain.dim), np.ones(domain.dim))
+        return design if domain.task.rules is None else self._within_rules(design)
+
+    def _within_rules(self, design: Floats) -> Floats:
+        """A point that breaks a rule gives way to the one farthest from the others, of a few allowed ones."""
+        domain, rules = self.domain, self.domain.task.rules
+        assert rules is not None
+        is_kept = rules.allows(domain.from_unit(design))
+        if not is_kept[0] and domain.task.start is None:
+            design[0], is_kept[0] = (
+                domain.to_unit(rules.snap(rules.space.encode(rules.central()[None]))),
+                True,
+            )
+        for row in np.flatnonzero(~is_kept).tolist():
+            pool = domain.resampled(self.rng, np.tile(design[row], (settings.DESIGN_POOL, 1)))
+            room = scipy.spatial.distance.cdist(pool, design[is_kept]).min(axis=1, initial=np.inf)
+            design[row], is_kept[row] = pool[room.argmax()], True
+        return design

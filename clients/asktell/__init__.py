@@ -15,10 +15,12 @@ if TYPE_CHECKING:
     from asktell._errors import NoSuchStudy as NoSuchStudy
     from asktell._errors import StudyExists as StudyExists
     from asktell._errors import Unreachable as Unreachable
+    from asktell._run.minimize import least_squares as least_squares
     from asktell._run.minimize import minimize as minimize
     from asktell._run.solution import Interrupted as Interrupted
     from asktell._run.solution import Solution as Solution
     from asktell._run.study_file import run as run
+    from asktell._study.fit import Fit as Fit
     from asktell._study.records import Added as Added
     from asktell._study.records import Batch as Batch
     from asktell._study.records import Best as Best
@@ -40,9 +42,10 @@ _MODULES = {
     "._client.blocking": ("Client", "Study", "connect"),
     "._client.embedded": ("embedded",),
     "._errors": ("AsktellError", "InvalidRequest", "NoSuchStudy", "StudyExists", "Unreachable"),
-    "._run.minimize": ("minimize",),
+    "._run.minimize": ("least_squares", "minimize"),
     "._run.solution": ("Interrupted", "Solution"),
     "._run.study_file": ("run",),
+    "._study.fit": ("Fit",),
     "._study.records": (
         "Added",
         "Batch",

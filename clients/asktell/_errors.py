@@ -8,6 +8,10 @@ class CannotEvaluate(AsktellError):
     """The fault is in the set-up or the machine, not in the point."""
 
 
+class CannotFollow(CannotEvaluate):
+    """The study was edited in a way that this worker's evaluator does not know of."""
+
+
 class StudyExists(InvalidRequest):
     """The server has a study of this name with a different definition."""
 

@@ -13,13 +13,15 @@ from typing import TYPE_CHECKING, Any, Concatenate, ParamSpec, Self, TypeVar, Un
 from asktell._errors import AsktellError
 from asktell._study import operations as calls
 from asktell._study.operations import StudyOperations
-from asktell._study.records import Added, Batch, Status, Trial, read_status
+from asktell._study.records import Added, Batch, Candidate, Status, Trial, read_status
+from asktell._study.results import describe_exception
 from asktell._tables.columns import dataframe
 from asktell._tables.warm_start import warm_start
 from asktell._transport.aio_connection import AioConnection, AioExchangeStream
 from asktell._transport.connection import SHUTDOWN_SECONDS, Connection, Steps
 from asktell._transport.endpoint import PATIENCE_SECONDS, Address, Endpoint, Tls
 from asktell._workers.function import FunctionWork, Objective, check_objective
+from asktell._workers.progress_reports import await_with_trial, call_with_trial
 from asktell_proto.settings.definition import Settings
 from asktell_proto.v1 import asktell_pb2 as pb
 
@@ -60,10 +62,13 @@ class Study:
     status = _awaitable(StudyOperations.status)
     best = _awaitable(StudyOperations.best)
     pareto = _awaitable(StudyOperations.pareto)
+    fit = _awaitable(StudyOperations.fit)
     pause = _awaitable(StudyOperations.pause)
     resume = _awaitable(StudyOperations.resume)
     stop = _awaitable(StudyOperations.stop)
     update = _awaitable(StudyOperations.update)
+    exclude = _awaitable(StudyOperations.exclude)
+    retry = _awaitable(StudyOperations.retry)
     delete = _awaitable(StudyOperations.delete)
 
     @property
@@ -73,10 +78,10 @@ class Study:
     def as_worker(self, name: str | None = None) -> "Study":
         return Study(self.connection, self.operations.for_worker(name))
 
-    async def trials(self) -> AsyncIterator[Trial]:
+    async def trials(self, *, residuals: bool = True) -> AsyncIterator[Trial]:
         after, more = 0, True
         while more:
-            trials, more = await self.connection.run(self.operations.page(after))
+            trials, more = await self.connection.run(self.operations.page(after, residuals=residuals))
             for trial in trials:
                 yield trial
                 after = trial.id
@@ -186,23 +191,37 @@ def connect(
 
 
 async def _work_in_this_loop(connection: AioConnection, work: FunctionWork, f: Objective) -> int:
-    def call(argument: Any) -> Any:
+    async def send(*report: Any) -> bool:
+        with contextlib.suppress(AsktellError):  # as `send_progress`
+            return await connection.run(work.pass_on_progress(*report), SHUTDOWN_SECONDS)
+        return False
+
+    def send_from_thread(*report: Any) -> bool:
+        return asyncio.run_coroutine_threadsafe(send(*report), loop).result()
+
+    def call(point: Any, trial: Candidate | None) -> Any:
         try:
-            return f(argument)
+            return call_with_trial(f, point, trial, send_from_thread) if trial else f(point)
         except StopIteration as error:  # a future cannot carry it
             raise RuntimeError("the objective raised StopIteration") from error
 
     async def evaluate(batch: Batch) -> None:
         for turn, ids, point in work.calls(batch):
+            trial = work.candidate(ids[0], batch) if work.takes_trial else None
             try:
-                result = f(point) if is_coroutine else await asyncio.wrap_future(thread.submit(call, point))
+                if is_coroutine:
+                    result = await_with_trial(f, point, trial, send) if trial else f(point)
+                else:
+                    result = await asyncio.wrap_future(thread.submit(call, point, trial))
                 result = await result if inspect.isawaitable(result) else result
             except Exception as error:
-                work.record_exception(turn, ids, error)
+                work.record_failure(turn, ids, describe_exception(error))
             else:
                 work.record(turn, ids, result)
 
     check_objective(f, work.operations.definition.positional, may_await=True)
+    await connection.run(work.begin(f))
+    loop = asyncio.get_running_loop()
     is_coroutine, thread = inspect.iscoroutinefunction(f), ThreadPoolExecutor(1)  # the loop's has only a few
     with contextlib.closing(AioExchangeStream(connection)) as stream:
         try:

@@ -47,6 +47,14 @@ def from_values(values: Mapping[str, pb.Value]) -> dict[str, Scalar]:
     return {name: from_value(values[name]) for name in sorted(values)}
 
 
+def plain_case(case: pb.Case) -> dict[str, Any]:
+    return {
+        "settings": from_values(case.settings),
+        "outputs": from_values(case.outputs),
+        "failure": case.failure,
+    }
+
+
 def fixed_parameter(name: str, scalar: object) -> pb.Parameter:
     """One that always has this value, with its type."""
     value = to_value(scalar)

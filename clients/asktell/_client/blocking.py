@@ -54,10 +54,13 @@ class Study:
     status = _blocking(StudyOperations.status)
     best = _blocking(StudyOperations.best)
     pareto = _blocking(StudyOperations.pareto)
+    fit = _blocking(StudyOperations.fit)
     pause = _blocking(StudyOperations.pause)
     resume = _blocking(StudyOperations.resume)
     stop = _blocking(StudyOperations.stop)
     update = _blocking(StudyOperations.update)
+    exclude = _blocking(StudyOperations.exclude)
+    retry = _blocking(StudyOperations.retry)
     delete = _blocking(StudyOperations.delete)
 
     def __repr__(self) -> str:
@@ -65,16 +68,16 @@ class Study:
 
     @property
     def definition(self) -> pb.Definition:
-        """The protocol's Definition message, as it was when this object was made."""
+        """The protocol's Definition message, as this object last saw it."""
         return self.operations.definition
 
     def as_worker(self, name: str | None = None) -> "Study":
         """The same study for another worker, which holds its own candidates and has its own statistics."""
         return Study(self.connection, self.operations.for_worker(name))
 
-    def trials(self) -> Iterator[Trial]:
-        """Every trial in order of id, fetched page by page."""
-        return trials_of(self.connection, self.operations)
+    def trials(self, *, residuals: bool = True) -> Iterator[Trial]:
+        """Every trial in order of id, fetched page by page. Leaving out their `residuals` is quicker."""
+        return trials_of(self.connection, self.operations, residuals=residuals)
 
     def warm_start(self, source: "str | os.PathLike[str] | Study | Iterable[Trial]") -> Added:
         """Inject the results of another study, some of its trials, or a CSV, JSON Lines or Parquet file.
@@ -110,6 +113,7 @@ class Study:
         each objective, or a `Result`. An exception fails that trial. With `vectorized`, it takes a row per
         candidate (or a dict of columns) and returns a row for each. Unless `batch` is given, quick functions
         get large batches and slow ones a single candidate. On Ctrl-C or SIGTERM, unfinished ones go back.
+        If `f` has a second argument named `trial`, it gets the candidate there, and can `report` on it.
 
         With `executor`, a `concurrent.futures` executor, a Dask client or the `ray` module, `f` runs there.
         With `max_time`, it takes no candidate that is unlikely to finish within that many seconds from now.
@@ -181,11 +185,14 @@ class Client:
 
 
 def trials_of(
-    connection: Connection, operations: StudyOperations, patience: float | None = None
+    connection: Connection,
+    operations: StudyOperations,
+    patience: float | None = None,
+    residuals: bool = False,
 ) -> Iterator[Trial]:
     after, more = 0, True
     while more:
-        trials, more = connection.run(operations.page(after), patience)
+        trials, more = connection.run(operations.page(after, residuals=residuals), patience)
         yield from trials
         after = trials[-1].id if trials else after
 

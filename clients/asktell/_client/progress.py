@@ -20,7 +20,12 @@ from asktell._text import printable
 
 _REFRESH_SECONDS = 0.25
 _LONGEST_GAP_SECONDS = 60.0
-_ENDINGS = {"budget": "budget spent", "target": "target reached", "exhausted": "every point evaluated"}
+_ENDINGS = {
+    "budget": "budget spent",
+    "target": "target reached",
+    "exhausted": "every point evaluated",
+    "stalled": "no longer improving",
+}
 
 
 def plain(text: object, style: str = "") -> Text:
@@ -66,7 +71,9 @@ def time_left(seconds: float, status: Status) -> str:
 def facts(status: Status) -> str:
     parts = [best_text(status)]
     parts += [
-        f"{count:,} {what}" for count, what in ((status.failed, "failed"), (status.lost, "lost")) if count
+        f"{count:,} {what}"
+        for count, what in ((status.failed, "failed"), (status.lost, "lost"), (status.pruned, "pruned"))
+        if count
     ]
     if status.state == "running":
         parts += [rate(status.rate)] if status.rate else []

@@ -1,27 +1,64 @@
 """One call that starts a server, makes a study, works on it and returns the answer."""
 
 import contextlib
-import inspect
+import functools
+import logging
 import os
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager
-from typing import Any, Unpack
+from dataclasses import replace
+from typing import Any, TypedDict, Unpack
 
 from asktell._client.blocking import Study
-from asktell._client.embedded import embedded, release_dead_workers
+from asktell._client.embedded import embedded_server, release_dead_workers
 from asktell._client.progress import progress_if
 from asktell._errors import AsktellError, InvalidRequest
+from asktell._run.callback import Callback, TrialCallback
 from asktell._run.solution import Solution, interruptible, solution_of
-from asktell._study.operations import from_keywords, refuse_unknown
+from asktell._study.arguments import from_keywords, refuse_unknown
 from asktell._study.records import Trial
+from asktell._text import printable
+from asktell._workers.deadline import TimeLeft, deadline_after, seconds_until
 from asktell._workers.executors.serialization import by_value
-from asktell._workers.function import Objective, check_objective
+from asktell._workers.function import (
+    FunctionWork,
+    Objective,
+    check_objective,
+    declare_function,
+    work_in_this_thread,
+)
 from asktell._workers.processes import work_in_processes
 from asktell._workers.signals import unwinding_on_signals
 from asktell_proto.settings.checks import whole
 from asktell_proto.settings.definition import Bounds, SearchSettings, Settings
 
+log = logging.getLogger("asktell")
+
+_FREE_PORT = "127.0.0.1:0"
 _DEFAULT_BUDGET_PER_PARAMETER = 1_000
+
+
+class RunOptions(TypedDict, total=False):
+    """The keywords of `minimize` that do not define the study."""
+
+    workers: int
+    executor: Any
+    db: str | os.PathLike[str] | None
+    name: str
+    batch: int | None
+    vectorized: bool
+    progress: bool | None
+    warm_start: str | os.PathLike[str] | Study | Iterable[Trial] | None
+    give_up_after: int | None
+    callback: Callback | None
+    max_time: float | str | None
+    http: bool | str
+    edit: bool
+
+
+class Arguments(RunOptions, SearchSettings, total=False):
+    pass
 
 
 def minimize(
@@ -37,17 +74,22 @@ def minimize(
     progress: bool | None = None,
     warm_start: str | os.PathLike[str] | Study | Iterable[Trial] | None = None,
     give_up_after: int | None = None,
+    callback: Callback | None = None,
+    max_time: float | str | None = None,
+    http: bool | str = False,
+    edit: bool = False,
     **settings: Unpack[SearchSettings],
 ) -> Solution:
     """Minimize `f` over `bounds`, where it takes an array, or over `parameters`, where it takes a dict.
 
-    `f`, `executor` and `give_up_after` are as for `Study.work`, and `settings` as for `create_study`. The
-    budget defaults to 1,000 evaluations a parameter. One worker is this thread, and a seed repeats its
-    run exactly; several are processes. With `db`, the same call resumes where the last one ended, and a
-    higher budget goes on from there. `warm_start` is as for `Study.warm_start`. `progress` defaults to
-    whether anyone is watching.
+    `f`, `executor`, `max_time` and `give_up_after` are as for `Study.work`, and `settings` as for
+    `create_study`. The budget defaults to 1,000 evaluations a parameter. One worker is this thread, and a
+    seed repeats its run exactly; several are processes. With `db`, the same call resumes where the last one
+    ended, a higher budget goes on from there, and with `edit`, so do other settings. `warm_start` is as for
+    `Study.warm_start`. `progress` defaults to whether anyone is watching. `http` serves the live page, on a
+    free port or at "HOST:PORT". `callback` gets each `Trial` that finishes, and returns True to stop.
     """
-    refuse_unknown(settings, [*_KEYWORDS, *SearchSettings.__annotations__])
+    refuse_unknown(settings, ["bounds", *Arguments.__annotations__])
     return search(
         f,
         name,
@@ -59,11 +101,21 @@ def minimize(
         vectorized=vectorized,
         progress=progress,
         give_up_after=give_up_after,
+        callback=callback,
+        max_time=max_time,
+        http=http,
+        edit=edit,
         around=lambda study: _warmed(study, warm_start),
     )
 
 
-_KEYWORDS = [name for name in inspect.signature(minimize).parameters if name not in ("f", "settings")]
+def least_squares(f: Objective, bounds: Bounds | None = None, **arguments: Unpack[Arguments]) -> Solution:
+    """Minimize the sum of the squares of the residuals that `f` returns. It takes what `minimize` does.
+
+    The solution also has `residuals`, `standard_errors`, `correlation` and `statements`, as in `Fit`.
+    """
+    named: Any = {"name": "least_squares", **arguments, "least_squares": True}
+    return minimize(f, bounds, **named)
 
 
 def search(
@@ -79,8 +131,13 @@ def search(
     batch: int | None = None,
     vectorized: bool = False,
     give_up_after: int | None = None,
+    callback: Callback | None = None,
+    max_time: float | str | None = None,
+    http: bool | str = False,
+    edit: bool = False,
 ) -> Solution:
     """As `minimize`. The work on the study happens inside `around(study)`."""
+    deadline = deadline_after("max_time", max_time)
     check_objective(f, is_positional=settings.get("parameters") is None)
     dim = len(from_keywords(name, settings).parameters)
     workers = whole("workers", workers, low=1)
@@ -88,26 +145,71 @@ def search(
         raise InvalidRequest("give workers or an executor, not both; an executor's size is its own")
     if settings.get("budget") is None:
         settings = {**settings, "budget": _DEFAULT_BUDGET_PER_PARAMETER * max(dim, 1)}
-    is_repeatable = workers == 1 and executor is None and settings.get("seed") is not None
-    if batch is None and is_repeatable and not vectorized:
-        batch = 1  # sizes that follow the clock would make each run different
+    calls = None if callback is None else TrialCallback(callback)
+    is_local = workers == 1 and executor is None
+    if batch is None and is_local and not vectorized and (calls or settings.get("seed") is not None):
+        batch = 1  # sizes that follow the clock would make each run different, and a stop late
     if executor is not None:
         from asktell._workers.executors.pools import start_early
 
         start_early(executor)
     options: dict[str, Any] = {"batch": batch, "vectorized": vectorized, "give_up_after": give_up_after}
-    with unwinding_on_signals(), embedded(db) as client:
-        study = open_to_work(client.create_study(name, update=True, **settings))
+    with unwinding_on_signals(), embedded_server(db, _listening(http)) as (client, announced):
+        study = open_to_work(client.create_study(name, update=True, edit=edit, **settings))
+        log_changes(study)
+        if http:
+            print(f"Live page: {announced['page']}", file=sys.stderr, flush=True)
         with interruptible(study), around(study), progress_if(progress, study):
-            if workers == 1:
-                study.work(f, executor=executor, **options)
-            elif study.status().state == "running":
-                work_in_processes(study.connection, study.operations, by_value(f), workers, **options)
+            _work(study, f, workers, executor, deadline, calls, options)
         solution = solution_of(study)
-        if not solution.status.completed and not solution.success and solution.status.finished:
+        status = solution.status
+        if not (status.completed or status.pruned or solution.success) and status.finished:
             first = next(trial for trial in study.trials() if trial.message)
             raise AsktellError(f"all {solution.nfev:,} evaluations failed. The first: {first.message}")
+        if status.state == "stopped" and calls and calls.has_stopped:
+            return replace(
+                solution, message=solution.message.replace("stopped", "stopped by the callback", 1)
+            )
         return solution
+
+
+def _work(
+    study: Study,
+    f: Objective,
+    workers: int,
+    executor: Any,
+    deadline: float,
+    calls: TrialCallback | None,
+    options: dict[str, Any],
+) -> None:
+    connection, operations = study.connection, study.operations
+    is_local = workers == 1 and executor is None
+    with calls.following(study, in_thread=not is_local) if calls else contextlib.nullcontext():
+        if is_local:
+            work = FunctionWork(operations, max_time=seconds_until(deadline), **options)
+            work_in_this_thread(
+                connection, work, f, functools.partial(calls.before_evaluation, study) if calls else None
+            )
+        elif workers == 1:
+            study.work(f, executor=executor, max_time=seconds_until(deadline), **options)
+        elif study.status().state == "running":
+            connection.run(declare_function(operations, f))  # a worker may get it without its source
+            work_in_processes(
+                connection, operations, by_value(f), workers, False, max_time=TimeLeft(deadline), **options
+            )
+
+
+def _listening(http: object) -> dict[str, str]:
+    if not isinstance(http, bool | str | None):
+        raise InvalidRequest(f'http must be True, or an address like "127.0.0.1:7421", not {http!r:.80}')
+    return {"listen": _FREE_PORT, "token": ""} | (
+        {"http": _FREE_PORT if http is True else http} if http else {}
+    )
+
+
+def log_changes(study: Study) -> None:
+    for change in study.operations.described.changes:
+        log.warning("%s", printable(f"study {study.name!r} is edited: {change}"))
 
 
 @contextlib.contextmanager
@@ -120,5 +222,6 @@ def _warmed(study: Study, source: Any) -> Iterator[None]:
 def open_to_work(study: Study) -> Study:
     """Ready a study on an embedded server, which an earlier run may have left in any state."""
     release_dead_workers(study)
-    study.resume()
+    if study.status().state in ("paused", "stopped"):  # one that has stalled stays finished
+        study.resume()
     return study

@@ -3,13 +3,14 @@
 import contextlib
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from asktell._client.blocking import Study
 from asktell._client.progress import state_text
+from asktell._study.fit import Fit
 from asktell._study.records import Best, Status, Trial
 from asktell_proto.columns import Floats
 
@@ -28,6 +29,11 @@ class Solution:
     pareto: list[Trial] = field(repr=False)  # with several objectives
     status: Status = field(repr=False)
     least_infeasible: Trial | None = field(default=None, repr=False)  # if none is feasible
+    # Of a least-squares study that has a feasible trial. `Fit` explains them.
+    residuals: Floats | None = field(default=None, repr=False)
+    standard_errors: Floats | None = field(default=None, repr=False)
+    correlation: Floats | None = field(default=None, repr=False)
+    statements: tuple[str, ...] = field(default=(), repr=False)
 
 
 class Interrupted(KeyboardInterrupt):
@@ -62,8 +68,8 @@ def _exit_as_interrupted_if_uncaught() -> None:
 
 
 def least_infeasible(study: Study) -> Trial | None:
-    completed = (trial for trial in study.trials() if trial.state == "completed")
-    return min(completed, key=lambda trial: sum(max(c, 0) for c in trial.constraints), default=None)
+    found = study.status().least_infeasible
+    return study.connection.run(study.operations.trial(found.id)) if found else None
 
 
 def solution_of(study: Study) -> Solution:
@@ -75,9 +81,12 @@ def solution_of(study: Study) -> Solution:
     remarks = ["ended early, with budget left" if is_left else state_text(status)]
     if status.failed:
         remarks.append(f"{status.failed:,} of {status.finished:,} evaluations failed")
+    if status.pruned:
+        remarks.append(f"{status.pruned:,} {'was' if status.pruned == 1 else 'were'} pruned")
     if not success:
         remarks.append("no trial was feasible")
-    return Solution(
+    fit = study.fit() if best and study.definition.least_squares else None
+    solution = Solution(
         x=best.x if best else np.full(len(study.definition.parameters), np.nan),
         fun=best.value if best else np.nan,
         params=best.params if best else {},
@@ -89,3 +98,9 @@ def solution_of(study: Study) -> Solution:
         status=status,
         least_infeasible=None if success else least_infeasible(study),
     )
+    return _with_fit(solution, fit) if fit else solution
+
+
+def _with_fit(solution: Solution, fit: Fit) -> Solution:
+    """Its point too, since another worker may have improved on the best since that was read."""
+    return replace(solution, **{name: value for name, value in vars(fit).items() if name != "id"})

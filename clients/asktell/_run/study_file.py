@@ -5,7 +5,7 @@ import logging
 import os
 import shlex
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -87,31 +87,46 @@ def run_file(
                 work_with_simulators(study, evaluator, workers, seconds_until(deadline), executor)
             _await_other_workers(study, deadline)
         solution = solution_of(study)
-    if solution.status.finished and not solution.status.completed and not solution.success:
+    if solution.status.finished and not (
+        solution.status.completed or solution.status.pruned or solution.success
+    ):
         raise AsktellError(f"all {solution.nfev:,} evaluations failed")
     return solution
 
 
 def _create(client: Client, file: StudyFile, db: Path) -> Study:
-    """A study that has no result yet gives way to the file, which is often edited at first."""
     with naming_file(file.path):
-        try:
+        with contextlib.suppress(StudyExists):
             return file.create_on(client)
-        except StudyExists as error:
-            conflict = str(error).rpartition(";")[0]  # the fix that follows suits a server, not a file
         earlier = client.study(file.name)
         release_dead_workers(earlier)
-        status = earlier.status()
-        if status.finished or status.busy_workers or (status.injected and not file.warm_start):
-            name, path = shlex.quote(file.name), shlex.quote(str(db))
-            raise InvalidRequest(
-                f"{conflict} in {db}. Only budget, target and lease can change.\n"
-                "To start anew, give the study another name. To keep what it has learnt, also run\n"
-                f"  asktell export {name} --db {path} -o earlier.csv\n"
-                'and add warm_start = "earlier.csv".'
-            )
-        earlier.delete()
-        return file.create_on(client)
+        if gives_way(earlier, file):
+            earlier.delete()
+            return file.create_on(client)
+        with advising_a_new_study(file, db):
+            return file.create_on(client, edit=True)
+
+
+def gives_way(study: Study, file: StudyFile) -> bool:
+    """A study that has no result yet is made anew, since a file is often edited at first."""
+    status = study.status()
+    has_results = status.finished or status.retried or (status.injected and not file.warm_start)
+    return not (has_results or status.busy_workers)
+
+
+@contextlib.contextmanager
+def advising_a_new_study(file: StudyFile, db: Path) -> Iterator[None]:
+    """For an edit that may be refused."""
+    try:
+        yield
+    except InvalidRequest as error:
+        name, path = shlex.quote(file.name), shlex.quote(str(db))
+        raise InvalidRequest(
+            f"{error}\nNothing in {db} has changed. "
+            "To start anew, give the study another name. To keep what it has learnt, also run\n"
+            f"  asktell export {name} --db {path} -o earlier.csv\n"
+            'and add warm_start = "earlier.csv".'
+        ) from None
 
 
 def _await_other_workers(study: Study, deadline: float) -> None:

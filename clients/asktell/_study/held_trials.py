@@ -6,14 +6,14 @@ import os
 import secrets
 import socket
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
 
 from asktell._errors import InvalidRequest
 from asktell._study.failure_log import FailureLog
-from asktell._study.records import Batch, Outcome, reporting_to
+from asktell._study.records import Batch, Outcome, Trial, read_trials, reporting_to
 from asktell._study.results import Report, progress_numbers
 from asktell._text import printable
 from asktell._transport.connection import Steps
@@ -50,6 +50,7 @@ class HeldTrials:
         self.uid = described.lasting_uid or described.uid
         self.leases = Leases(self.name, self.uid, clean_text(worker or new_worker_name()))
         self.run: Callable[[Steps[Any]], Any] | None = None  # its connection's, for `Candidate.report`
+        self.limits: Sequence[pb.Limit] = ()  # from which this worker computes its constraints
         self._known = _Known(described.definition)
         self.failures = FailureLog(self.name)
         self._heartbeat = heartbeat
@@ -98,10 +99,11 @@ class HeldTrials:
         page = yield "ListTrials", request
         return page, self.follow(page)
 
-    def page_request(self, after: int, pareto_only: bool = False) -> pb.ListTrialsRequest:
-        return pb.ListTrialsRequest(
-            **self._identity, after=after, pareto_only=pareto_only, revision=self.definition.revision
-        )
+    def page(
+        self, after: int, pareto_only: bool = False, residuals: bool = False, limit: int = 0
+    ) -> Steps[tuple[list[Trial], bool]]:
+        page, reader = yield from self.list_trials(after, pareto_only, residuals, limit)
+        return list(read_trials(page, reader)), page.more
 
     def send_progress(self, trial: int, steps: list[float], values: list[float]) -> Steps[bool]:
         request = pb.ReportProgressRequest(
@@ -113,6 +115,8 @@ class HeldTrials:
 
     def declare_evaluator(self, parts: Mapping[str, str], dry_run: bool = False) -> Steps[str]:
         """`parts` has a hash by name. Returns the warning if it has changed, and logs it unless `dry_run`."""
+        if not self.described.lasting_uid:  # a server from before edits, which can still be worked for
+            return ""
         request = pb.DeclareEvaluatorRequest(
             **self._identity,
             parts={clean_text(name): digest for name, digest in parts.items()},
@@ -147,6 +151,7 @@ class HeldTrials:
     def for_worker(self, worker: str | None) -> Self:
         other = type(self)(self.described, self._heartbeat, worker)
         other.failures, other.run, other._known = self.failures, self.run, self._known
+        other.limits = self.limits
         return other
 
     def for_work(self) -> Self:
@@ -179,7 +184,10 @@ class HeldTrials:
         return reporting_to(self._report_now, Batch(np.array(ids, np.int64), x, self.follow(response)))
 
     def report(self) -> Report:
-        return Report(self.definition, pb.TellRequest(**self._identity, worker=self.leases.worker))
+        return Report(
+            self.definition,
+            pb.TellRequest(**self._identity, worker=self.leases.worker, limits=self.limits or None),
+        )
 
     def send(self, report: Report) -> Steps[list[Outcome]]:
         return self._named(*(yield from self._tell(report)))

@@ -13,7 +13,7 @@ from asktell._errors import InvalidRequest
 from asktell_proto.columns import Floats, read_doubles
 from asktell_proto.states import failed_count, finish_reason, trial_states
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import ParamsReader, Scalar, enum_name, from_values
+from asktell_proto.values import ParamsReader, Scalar, enum_name, from_values, plain_case
 
 StudyState = Literal["running", "paused", "stopped", "finished"]
 TrialState = Literal["pending", "completed", "failed", "lost", "pruned"]
@@ -180,6 +180,7 @@ class Status:
     retried: int = 0
     outside: int = 0
     least_infeasible: LeastInfeasible | None = field(default=None, compare=False)  # while none is feasible
+    changes: tuple[str, ...] = ()  # from `Study.update`, after an edit
 
     @property
     def finished(self) -> int:
@@ -260,7 +261,7 @@ def read_trials(page: pb.ListTrialsResponse, reader: ParamsReader) -> Iterator[T
     )
     failures = {failure.id: failure for failure in page.failures}
     attributes = {entry.id: from_values(entry.values) for entry in page.attributes}
-    cases = {entry.id: tuple(map(_read_case, entry.cases)) for entry in page.attributes if entry.cases}
+    cases = {entry.id: tuple(Case(**plain_case(case)) for case in entry.cases) for entry in page.attributes}
     residuals = {entry.id: read_doubles(entry.values) for entry in page.residuals}
     excluded, outside, retried_as = set(page.excluded), set(page.outside), dict(page.retried_as)
     states = trial_states(page)
@@ -288,7 +289,3 @@ def read_trials(page: pb.ListTrialsResponse, reader: ParamsReader) -> Iterator[T
             outside=trial in outside,
             retried_as=retried_as.get(trial),
         )
-
-
-def _read_case(case: pb.Case) -> Case:
-    return Case(from_values(case.settings), from_values(case.outputs), case.failure)

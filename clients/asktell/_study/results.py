@@ -155,7 +155,9 @@ class Report:
         entry = attributes_entry(trial, attributes, cases) if attributes or cases else None
         if self._large_bytes > _BYTES_PER_CALL:
             self.overflow.append(full := self.request())
-            self._request = pb.TellRequest(study=full.study, study_uid=full.study_uid, worker=full.worker)
+            self._request = pb.TellRequest(
+                study=full.study, study_uid=full.study_uid, worker=full.worker, limits=full.limits
+            )
             self._large_bytes = 0
         self._large_bytes += size + (entry.ByteSize() if entry and cases else 0)
         if entry:

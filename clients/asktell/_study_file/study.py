@@ -38,13 +38,17 @@ class StudyFile:
     def default_db(self) -> Path:
         return self.path.with_suffix(".db")
 
-    def create_on(self, client: Client) -> Study:
-        """Make the study, or give the one that exists this file's budget, target and lease."""
+    def create_on(self, client: Client, edit: bool = False) -> Study:
+        """Make the study. One that exists takes this file's budget, target and lease; with `edit`, all."""
         try:
             before = _limits(client.study(self.name).definition)
         except NoSuchStudy:
             before = {}
-        study = client.create_study(self.name, update=True, **self.settings)
+        study = client.create_study(self.name, update=True, edit=edit, **self.settings)
+        if edit and (changes := study.operations.described.changes):
+            listed = "".join(f"\n  {change}" for change in changes)
+            log.warning("%s", printable(f"{self.path} changes the study, which keeps its results:{listed}"))
+            return study
         for key, now in _limits(study.definition).items():
             if before.get(key, now) != now:
                 log.warning("%s changes the %s from %s to %s", printable(self.path), key, before[key], now)

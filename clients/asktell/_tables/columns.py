@@ -6,14 +6,16 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Literal
 
+from asktell._errors import AsktellError
 from asktell._extras import require
 from asktell._study.operations import StudyOperations
 from asktell._transport.connection import Steps
 from asktell_proto.columns import read_doubles
+from asktell_proto.states import trial_states
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import enum_name, from_value, from_values
+from asktell_proto.values import ParamsReader, from_value, from_values, plain_case
 
-Kind = Literal["integer", "real", "flag", "text", "time"]
+Kind = Literal["integer", "real", "flag", "text", "time", "cases", "residuals"]
 Columns = list[list[Any]]  # None is an empty cell
 
 RECORD: dict[str, Kind] = {
@@ -24,17 +26,25 @@ RECORD: dict[str, Kind] = {
     "finished_at": "time",
     "injected": "flag",
 }
+# Only in the tables of studies that have any. They come last, so that the other columns keep their places.
+OPTIONAL: dict[str, Kind] = {
+    "excluded": "flag",
+    "outside": "flag",
+    "retried_as": "integer",
+    "cases": "cases",
+    "residuals": "residuals",
+}
 
 
 class Headings:
     """Parameters keep their names. Any other column whose name is taken gets underscores until it is not."""
 
-    def __init__(self, definition: pb.Definition, constraint_width: int) -> None:
+    def __init__(self, definition: pb.Definition, constraint_width: int, with_results: bool = True) -> None:
         self.parameters = [parameter.name for parameter in definition.parameters]
         self._taken = {name.casefold() for name in self.parameters}
-        self.objectives = [self.claim(objective.name) for objective in definition.objectives]
+        self.objectives = [self.claim(objective.name) for objective in definition.objectives if with_results]
         unnamed = (f"constraint{number + 1}" for number in range(constraint_width))
-        self.constraints = [self.claim(name) for name in definition.constraints or unnamed]
+        self.constraints = [self.claim(name) for name in definition.constraints or unnamed if with_results]
         self.id, self.state = self.claim("id"), self.claim("state")
 
     def claim(self, name: str) -> str:
@@ -47,6 +57,10 @@ class Headings:
         """It must not pass for an unnamed constraint."""
         return self.claim(name + "_" * bool(re.fullmatch(r"constraint\d+", name.casefold())))
 
+    def residuals(self, count: int) -> list[str]:
+        """For formats that have no lists."""
+        return [self.claim(f"residual{number + 1}") for number in range(count)]
+
     def attribute_name(self, heading: str) -> str:
         base = heading.rstrip("_")
         return base if base.casefold() in self._taken or re.fullmatch(r"(?i)constraint\d+", base) else heading
@@ -56,30 +70,37 @@ class Headings:
 class Column:
     name: str
     kind: Kind
+    spread: tuple[str, ...] = ()  # for a column of lists: the names of a column per item
 
 
 class Table:
     """Fetches its pages one by one. The first fixes the columns."""
 
-    def __init__(self, operations: StudyOperations) -> None:
+    def __init__(self, operations: StudyOperations, residuals: bool = True) -> None:
         self.columns: list[Column] = []
         self.has_more = True
         self._operations = operations
         self._after = 0
         self._constraints = 0
         self._attributes: list[str] = []
+        self._optional: list[str] = []
+        self._with_residuals = residuals and operations.definition.least_squares
 
     def next_page(self) -> Steps[Columns]:
-        page = yield "ListTrials", self._operations.page_request(self._after)
-        if not self.columns:
-            self._lay_out(page)
+        operations = self._operations
+        status = None if self.columns else (yield from operations.refresh()).status
+        page, reader = yield from operations.list_trials(self._after, residuals=self._with_residuals)
+        if status:
+            self._lay_out(page, status)
+        elif reader.names != [column.name for column in self.columns[2 : 2 + len(reader.names)]]:
+            raise AsktellError(f"study {operations.name!r} was edited while its table was read; try again")
         self.has_more = page.more
         if not page.ids:
             return [[] for _ in self.columns]
         self._after = page.ids[-1]
-        return self._cells(page)
+        return self._cells(page, reader)
 
-    def _lay_out(self, page: pb.ListTrialsResponse) -> None:
+    def _lay_out(self, page: pb.ListTrialsResponse, status: pb.Status) -> None:
         definition = self._operations.definition
         headings = Headings(definition, len(page.constraints) // max(len(page.ids), 1))
         record = [Column(headings.claim(name), kind) for name, kind in RECORD.items()]
@@ -87,7 +108,7 @@ class Table:
         self.columns = [
             Column(headings.id, "integer"),
             Column(headings.state, "text"),
-            *(Column(parameter.name, _kind(parameter)) for parameter in definition.parameters),
+            *(Column(parameter.name, parameter_kind(parameter)) for parameter in definition.parameters),
             *(Column(name, "real") for name in headings.objectives + headings.constraints),
             *(
                 Column(headings.claim_for_attribute(a), "real" if page.attribute_columns[a] else "text")
@@ -95,21 +116,33 @@ class Table:
             ),
             *record,
         ]
+        counts = [
+            status.excluded,
+            status.outside,
+            status.retried,
+            any(entry.cases for entry in page.attributes),
+            self._with_residuals,
+        ]
+        self._optional = [name for name, count in zip(OPTIONAL, counts, strict=True) if count]
+        for name in self._optional:
+            spread = headings.residuals(
+                max((len(r.values) for r in page.residuals), default=0) if name == "residuals" else 0
+            )
+            self.columns.append(Column(headings.claim(name), OPTIONAL[name], tuple(spread)))
 
-    def _cells(self, page: pb.ListTrialsResponse) -> Columns:
+    def _cells(self, page: pb.ListTrialsResponse, reader: ParamsReader) -> Columns:
         ids = page.ids[:]
         x, values, constraints = (
             read_doubles(field).reshape(len(ids), -1).T.tolist()
             for field in (page.x, page.values, page.constraints)
         )
         constraints = (constraints + [[math.nan] * len(ids)] * self._constraints)[: self._constraints]
-        states = {number: enum_name(pb.TrialState, number) for number in set(page.states)}
         failures = {failure.id: failure for failure in page.failures}
         attributes = {entry.id: from_values(entry.values) for entry in page.attributes}
         return [
             ids,
-            [states[number] for number in page.states],
-            *self._operations.reader.columns(x),
+            trial_states(page),
+            *reader.columns(x),
             *(
                 [None if math.isnan(number) else number for number in column]
                 for column in values + constraints
@@ -123,7 +156,20 @@ class Table:
                 for times in (page.asked_at, page.finished_at)
             ),
             page.injected[:],
+            *(_optional_cells(name, page) for name in self._optional),
         ]
+
+
+def _optional_cells(name: str, page: pb.ListTrialsResponse) -> list[Any]:
+    if OPTIONAL[name] == "flag":
+        marked = set(getattr(page, name))
+        return [trial in marked for trial in page.ids]
+    cells: dict[int, Any] = dict(page.retried_as)
+    if name == "cases":
+        cells = {entry.id: list(map(plain_case, entry.cases)) for entry in page.attributes if entry.cases}
+    elif name == "residuals":
+        cells = {entry.id: read_doubles(entry.values) for entry in page.residuals}
+    return list(map(cells.get, page.ids))
 
 
 def dataframe(operations: StudyOperations) -> Steps[Any]:
@@ -134,10 +180,16 @@ def dataframe(operations: StudyOperations) -> Steps[Any]:
             column += more
     return pandas.DataFrame(
         {
-            column.name: pandas.Series(values, dtype="float64" if column.kind == "real" else None)
+            column.name: pandas.Series(values, dtype=_dtype(column, values))
             for column, values in zip(table.columns, cells, strict=True)
         }
     )
+
+
+def _dtype(column: Column, values: list[Any]) -> str | None:
+    if column.kind == "integer" and None in values:
+        return "Int64"
+    return {"real": "float64", "cases": "object", "residuals": "object"}.get(column.kind)
 
 
 def spreadsheet_safe(text: str) -> str:
@@ -145,7 +197,7 @@ def spreadsheet_safe(text: str) -> str:
     return f"'{text}" if text.lstrip(" ").startswith(("=", "+", "-", "@", "\t", "\r", "\n")) else text
 
 
-def _kind(parameter: pb.Parameter) -> Kind:
+def parameter_kind(parameter: pb.Parameter) -> Kind:
     if not parameter.HasField("choice"):
         return "real" if parameter.HasField("real") else "integer"
     types = {type(from_value(value)) for value in parameter.choice.values}

@@ -30,6 +30,7 @@ _ERRORS: dict[grpc.StatusCode, type[AsktellError]] = {
     grpc.StatusCode.INVALID_ARGUMENT: InvalidRequest,
     grpc.StatusCode.ALREADY_EXISTS: StudyExists,
     grpc.StatusCode.RESOURCE_EXHAUSTED: InvalidRequest,
+    grpc.StatusCode.FAILED_PRECONDITION: InvalidRequest,
     grpc.StatusCode.NOT_FOUND: NoSuchStudy,
 }
 # The server never answers UNKNOWN itself; gRPC does, for some connections that break in mid-call.

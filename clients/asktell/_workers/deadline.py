@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from typing import Any
 
 from asktell_proto.settings.checks import read_seconds
 
@@ -34,3 +35,13 @@ class Deadline:
             return math.inf
         ordered = sorted(self._durations) or [0.0]
         return self._end - time.monotonic() - ordered[int(0.9 * len(ordered))]
+
+
+class TimeLeft:
+    """Becomes a `max_time` in the process that unpickles it, so that one started late ends on time too."""
+
+    def __init__(self, deadline: float) -> None:
+        self._deadline = deadline
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return seconds_until, (self._deadline,)

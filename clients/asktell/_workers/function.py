@@ -1,24 +1,29 @@
 """A Python objective: calling it on a batch, recording what it gave, and choosing the next batch's size."""
 
 import contextlib
+import functools
 import inspect
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from asktell._errors import AsktellError, InvalidRequest
+from asktell._errors import AsktellError, CannotEvaluate, InvalidRequest
 from asktell._study.operations import StudyOperations
-from asktell._study.records import Batch, part_of
+from asktell._study.records import Batch, Candidate, part_of
 from asktell._study.results import Result, describe_exception
 from asktell._transport.connection import SHUTDOWN_SECONDS, Connection, ExchangeStream, Steps
 from asktell._workers.failure_guard import PROBE, Failed
+from asktell._workers.fingerprint import function_parts
+from asktell._workers.progress_reports import call_with_trial
 from asktell._workers.signals import raise_if_terminated, unwinding_on_signals
-from asktell._workers.work import Work
+from asktell._workers.work import Work, send_progress
 from asktell_proto.settings.checks import whole
+from asktell_proto.v1 import asktell_pb2 as pb
 
-Objective = Callable[[Any], Any]
+Objective = Callable[..., Any]
 
 # Twice a simulator's, since functions are mostly cheaper, and more often undefined in much of their box.
 _GIVE_UP_AFTER = 20
@@ -42,13 +47,27 @@ def check_objective(f: object, is_positional: bool, may_await: bool = False) -> 
     except (TypeError, ValueError):  # compiled code need not have one
         return
     try:
-        signature.bind(None)
+        signature.bind(None, **({"trial": None} if takes_trial(f) else {}))
     except TypeError as error:
         point = "an array" if is_positional else "a dict of the parameters"
         raise InvalidRequest(
             f"the objective is called with one argument, {point}, and cannot take that ({error}); "
             "wrap it in a lambda or functools.partial"
         ) from None
+
+
+def takes_trial(f: Any) -> bool:
+    """Whether it requires an argument `trial` after the point."""
+    try:
+        others = list(inspect.signature(f, follow_wrapped=True).parameters.values())[1:]
+    except (TypeError, ValueError):
+        return False
+    return any(other.name == "trial" and other.default is other.empty for other in others)
+
+
+def declare_function(operations: StudyOperations, f: Objective | None) -> Steps[None]:
+    if parts := function_parts(f):
+        yield from operations.declare_evaluator(parts)
 
 
 class FunctionWork(Work):
@@ -69,7 +88,33 @@ class FunctionWork(Work):
         self._is_flexible = batch is None
         self._size = 1 if batch is None else whole("batch", batch, low=1)
         self._vectorized = vectorized
+        self.takes_trial = False
+        self.declares = True  # what it evaluates with
         self._rest: Batch | None = None
+
+    def begin(self, f: Objective | None) -> Steps[None]:
+        """The function is taken to suit the study as it is now, whatever edits came before."""
+        self._followed = (yield from self.operations.refresh()).definition
+        self.operations.limits = self._followed.limits
+        self.holders[0].report = self.operations.report()
+        self.takes_trial = takes_trial(f)
+        if self.takes_trial and self._vectorized:
+            raise InvalidRequest("a vectorized objective has many trials, so it cannot take `trial`")
+        if self.declares:
+            yield from declare_function(self.operations, f)
+
+    def follow_edit(self, before: pb.Definition, now: pb.Definition) -> None:
+        old, new = ([parameter.name for parameter in each.parameters] for each in (before, now))
+        if added := [name for name in new if name not in old]:
+            change = f"has the new parameter {', '.join(added)}, which this worker's function may ignore"
+        elif now.positional and new != old:
+            change = "has its parameters in another order, which this worker's function does not know"
+        else:
+            return
+        raise CannotEvaluate(
+            f"study {now.name!r} was edited, and {change}. So the worker stops, at no cost to the budget; "
+            "start it again with a function that suits the study"
+        )
 
     def exchange(self, tasks: int, wait: float) -> Steps[list[Batch]]:
         is_flexible = self._is_flexible and self._size > 1
@@ -86,6 +131,8 @@ class FunctionWork(Work):
             tasks = yield from self.advance(free=int(not rest), is_idle=not rest)
             for batch in [rest] if rest else tasks:
                 yield "Evaluate", batch
+        if self.stopped_by:
+            raise self.stopped_by
 
     def calls(self, batch: Batch) -> Iterator[tuple[int, list[int], Any]]:
         """For each call of the objective: its turn and ids, which are for `record`, and its argument."""
@@ -103,6 +150,8 @@ class FunctionWork(Work):
         self._resize(done, seconds, min(max(8 * self.round_trip, 0.004), HOLD_SECONDS / 4))
 
     def record(self, turn: int, ids: list[int], result: Any) -> None:
+        if self.take_pruned(ids[0]):
+            return
         report = self.operations.report() if ids[0] == PROBE else self.holders[0].report
         try:
             if not self._vectorized:
@@ -120,8 +169,13 @@ class FunctionWork(Work):
         elif ids[0] == self.guard.checking:
             self.guard.drop_check()
 
-    def record_exception(self, turn: int, ids: list[int], error: Exception) -> None:
-        self.fail(turn, Failed(ids, describe_exception(error)))
+    def record_failure(self, turn: int, ids: list[int], message: str) -> None:
+        if not self.take_pruned(ids[0]):
+            self.fail(turn, Failed(ids, message))
+
+    def candidate(self, trial: int, batch: Batch) -> Candidate:
+        (candidate,) = part_of(batch, batch.ids == trial)
+        return replace(candidate, x=candidate.x.copy())
 
     def _ids_by_call(self, batch: Batch) -> list[list[int]]:
         return list((batch.ids[None] if self._vectorized else batch.ids[:, None]).tolist())
@@ -149,23 +203,33 @@ class FunctionWork(Work):
         if result is None:
             return "; is a `return` missing?"
         if self.operations.definition.constraints and not isinstance(result, Result):
-            return "; return asktell.Result(value, constraints=[...])"
+            value = "residuals=r" if self.operations.definition.least_squares else "value"
+            return f"; return asktell.Result({value}, constraints=[...])"
         return "; a vectorized objective returns a value for each row" if self._vectorized else ""
 
 
-def work_in_this_thread(connection: Connection, work: FunctionWork, f: Objective) -> int:
+def work_in_this_thread(
+    connection: Connection, work: FunctionWork, f: Objective, before_batch: Callable[[], object] | None = None
+) -> int:
     def evaluate(batch: Batch) -> None:
+        if before_batch:
+            before_batch()
         for turn, ids, argument in work.calls(batch):
             try:
-                result = f(argument)
+                if work.takes_trial:
+                    send = functools.partial(send_progress, connection, work)
+                    result = call_with_trial(f, argument, work.candidate(ids[0], batch), send)
+                else:
+                    result = f(argument)
             except Exception as error:
                 raise_if_terminated()
-                work.record_exception(turn, ids, error)
+                work.record_failure(turn, ids, describe_exception(error))
             else:
                 raise_if_terminated()
                 work.record(turn, ids, result)
 
     check_objective(f, work.operations.definition.positional)
+    connection.run(work.begin(f))
     with unwinding_on_signals(), contextlib.closing(ExchangeStream(connection)) as stream:
         try:
             connection.run(work.loop(), Exchange=stream.exchange, Evaluate=evaluate, Sleep=time.sleep)

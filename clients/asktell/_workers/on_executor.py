@@ -4,6 +4,7 @@ import functools
 import operator
 import pickle
 import time
+from collections.abc import Callable
 from typing import Any
 
 from asktell._study.operations import StudyOperations
@@ -13,8 +14,8 @@ from asktell._transport.connection import Connection
 from asktell._workers.executors.choice import engine_for, is_ray
 from asktell._workers.executors.engine import Load
 from asktell._workers.executors.serialization import by_value, portable
-from asktell._workers.failure_guard import Failed
 from asktell._workers.function import HOLD_SECONDS, FunctionWork, Objective, check_objective
+from asktell._workers.progress_reports import call_with_trial
 from asktell._workers.scheduler import ScheduledWork, Scheduler
 
 # A task of quick evaluations should last this long, against the millisecond or so that an engine takes.
@@ -31,7 +32,7 @@ def schedule_function(
     check_objective(f, operations.definition.positional)
     by_value(f)
     load = functools.partial(operator.getitem, [f], 0)  # returns f, and any pickler can send it
-    return schedule_loader(connection, operations, executor, load, ray_options, **options)
+    return schedule_loader(connection, operations, executor, load, ray_options, f, **options)
 
 
 def schedule_loader(
@@ -40,10 +41,12 @@ def schedule_loader(
     executor: Any,
     load: Load,
     ray_options: dict[str, Any] | None = None,
+    f: Objective | None = None,
     **options: Any,
 ) -> Scheduler:
-    """With the function that `load` returns on each node."""
+    """With the function that `load` returns on each node. It is `f`, if this process has it."""
     work = _ExecutorWork(operations, **options)
+    connection.run(work.begin(f))
     engine = engine_for(executor, evaluator(), load, ray_options)
     work.is_remote = engine.is_remote
     return Scheduler(connection, work, engine)
@@ -53,13 +56,15 @@ def evaluator() -> Any:
     return portable(_evaluate, describe_exception=portable(describe_exception))
 
 
-def _evaluate(f: Objective, arguments: Any, is_remote: bool) -> tuple[list[tuple[bool, Any]], float]:
+def _evaluate(
+    f: Objective, arguments: Any, is_remote: bool, calls: list[Callable[[Objective, Any], Any]] | None = None
+) -> tuple[list[tuple[bool, Any]], float]:
     """Runs on the node. For each call that it made, whether it returned, and its result or its failure."""
     outcomes, started = [], time.perf_counter()
-    for argument in arguments:
+    for row, argument in enumerate(arguments):
         try:
             # Ray's arrays are read-only, and a thread's are the scheduler's own.
-            result = f(argument.copy())
+            result = calls[row](f, argument.copy()) if calls else f(argument.copy())
             if is_remote and not isinstance(result, float):
                 pickle.dumps(result)  # one that cannot go back fails its trial, rather than the whole task
             outcomes.append((True, result))
@@ -74,7 +79,11 @@ class _ExecutorWork(FunctionWork, ScheduledWork):
     is_remote = True
 
     def task_arguments(self, batch: Batch) -> tuple[Any, ...]:
-        return self._arguments(batch), self.is_remote
+        if not self.takes_trial:
+            return self._arguments(batch), self.is_remote
+        trials = [self.candidate(trial, batch) for trial in batch.ids.tolist()]
+        calls = [functools.partial(call_with_trial, trial=trial, send=self.relay()) for trial in trials]
+        return self._arguments(batch), self.is_remote, calls
 
     def take(self, turn: int, batch: Batch, result: Any) -> list[Batch]:
         (outcomes, seconds), done = result, 0
@@ -82,7 +91,7 @@ class _ExecutorWork(FunctionWork, ScheduledWork):
             if has_returned:
                 self.record(turn + done, ids, content)
             else:
-                self.fail(turn + done, Failed(ids, content))
+                self.record_failure(turn + done, ids, content)
             done += len(ids)
         self.deadline.observe(seconds)
         self._resize(done, seconds, _WORTHWHILE_SECONDS)

@@ -40,7 +40,9 @@ def main() -> None:
                 pb.Study.FromString(job["study"]), connection.heartbeat, job["worker"]
             )
             operations.failures.show = lambda trial, message: pipe.send((trial, message))
-            work_in_this_thread(connection, FunctionWork(operations, **job["options"]), f)
+            work = FunctionWork(operations, **job["options"])
+            work.declares = job["declares"]
+            work_in_this_thread(connection, work, f)
     except AsktellError as error:
         pipe.send(error)
     else:

@@ -14,7 +14,7 @@ from typing import Any
 
 import cloudpickle
 
-from asktell._errors import AsktellError, CannotEvaluate, InvalidRequest
+from asktell._errors import AsktellError, CannotEvaluate, CannotFollow, InvalidRequest
 from asktell._study.failure_log import FailureLog
 from asktell._study.held_trials import new_worker_name
 from asktell._study.operations import StudyOperations
@@ -60,20 +60,24 @@ def work_in_processes(
     operations: StudyOperations,
     load: Callable[[], Objective],
     count: int,
+    declares: bool = True,
     **options: Any,
 ) -> list[int]:
     """Work with the function that `load` returns in each of `count` processes, until the study ends.
 
-    `options` are those of `FunctionWork`. Returns the ids of all the processes that it has used.
+    `options` are those of `FunctionWork`, and with `declares`, they tell the server what the function is.
+    Returns the ids of all the processes that it has used.
     """
     count = whole("workers", count, low=1)
+    described = connection.run(operations.refresh())
     job = {
         "parent": os.getpid(),
         "path": [path or os.getcwd() for path in sys.path],  # noqa: PTH109
         "endpoint": connection.endpoint,
-        "study": operations.described.SerializeToString(),
+        "study": described.SerializeToString(),
         "load": _pickled(load),
         "options": options,
+        "declares": declares,
     }
     workers: list[_Worker] = []
     given_up: list[CannotEvaluate] = []  # these start again if another has a result
@@ -103,7 +107,12 @@ def work_in_processes(
                             f"{deaths} workers in a row died without a result; the last {ending}"
                         )
                     workers.append(_start(job, count))
-                if given_up and not has_ended and connection.run(operations.status()).completed > completed:
+                may_restart = given_up and not any(isinstance(error, CannotFollow) for error in given_up)
+                if (
+                    may_restart
+                    and not has_ended
+                    and connection.run(operations.status()).completed > completed
+                ):
                     workers += [_start(job, count) for _ in given_up]
                     given_up.clear()
             if given_up and not has_ended:

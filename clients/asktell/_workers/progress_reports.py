@@ -1,9 +1,14 @@
 """What a running evaluation says of its progress, on its way to the server from wherever it runs."""
 
+import contextlib
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from asktell._study.records import Candidate, reporting_to
+from asktell._study.results import progress_numbers
 
 # Takes a trial's id, steps and values, and says whether the trial is pruned.
 Send = Callable[[int, list[float], list[float]], bool]
@@ -44,3 +49,40 @@ class Reporter:
                 self._messages += 1
                 self._next_send = started + 10 * (time.monotonic() - started)
             return self.is_pruned
+
+
+class _Pruned(BaseException):
+    """Ends a function that reports again after it was told that its trial is pruned."""
+
+
+def call_with_trial(f: Callable[..., Any], point: Any, trial: Candidate, send: Send) -> Any:
+    reporter = Reporter(send, trial.id)
+
+    def report(_: int, step: float, value: float) -> bool:
+        if reporter.is_pruned:
+            raise _Pruned
+        return reporter.report(*progress_numbers(step, value))
+
+    try:
+        return f(point, trial=reporting_to(report, trial))
+    except _Pruned:
+        return None
+    finally:
+        reporter.flush()
+
+
+async def await_with_trial(
+    f: Callable[..., Any], point: Any, trial: Candidate, send: Callable[..., Awaitable[bool]]
+) -> Any:
+    """For a coroutine function, which awaits each report."""
+    is_pruned = False
+
+    async def report(_: int, step: float, value: float) -> bool:
+        nonlocal is_pruned
+        if is_pruned:
+            raise _Pruned
+        is_pruned = await send(trial.id, *([number] for number in progress_numbers(step, value)))
+        return is_pruned
+
+    with contextlib.suppress(_Pruned):
+        return await f(point, trial=reporting_to(report, trial))

@@ -77,6 +77,8 @@ class Scheduler:
                 self._stream.close()
                 self._leave()
                 raise
+        if self._work.stopped_by:
+            raise self._work.stopped_by
         return self._work.evaluated
 
     def _run(self, steps: Steps[T]) -> T:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from asktell._errors import AsktellError, CannotEvaluate
+from asktell._errors import AsktellError, CannotEvaluate, CannotFollow
 from asktell._study.operations import StudyOperations
 from asktell._study.records import Batch
 from asktell._study.results import Report
@@ -38,6 +38,8 @@ class Work:
         self.is_over = False  # the study or the time has ended, so nothing more is taken
         self.round_trip = math.inf
         self.pruned: set[int] = set()  # by the server, while their evaluations have yet to return
+        self.stopped_by: CannotFollow | None = None  # raised once the running evaluations are told
+        self._followed = operations.definition
         self._is_starved = False  # the last ask gave nothing
 
     @property
@@ -66,6 +68,9 @@ class Work:
 
     def exchange(self, tasks: int, wait: float) -> Steps[list[Batch]]:
         raise NotImplementedError
+
+    def follow_edit(self, before: pb.Definition, now: pb.Definition) -> None:
+        """Called before the first task that follows an edit. Raises CannotEvaluate to stop with a reason."""
 
     def holder_of(self, trial: int) -> Holder:
         return self.holders[0]
@@ -133,7 +138,18 @@ class Work:
         holder.report = operations.report()
         self.evaluated += len(operations.settle(request.tell))
         self.is_over |= response.ask.state in (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED)
-        return operations.receive(response.ask) if response.ask.ids else None
+        if not response.ask.ids:
+            return None
+        batch, before = operations.receive(response.ask), self._followed
+        if batch and operations.definition.revision != before.revision:
+            try:
+                self.follow_edit(before, operations.definition)
+            except CannotEvaluate as error:
+                self.stopped_by, self.is_over = CannotFollow(str(error)), True
+                yield from operations.release(*batch.ids.tolist())
+                return None
+            self._followed = operations.definition
+        return batch
 
     def _report_confirmed(self) -> None:
         confirmed, self.guard.confirmed = self.guard.confirmed, []
@@ -192,7 +208,7 @@ class Work:
 
     def _check(self, trial: int, is_probe: bool) -> Steps[list[Batch]]:
         """The point comes from the server, since an objective may have changed its own copy."""
-        (stored, *_), _ = yield from self.operations.page(trial - 1)
+        stored = yield from self.operations.trial(trial)
         self.guard.checking = PROBE if is_probe else trial
         return [Batch(np.array([self.guard.checking]), np.array([stored.x]), self.operations.reader)]
 
@@ -201,7 +217,7 @@ class Work:
         while more:
             trials, more = yield from self.operations.page(after)
             for trial in trials:
-                if trial.state == "completed" and not trial.injected:
+                if trial.state == "completed" and not (trial.injected or trial.excluded or trial.outside):
                     return trial.id
                 after = trial.id
         return None

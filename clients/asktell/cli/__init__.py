@@ -15,6 +15,7 @@ from asktell.cli import (
     algorithms,
     ask_tell,
     bench,
+    corrections,
     demo,
     export,
     race,
@@ -34,7 +35,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for module in (demo, run, serve, work, ask_tell, studies, export, report, algorithms):
+for module in (demo, run, serve, work, ask_tell, studies, corrections, export, report, algorithms):
     app.add_typer(module.app)
 bench.app.command()(race.race)
 bench.app.command()(short.short)

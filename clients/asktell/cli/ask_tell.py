@@ -87,7 +87,10 @@ def tell(
     trial: Annotated[int, typer.Argument(metavar="ID", help="The id that `asktell ask` gave.")],
     values: Annotated[
         list[str] | None,
-        typer.Argument(metavar="VALUE...", help="Objectives, then constraints: in order, or as NAME=VALUE."),
+        typer.Argument(
+            metavar="VALUE...",
+            help="Objectives, then constraints: in order, or as NAME=VALUE. Or a fit's residuals.",
+        ),
     ] = None,
     constraint: Annotated[
         list[str] | None,
@@ -95,11 +98,19 @@ def tell(
             metavar="[NAME=]VALUE", help="A constraint, which holds when it is at most 0. Repeatable."
         ),
     ] = None,
+    residuals: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE",
+            help="Read the residuals from a file, from - for standard input, or from a list like 0.1,-0.2.",
+        ),
+    ] = None,
     attribute: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="An extra output to store. Repeatable.")
     ] = None,
     fail: Annotated[str | None, typer.Option(metavar="MESSAGE", help="The trial gave no value.")] = None,
     timed_out: Annotated[bool, typer.Option("--timed-out", help="It failed by taking too long.")] = False,
+    pruned: Annotated[bool, typer.Option("--pruned", help="You ended it early as hopeless.")] = False,
     release: Annotated[
         bool, typer.Option("--release", help="Hand it back untried, for the next asker.")
     ] = False,
@@ -117,14 +128,16 @@ def tell(
     from asktell._client.blocking import connect
     from asktell._simulator.numerals import is_numeral
     from asktell._simulator.reader import typed
+    from asktell.cli.told_numbers import read_result
     from asktell_proto.settings.checks import read_seconds
 
     words = values or []
     for word in words:
         if word.startswith("-") and not is_numeral(word.strip()) and re.match(r"--|-[^\W\d]", word):
             raise ValueError(f"{word} is neither a number nor an option; see `asktell tell --help`")
-    has_failed = fail is not None or timed_out
-    if bool(words) + has_failed + release != 1 or (constraint and not words):
+    has_failed = fail is not None or timed_out or pruned
+    has_result = bool(words) + (residuals is not None)
+    if has_result + has_failed + release != 1 or (constraint and not has_result):
         raise ValueError("give one of: the trial's value, --fail MESSAGE if it has none, or --release")
     for pair in attribute or ():
         if "=" not in pair:
@@ -141,17 +154,13 @@ def tell(
                 )
             outcome = "released"
         elif has_failed:
-            message = fail or ("timed out" if timed_out else "failed")
-            outcome = study.fail(trial, message, timed_out=timed_out, attributes=attributes)
+            message = fail or (
+                "timed out" if timed_out else "pruned by its evaluator" if pruned else "failed"
+            )
+            outcome = study.fail(trial, message, timed_out=timed_out, pruned=pruned, attributes=attributes)
         else:
-            objectives = [objective.name for objective in study.definition.objectives]
-            numbers = _in_order([*words, *(constraint or ())], [*objectives, *study.definition.constraints])
-            is_surplus = len(words) > len(objectives) + len(study.definition.constraints)
-            if len(words) < len(objectives) or is_surplus:
-                raise ValueError(
-                    f"give {len(objectives)} value(s): {', '.join(objectives)}. See also --constraint"
-                )
-            outcome = study.tell(trial, numbers[: len(objectives)], numbers[len(objectives) :], attributes)
+            result = read_result(study.definition, words, constraint or (), residuals)
+            outcome = study.tell(trial, result, attributes=attributes)
     if as_json:
         print_json({"id": trial, "outcome": outcome})
     elif outcome == "duplicate":
@@ -187,33 +196,3 @@ def _variables(parameters: Sequence[str], prefix: str) -> dict[str, str]:
             )
         taken[variable] = repr(name)
     return dict(zip(parameters, list(taken)[1:], strict=True))
-
-
-def _in_order(words: Sequence[str], names: Sequence[str]) -> list[float]:
-    """Named numbers take their own places, and the others fill the rest."""
-    from asktell_proto.settings.checks import nearest
-
-    pairs = [word.rpartition("=") for word in words]
-    named = {name: _number(text) for name, _, text in pairs if name}
-    unnamed = [_number(text) for name, _, text in pairs if not name]
-    for name in named.keys() - set(names):
-        raise ValueError(f"{name!r} is no objective or constraint of this study. {nearest(name, names)}")
-    if len(named) + len(unnamed) != len(words) or len(words) < len(names):
-        raise ValueError(f"give one value for each of {', '.join(names)}")
-    return [named[name] if name in named else unnamed.pop(0) for name in names] + unnamed
-
-
-def _number(text: str) -> float:
-    from asktell._simulator.numerals import Unreadable, is_numeral, to_float
-
-    try:
-        if is_numeral(text.strip()) and "," not in text:
-            return to_float(text.strip())
-    except Unreadable:
-        pass
-    fix = (
-        "Write it with a decimal point and no commas"
-        if "," in text
-        else "Use --fail MESSAGE if there is none"
-    )
-    raise ValueError(f"{text[:80]!r} is not a number. {fix}")

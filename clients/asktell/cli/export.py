@@ -29,6 +29,10 @@ def export(
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="The same as --format jsonl.")] = False,
+    cases: Annotated[bool, typer.Option("--cases", help="A row for each case of each trial.")] = False,
+    no_residuals: Annotated[
+        bool, typer.Option("--no-residuals", help="Leave out the residuals of a least-squares study.")
+    ] = False,
     server: Server = None,
     db: Db = None,
 ) -> None:
@@ -49,7 +53,12 @@ def export(
     if form == "parquet" and str(output or "-") == "-" and sys.stdout.isatty():
         raise ValueError("Parquet is not for the terminal; name a file with --output")
     with study_at(server, name, db=db, only_reads=True) as study, destination(output) as file:
-        table = Table(study.operations)
+        if cases:
+            from asktell._tables.cases import case_table
+
+            WRITERS[form](file, *case_table(study.definition, lambda: study.trials(residuals=False)))
+            return
+        table = Table(study.operations, residuals=not no_residuals)
         first = study.connection.run(table.next_page())
 
         def pages() -> Iterator["Columns"]:

@@ -11,9 +11,10 @@ from asktell._client.blocking import Study, trials_of
 from asktell._errors import AsktellError, Unreachable
 from asktell._study.held_trials import worker_prefix
 from asktell._transport.connection import SHUTDOWN_SECONDS
-from asktell._workers.deadline import seconds_until
+from asktell._workers.deadline import TimeLeft, seconds_until
 from asktell._workers.executors.addresses import from_this_folder
 from asktell._workers.executors.engine import Load
+from asktell._workers.function import Objective
 from asktell._workers.on_executor import schedule_loader
 from asktell._workers.processes import work_in_processes
 from asktell.cli.objectives import bundled_function, python_function
@@ -37,10 +38,17 @@ def work_in_python(
         load = from_this_folder(python_function, python)
     link, failed_before = (study.connection, study.operations), study.status().failed
     if executor:
-        schedule_loader(*link, executor, load, max_time=seconds_until(deadline), **options).run()
+        schedule_loader(
+            *link,
+            executor,
+            load,
+            f=None if function else _if_importable(python),
+            max_time=seconds_until(deadline),
+            **options,
+        ).run()
         pids = [os.getpid()]
     else:
-        pids = work_in_processes(*link, load, workers, max_time=_TimeLeft(deadline), **options)
+        pids = work_in_processes(*link, load, workers, max_time=TimeLeft(deadline), **options)
     with contextlib.suppress(Unreachable):  # the server may have left with its study
         _raise_if_all_failed(study, tuple(map(worker_prefix, pids)), failed_before)
         if deadline == math.inf:
@@ -49,14 +57,12 @@ def work_in_python(
                 raise AsktellError("the evaluations did not work again, so the study is left unfinished")
 
 
-class _TimeLeft:
-    """Becomes a `max_time` in the process that unpickles it, so that one started late ends on time too."""
-
-    def __init__(self, deadline: float) -> None:
-        self._deadline = deadline
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return seconds_until, (self._deadline,)
+def _if_importable(reference: str) -> Objective | None:
+    """Only the cluster's nodes need have what it imports."""
+    try:
+        return python_function(reference)
+    except Exception:
+        return None
 
 
 def _raise_if_all_failed(study: Study, ours: tuple[str, ...], failed_before: int) -> None:

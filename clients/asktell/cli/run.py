@@ -89,18 +89,27 @@ def run(
 
 
 @app.command()
-def create(path: File, server: Server = None, as_json: AsJson = False) -> None:
+def create(
+    path: File,
+    edit: Annotated[bool, typer.Option("--edit", help="Let the file change the study that exists.")] = False,
+    server: Server = None,
+    as_json: AsJson = False,
+) -> None:
     """Make a file's study on a server.
 
     If it exists, it takes the file's budget, target and lease.
     """
     from asktell._client.progress import line
+    from asktell._errors import StudyExists
     from asktell._study_file.study import naming_file, read_study_file
 
     file = read_study_file(path)
     with client_at(server) as client:
         with naming_file(file.path):
-            study = file.create_on(client)
+            try:
+                study = file.create_on(client, edit)
+            except StudyExists as error:
+                raise StudyExists(f"{error}\nTo change the study in place, add --edit.") from None
         file.prime(study)
         status = study.status()
     if as_json:

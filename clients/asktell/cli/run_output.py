@@ -15,8 +15,9 @@ from asktell._simulator.folders import Folders
 from asktell._simulator.settings import Evaluator
 from asktell._study_file.study import StudyFile
 from asktell.cli.address_file import AddressFile, users_token
+from asktell.cli.answer import answer_json, answer_view
 from asktell.cli.common import console, print_json
-from asktell.cli.views import best_view, front_view, infeasible_view, table
+from asktell.cli.views import front_view, infeasible_view, table
 from asktell_proto.transport import TOKEN_VARIABLE
 from asktell_server.access import as_others_reach
 
@@ -72,7 +73,7 @@ def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> N
     out, status, front = console(), solution.status, solution.pareto
     out.print()
     if solution.best:
-        out.print(best_view(study, solution.best))
+        out.print(answer_view(study, solution.best))
     elif front:
         ordered = sorted(front, key=lambda trial: trial.values)
         count = min(len(ordered), _FRONT_SHOWN)
@@ -97,6 +98,8 @@ def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> N
         status.finished and f"Every trial: asktell export {where}",
         status.state != "finished" and "Run the same command again to go on.",
         status.finish_reason == "budget" and "To go on, raise the budget and run it again.",
+        status.finish_reason == "stalled"
+        and "To go on, raise `stall` or lower `tolerance`, and run it again.",
     ]
     out.print(plain("\n".join(["", *(line for line in lines if isinstance(line, str))])), soft_wrap=True)
 
@@ -104,7 +107,7 @@ def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> N
 def _summary(study: Study, solution: Solution) -> dict[str, Any]:
     status, best, definition = solution.status, solution.best, study.definition
     objectives = [objective.name for objective in definition.objectives]
-    counts = ("completed", "failed", "lost", "infeasible", "injected", "pending")
+    counts = ("completed", "failed", "lost", "pruned", "excluded", "infeasible", "injected", "pending")
     return {
         "study": study.name,
         "state": status.state,
@@ -127,4 +130,5 @@ def _summary(study: Study, solution: Solution) -> dict[str, Any]:
         "hypervolume": status.hypervolume,
         **{count: getattr(status, count) for count in counts},
         "failures": status.failures,
+        **answer_json(study, best),
     }

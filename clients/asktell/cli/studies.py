@@ -45,22 +45,26 @@ def list_studies(server: Server = None, db: Db = None, as_json: AsJson = False) 
 @app.command()
 def status(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show where a study stands, its workers and its failures."""
+    from asktell.cli.answer import answer_view
     from asktell.cli.views import status_view
 
     correct = _corrector(db, as_json)
     with study_at(server, name, db=db, only_reads=True) as study:
         found = correct(study.status(workers=True))
-    if as_json:
-        print_json(found)
-    else:
-        console().print(status_view(found))
+        if as_json:
+            print_json(found)
+            return
+        console().print(status_view(found, study.definition))
+        if study.definition.least_squares and (best_fit := study.best()):
+            console().print("", answer_view(study, best_fit))
 
 
 @app.command()
 def best(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show the best feasible trial, or the Pareto front."""
     from asktell._run.solution import least_infeasible
-    from asktell.cli.views import best_view, front_view, infeasible_view
+    from asktell.cli.answer import answer_json, answer_view
+    from asktell.cli.views import front_view, infeasible_view
 
     with study_at(server, name, db=db, only_reads=True) as study:
         found = study.pareto() if len(study.definition.objectives) > 1 else study.best()
@@ -73,10 +77,12 @@ def best(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: A
             raise ValueError(
                 f"study {study.name!r} has no feasible trial: all {count:,} violate a constraint"
             )
-    if as_json:
-        print_json(found)
-    else:
-        console().print(front_view(study, found) if isinstance(found, list) else best_view(study, found))
+        if as_json:
+            print_json(found if isinstance(found, list) else vars(found) | answer_json(study, found))
+        else:
+            console().print(
+                front_view(study, found) if isinstance(found, list) else answer_view(study, found)
+            )
 
 
 @app.command()
@@ -108,16 +114,23 @@ def resume(
     target: Annotated[
         float | None, typer.Option(metavar="VALUE", help="A new target, or inf for none.")
     ] = None,
+    stall: Annotated[
+        float | None,
+        typer.Option(metavar="N", help="A new number of trials without improvement that ends it, or inf."),
+    ] = None,
     lease: Annotated[str | None, typer.Option(metavar="TIME", help="A new lease, such as 90 or 2h.")] = None,
     server: Server = None,
     db: Db = None,
 ) -> None:
-    """Resume a paused or stopped study, or raise its budget."""
+    """Resume a paused or stopped study, or raise its budget.
+
+    One that has stalled starts its count again.
+    """
     from asktell_proto.settings.checks import read_seconds
 
     seconds = None if lease is None else read_seconds("--lease", lease)
     with study_at(server, name, db=db) as study:
-        study.update(budget=budget, target=target, lease=seconds)
+        study.update(budget=budget, target=target, lease=seconds, stall=stall)
         now = study.resume()
     _confirm(now)
     if now.finish_reason in ("budget", "target"):

@@ -7,7 +7,10 @@ from rich.table import Table
 
 from asktell._client.blocking import Study
 from asktell._client.progress import best_text, duration, plain, rate, state_text, time_left, trials_text
-from asktell._study.records import Best, Status, Trial
+from asktell._study.records import Best, Case, Status, Trial
+from asktell_proto.failures import headline
+from asktell_proto.stated_limits import output_value, stated
+from asktell_proto.v1 import asktell_pb2 as pb
 
 _WORKERS_SHOWN = 20
 
@@ -26,16 +29,32 @@ def studies_view(studies: Sequence[Status]) -> RenderableType:
     return table(("study", "state", "algorithm", "trials", "workers", "result"), rows)
 
 
-def status_view(status: Status) -> RenderableType:
-    kinds = ("completed", "infeasible", "failed", "lost", "pending", "injected")
+def status_view(status: Status, definition: pb.Definition) -> RenderableType:
+    kinds = (
+        "completed",
+        "infeasible",
+        "failed",
+        "pruned",
+        "lost",
+        "pending",
+        "injected",
+        "excluded",
+        "retried",
+        "outside",
+    )
     counts = ", ".join(f"{getattr(status, kind):,} {kind}" for kind in kinds if getattr(status, kind))
-    rows = [
+    rows: list[tuple[str, object]] = [
         ("study", status.name),
         ("state", state_text(status)),
         ("algorithm", status.algorithm),
         ("trials", trials_text(status) + (f" ({counts})" if counts else "")),
         ("result", best_text(status)),
     ]
+    if nearest := status.least_infeasible:
+        rows += [
+            ("least infeasible", f"trial {nearest.id}"),
+            *_constraint_rows(definition, nearest.constraints),
+        ]
     if status.rate:
         left = "" if status.seconds_left is None else f", {time_left(status.seconds_left, status)}"
         rows.append(("rate", rate(status.rate) + left))
@@ -78,21 +97,67 @@ def infeasible_view(study: Study, trial: Trial) -> RenderableType:
 
 
 def _trial_view(title: str, study: Study, trial: Best | Trial, values: Sequence[object]) -> RenderableType:
-    names = study.definition.constraints or [f"constraint {n + 1}" for n in range(len(trial.constraints))]
     rows = [
         *zip([objective.name for objective in study.definition.objectives], values, strict=True),
         *trial.params.items(),
-        *zip(names, trial.constraints, strict=False),
-        *trial.attributes.items(),
+        *output_rows(study.definition, trial),
     ]
     return table((title, str(trial.id)), rows)
+
+
+def output_rows(definition: pb.Definition, trial: Best | Trial) -> list[tuple[str, object]]:
+    """Its constraints and attributes."""
+    shown = {limit.output for limit in definition.limits if trial.constraints}
+    attributes = [(name, value) for name, value in trial.attributes.items() if name not in shown]
+    return _constraint_rows(definition, trial.constraints) + list(attributes)
+
+
+def _constraint_rows(definition: pb.Definition, excesses: Sequence[float]) -> list[tuple[str, object]]:
+    names = definition.constraints or [f"constraint {n + 1}" for n in range(len(excesses))]
+    limits = {limit.constraint: limit for limit in definition.limits}
+    return [
+        ("constraint", stated(limits[name], excess))
+        if name in limits
+        else (name, f"{excess} (at most 0, {'holds' if excess <= 0 else 'broken'})")
+        for name, excess in zip(names, excesses, strict=False)
+    ]
+
+
+def cases_view(cases: Sequence[Case]) -> RenderableType:
+    settings, outputs = (
+        list(dict.fromkeys(name for case in cases for name in getattr(case, part)))
+        for part in ("settings", "outputs")
+    )
+    rows = [
+        (
+            number,
+            *(case.settings.get(name, "") for name in settings),
+            *(_short(case.outputs.get(name, "")) for name in outputs),
+            case.failure and f"failed: {headline(case.failure)}",
+        )
+        for number, case in enumerate(cases, 1)
+    ]
+    return table(("case", *settings, *outputs, ""), rows)
 
 
 def front_view(study: Study, front: Sequence[Trial]) -> RenderableType:
     definition = study.definition
     names = [o.name for o in definition.objectives] + [p.name for p in definition.parameters]
+    limits = {limit.constraint: limit for limit in definition.limits}
     rows = []
     for trial in sorted(front, key=lambda trial: trial.values):
-        cells = (*trial.values, *trial.params.values(), *trial.constraints[: len(definition.constraints)])
-        rows.append((trial.id, *(f"{cell:.6g}" if isinstance(cell, float) else cell for cell in cells)))
-    return table(("trial", *names, *definition.constraints), rows)
+        excesses = zip(definition.constraints, trial.constraints, strict=False)
+        outputs = [
+            output_value(limits[name], excess) if name in limits else excess for name, excess in excesses
+        ]
+        rows.append((trial.id, *map(_short, (*trial.values, *trial.params.values(), *outputs))))
+    headings = [_heading(limits[name]) if name in limits else name for name in definition.constraints]
+    return table(("trial", *names, *headings), rows)
+
+
+def _heading(limit: pb.Limit) -> str:
+    return f"{limit.output} (at {'least' if limit.at_least else 'most'} {limit.bound:.15g})"
+
+
+def _short(cell: object) -> object:
+    return f"{cell:.6g}" if isinstance(cell, float) else cell

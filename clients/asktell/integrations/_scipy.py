@@ -27,7 +27,7 @@ from asktell_proto.settings.parameters import Float
 
 Mapper = Callable[[Floats], Floats]
 
-_SETTINGS = ("algorithm", "options", "seed", "target", "noisy")
+_SETTINGS = ("algorithm", "options", "seed", "target", "noisy", "stall", "tolerance")
 _DERIVATIVES = ("jac", "hess", "hessp")
 _STOPPED_BY_CALLBACK = 99  # SciPy's own status for it
 

@@ -10,6 +10,7 @@ from asktell_proto.errors import InvalidRequest
 from asktell_proto.settings.checks import nearest, real
 from asktell_proto.settings.outputs import DIRECTIONS, read_curves, read_limits, read_pruning
 from asktell_proto.settings.parameters import Float, Int, Point, read_parameter, to_row
+from asktell_proto.settings.rules import read_rules
 from asktell_proto.settings.table import Table, unquoted
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import clean_text
@@ -31,7 +32,7 @@ class SearchSettings(TypedDict, total=False):
     x0: Point | None
     lease: float | str | None
     reference_point: Sequence[float] | None
-    rules: str | Sequence[str] | None
+    rules: Any  # see `read_rules`
     stall: int | None
     tolerance: float | None
     pruning: str | Mapping[str, Any] | None  # see `read_pruning`
@@ -72,14 +73,14 @@ def define(name: str, settings: Mapping[str, Any], is_json: bool = False) -> pb.
         lease_seconds=0 if is_json and table.get("lease") == 0 else table.seconds("lease") or 0,
         noisy=bool(table.flag("noisy")),
         reference_point=_numbers(table, "reference_point", table.items("reference_point", "numbers")),
-        rules=_rules(table),
-        stall=table.whole("stall", low=0),
-        tolerance=read_tolerance(table),
+        stall=table.whole("stall", low=0) or 0,
+        tolerance=_tolerance(table),
         pruning=read_pruning(table),
         limits=read_limits(table),
         least_squares=bool(table.flag("least_squares")),
         curves=read_curves(table),
     )
+    definition.rules.extend(read_rules(table, [parameter.name for parameter in definition.parameters]))
     if "constraints" not in table:
         definition.constraints.extend(limit.constraint for limit in definition.limits)
     for key, option in table.names("options").items():
@@ -102,19 +103,10 @@ def define(name: str, settings: Mapping[str, Any], is_json: bool = False) -> pb.
     return definition
 
 
-def read_tolerance(table: Table) -> float | None:
+def _tolerance(table: Table) -> float:
     if (tolerance := table.number("tolerance")) and tolerance < 0:
         raise InvalidRequest(f"tolerance must be 0 or more, not {tolerance}")
-    return tolerance
-
-
-def _rules(table: Table) -> list[str]:
-    given = table.get("rules")
-    rules = [given] if isinstance(given, str) or callable(given) else table.items("rules", "formulas")
-    for rule in (rules := [table.single(rule) for rule in rules]):
-        if not isinstance(rule, str) or not rule.strip():
-            raise InvalidRequest(f'a rule is a formula in quotes, like "a + b <= 1", not {rule!r:.80}')
-    return [clean_text(rule.strip()) for rule in rules]
+    return tolerance or 0.0
 
 
 def _numbers(table: Table, what: str, given: list[Any]) -> list[float]:

@@ -36,9 +36,9 @@ def read_pruning(settings: Table) -> pb.Pruning | None:
         above=table.number("above"),
         below=table.number("below"),
         median=bool(table.flag("median")),
-        from_step=table.number("from_step"),
-        min_trials=table.whole("min_trials", low=1, bits=32),
-        direction=DIRECTIONS[direction] if direction else None,
+        from_step=table.number("from_step") or 0,
+        min_trials=table.whole("min_trials", low=1, bits=32) or 0,
+        direction=DIRECTIONS[direction] if direction else pb.DIRECTION_UNSPECIFIED,
     )
 
 
@@ -50,7 +50,7 @@ def read_limits(settings: Table) -> list[pb.Limit]:
         if ("at_least" in table) == ("at_most" in table):
             raise table.error("give either at_least or at_most; two sides are two constraints")
         at_least = "at_least" in table
-        bound = table.number("at_least" if at_least else "at_most")
+        bound = table.number("at_least" if at_least else "at_most") or 0.0
         output = clean_text(table.text("output") or name)
         limits.append(pb.Limit(constraint=name, output=output, bound=bound, at_least=at_least))
     return limits
@@ -72,7 +72,7 @@ def _curve(table: Table, number: int) -> pb.Curve:
         x_name=clean_text(table.text("x_name") or "x"),
         y_name=clean_text(table.text("y_name") or "y"),
         log=bool(table.flag("log")),
-        left_out=table.whole("left_out", low=0),
+        left_out=table.whole("left_out", low=0) or 0,
     )
     for key in ("x", "y", "sigma"):
         try:

@@ -1,6 +1,7 @@
 """The protocol's calls as JSON. Each becomes the request that gRPC would bring, for the same service."""
 
 import json
+import math
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -13,9 +14,10 @@ from asktell_proto.values import enum_name
 from asktell_server import limits
 from asktell_server.errors import invalid
 from asktell_server.service import Service
-from asktell_server.web.fields import Fields, as_whole
+from asktell_server.web import changes
+from asktell_server.web.fields import Fields, as_number
 from asktell_server.web.guard import reply
-from asktell_server.web.responses import Json, plain_status, plain_trials
+from asktell_server.web.responses import Json, plain_fit, plain_status, plain_study, plain_trials
 from asktell_server.web.results import RESULT, add_results
 
 Call = Callable[[Service, Fields], Awaitable[Json]]
@@ -23,12 +25,6 @@ Call = Callable[[Service, Fields], Awaitable[Json]]
 # A script that blocks in its simulation cannot renew a lease.
 _LEASE_SECONDS = 86_400.0
 _TRIALS_PER_PAGE = 1_000
-_STATES = {
-    "": pb.STUDY_STATE_UNSPECIFIED,
-    "running": pb.STUDY_STATE_RUNNING,
-    "paused": pb.STUDY_STATE_PAUSED,
-    "stopped": pb.STUDY_STATE_STOPPED,
-}
 
 
 def routes(service: Service) -> list[web.RouteDef]:
@@ -64,20 +60,14 @@ def _parse(body: bytes) -> Any:
         raise invalid(f'the body must be JSON, such as {{"study": "wing"}} ({error})') from None
 
 
-def _worker(fields: Fields) -> str:
-    return fields.text("worker", fields.text("caller"))
-
-
-def _ids(fields: Fields) -> list[int]:
-    return [as_whole(trial, "an id") for trial in fields.items("ids")]
-
-
 async def _create(service: Service, fields: Fields) -> Json:
     fields.require("name")
     settings = {key: given for key, given in fields.given.items() if key in KEYS}
     definition = define(fields.text("name"), settings, is_json=True)
-    request = pb.CreateStudyRequest(definition=definition, update=fields.flag("update"))
-    return plain_status((await service.create_study(request)).status)
+    request = pb.CreateStudyRequest(
+        definition=definition, update=fields.flag("update"), edit=fields.flag("edit")
+    )
+    return plain_study(await service.create_study(request))
 
 
 async def _ask(service: Service, fields: Fields) -> Json:
@@ -88,7 +78,7 @@ async def _ask(service: Service, fields: Fields) -> Json:
         study=study.name,
         count=min(fields.whole("count", low=1) or 1, most),
         request_id=fields.text("request_id"),
-        worker=_worker(fields),
+        worker=fields.worker(),
         lease_seconds=lease or max(_LEASE_SECONDS, study.original.lease_seconds),
         wait_seconds=fields.seconds("wait"),
     )
@@ -108,7 +98,7 @@ async def _tell(service: Service, fields: Fields) -> Json:
         raise invalid("give either one result's id and value, or a list of results")
     limits.at_most(len(fields.items("results")), limits.BATCH, "results in one call")
     results = [Fields(given, RESULT, f"result {n}") for n, given in enumerate(fields.items("results"), 1)]
-    request = pb.TellRequest(study=study.name, worker=_worker(fields))
+    request = pb.TellRequest(study=study.name, worker=fields.worker())
     places = add_results(request, results if is_batch else [fields], study.original)
     response = await service.tell(request)
     outcomes = [enum_name(pb.Outcome, response.outcomes[place]) for place in places]
@@ -124,28 +114,37 @@ async def _renew(service: Service, fields: Fields) -> Json:
     fields.require("ids")
     lease = fields.seconds("lease") or 0
     request = pb.RenewRequest(
-        study=fields.text("study"), ids=_ids(fields), worker=_worker(fields), lease_seconds=lease
+        study=fields.text("study"), ids=fields.ids(), worker=fields.worker(), lease_seconds=lease
     )
     return {"settled_ids": (await service.renew(request)).settled_ids[:]}
 
 
 async def _release(service: Service, fields: Fields) -> Json:
-    request = pb.ReleaseRequest(study=fields.text("study"), ids=_ids(fields), worker=fields.text("worker"))
+    request = pb.ReleaseRequest(study=fields.text("study"), ids=fields.ids(), worker=fields.text("worker"))
     return {"released": (await service.release(request)).released}
 
 
-async def _update(service: Service, fields: Fields) -> Json:
-    state = fields.text("state")
-    if state not in _STATES:
-        raise invalid(f"state must be running, paused or stopped, not {state[:40]!r}")
-    request = pb.UpdateStudyRequest(
+async def _report(service: Service, fields: Fields) -> Json:
+    fields.require("id", "step")
+    steps = [as_number(step, "step") for step in fields.items("step")]
+    values = [as_number(value, "value") for value in fields.items("value")]
+    if not values and "value" in fields.given:  # how encoders write NaN
+        values = [math.nan]
+    if len(steps) != len(values):
+        raise invalid(f"give a value for each step, not {len(values)} for {len(steps)}")
+    request = pb.ReportProgressRequest(
         study=fields.text("study"),
-        state=_STATES[state],
-        budget=fields.whole("budget"),
-        target=fields.number("target"),
-        lease_seconds=fields.seconds("lease"),
+        id=fields.whole("id") or 0,
+        steps=steps,
+        values=values,
+        worker=fields.worker(),
     )
-    return plain_status((await service.update_study(request)).status)
+    response = await service.report_progress(request)
+    return {"pruned": response.pruned, "reason": response.reason}
+
+
+async def _fit(service: Service, fields: Fields) -> Json:
+    return plain_fit(await service.get_fit(pb.GetFitRequest(study=fields.text("study"))))
 
 
 async def _studies(service: Service, _: Fields) -> Json:
@@ -163,6 +162,7 @@ async def _trials(service: Service, fields: Fields) -> Json:
         after=fields.whole("after") or 0,
         limit=min(fields.whole("limit", low=1) or _TRIALS_PER_PAGE, _TRIALS_PER_PAGE),
         pareto_only=fields.flag("pareto"),
+        with_residuals=fields.flag("residuals"),
     )
     page = await service.list_trials(request)
     return {"trials": plain_trials(page, study.params), "more": page.more}
@@ -170,13 +170,18 @@ async def _trials(service: Service, fields: Fields) -> Json:
 
 # The method, the path, what answers it, and its fields.
 CALLS: list[tuple[str, str, Call, str]] = [
-    ("POST", "/v1/create", _create, f"name {' '.join(KEYS)} update"),
+    ("POST", "/v1/create", _create, f"name {' '.join(KEYS)} update edit"),
     ("POST", "/v1/ask", _ask, "study worker count request_id lease wait"),
     ("POST", "/v1/tell", _tell, f"study worker {RESULT} results"),
     ("POST", "/v1/renew", _renew, "study worker ids lease"),
     ("POST", "/v1/release", _release, "study worker ids"),
-    ("POST", "/v1/update", _update, "study state budget target lease"),
+    ("POST", "/v1/report", _report, "study worker id step value"),
+    ("POST", "/v1/update", changes.update, changes.UPDATE),
+    ("POST", "/v1/exclude", changes.exclude, "study ids undo"),
+    ("POST", "/v1/retry", changes.retry, "study ids best request_id"),
+    ("POST", "/v1/enqueue", changes.enqueue, "study points request_id"),
     ("GET", "/v1/studies", _studies, ""),
     ("GET", "/v1/status", _status, "study"),
-    ("GET", "/v1/trials", _trials, "study after limit pareto"),
+    ("GET", "/v1/trials", _trials, "study after limit pareto residuals"),
+    ("GET", "/v1/fit", _fit, "study"),
 ]

@@ -66,6 +66,12 @@ class Fields:
         given = self.given[name] if name in self else []
         return given if isinstance(given, list) else [given]
 
+    def ids(self) -> list[int]:
+        return [as_whole(trial, "an id") for trial in self.items("ids")]
+
+    def worker(self) -> str:
+        return self.text("worker", self.text("caller"))
+
     def named(self, name: str) -> Mapping[str, Any]:
         return as_object(self.given[name], self._where + name) if name in self else {}
 

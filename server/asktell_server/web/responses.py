@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from asktell_proto.columns import read_doubles
+from asktell_proto.states import failed_count, finish_reason, trial_states
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import ParamsReader, enum_name, from_values
+from asktell_proto.values import ParamsReader, enum_name, from_values, plain_case
 
 Json = dict[str, Any]
 
 _COUNTS = ("completed", "failed", "lost", "pending", "injected", "infeasible", "busy_workers")
+_COUNTS_OF_CHANGES = ("pruned", "excluded", "retried", "outside", "revision")
 
 
 def encode(data: Any) -> str:
@@ -35,11 +37,12 @@ def plain_status(status: pb.Status) -> Json:
     return {
         "name": status.name,
         "state": enum_name(pb.StudyState, status.state),
-        "finish_reason": enum_name(pb.FinishReason, status.finish_reason),
+        "finish_reason": finish_reason(status),
         "algorithm": status.algorithm,
         "budget": status.budget or None,
         "target": status.target if status.HasField("target") else None,
-        **{name: getattr(status, name) for name in _COUNTS},
+        **{name: getattr(status, name) for name in _COUNTS + _COUNTS_OF_CHANGES},
+        "failed": failed_count(status),
         "best_value": status.best.value if status.HasField("best") else None,
         "best": _plain_best(status.best) if status.HasField("best") else None,
         "least_infeasible": _plain_infeasible(status.least_infeasible)
@@ -56,6 +59,24 @@ def plain_status(status: pb.Status) -> Json:
     }
 
 
+def plain_study(study: pb.Study) -> Json:
+    return plain_status(study.status) | {"changes": study.changes[:]}
+
+
+def plain_fit(fit: pb.Fit) -> Json:
+    """An infinite error is null like a missing one, so `undetermined` names those."""
+    names, errors = fit.parameters[:], dict(zip(fit.parameters, fit.standard_errors, strict=False))
+    return {
+        "best": _plain_best(fit.best) if fit.HasField("best") else None,
+        "parameters": names,
+        "standard_errors": {name: errors.get(name) for name in names},
+        "undetermined": [name for name, error in errors.items() if error == math.inf],
+        "correlation": read_doubles(fit.correlation).reshape(-1, len(names)).tolist(),
+        "statements": fit.statements[:],
+        "residuals": fit.residuals[:],
+    }
+
+
 def plain_trials(page: pb.ListTrialsResponse, params: ParamsReader) -> list[Json]:
     if not page.ids:
         return []
@@ -65,10 +86,13 @@ def plain_trials(page: pb.ListTrialsResponse, params: ParamsReader) -> list[Json
     )
     failures = {failure.id: failure for failure in page.failures}
     attributes = {entry.id: from_values(entry.values) for entry in page.attributes}
+    cases = {entry.id: list(map(plain_case, entry.cases)) for entry in page.attributes}
+    residuals = {entry.id: entry.values[:] for entry in page.residuals}
+    states, excluded, outside = trial_states(page), set(page.excluded), set(page.outside)
     return [
         {
             "id": trial,
-            "state": enum_name(pb.TrialState, page.states[row]),
+            "state": states[row],
             "params": params(x[row]),
             "x": x[row],
             "value": values[row][0] if len(values[row]) == 1 else values[row],
@@ -80,6 +104,11 @@ def plain_trials(page: pb.ListTrialsResponse, params: ParamsReader) -> list[Json
             "asked_at": page.asked_at[row],
             "finished_at": page.finished_at[row],
             "injected": page.injected[row],
+            "residuals": residuals.get(trial),
+            "cases": cases.get(trial, []),
+            "excluded": trial in excluded,
+            "outside": trial in outside,
+            "retried_as": page.retried_as.get(trial),
         }
         for row, trial in enumerate(page.ids)
     ]

@@ -43,4 +43,4 @@ def _send(topic: str, trial: int, steps: list[float], values: list[float]) -> bo
 
 
 def _queue(name: str, client: Any) -> Any:
-    return contextlib.closing(distributed.Queue(name, client))
+    return contextlib.closing(distributed.Queue(name, client))  # type: ignore[no-untyped-call]

@@ -49,7 +49,7 @@ class _Reports:
         number = next(self._numbers)
         answer = self._unanswered[number] = asyncio.get_running_loop().create_future()
         self._unfetched.put_nowait((number, report))
-        return await answer
+        return bool(await answer)
 
     async def exchange(self, answers: dict[int, bool]) -> list[tuple[int, Any]]:
         for number, is_pruned in answers.items():

@@ -15,5 +15,10 @@ def invalid(message: str) -> Refusal:
     return Refusal(StatusCode.INVALID_ARGUMENT, message)
 
 
+def not_possible(message: str) -> Refusal:
+    """The request is well formed, and the study as it stands does not allow it."""
+    return Refusal(StatusCode.FAILED_PRECONDITION, message)
+
+
 class CannotStart(ValueError):
     """The server's file, address or credentials are unusable, or its file has become so."""

@@ -21,6 +21,7 @@ from asktell_server import limits
 from asktell_server.errors import Refusal
 from asktell_server.storage import database, recovery, snapshot
 from asktell_server.storage.journal import Journal
+from asktell_server.storage.reader import all_events
 from asktell_server.study.status import RateMeter
 from asktell_server.study.study import ENDED, Study
 
@@ -70,9 +71,7 @@ class ServedStudy:
         self._optimizer_lock = asyncio.Lock()
         self._state_lock = asyncio.Lock()
         self._closed: Refusal | None = None
-        self._is_large = (
-            sum(len(p.choice.values) or 1 for p in study.original.parameters) > _ALWAYS_SLOW_PARAMETERS
-        )
+        self._is_large = _is_large(study)
         self._call_cost, self._look_cost = _Cost(), _Cost()
         self._replay_seconds = 0.0
         self._snapshot_seconds = 0.0
@@ -101,12 +100,26 @@ class ServedStudy:
             or self._call_cost.is_slow(rows)
         ):
             await self._optimizer_lock.acquire()  # a caller that leaves before its turn changes nothing
-            return await asyncio.shield(self._spawn(self._call_in_thread(action, arguments, rows)))
-        self._require_open()
+            return await asyncio.shield(self.spawn(self._call_in_thread(action, arguments, rows)))
+        self.require_open()
         try:
             return self._timed_call(action, arguments, rows)
         finally:
             self._follow_up()
+
+    async def amend(self, action: Callable[..., T], *arguments: Any) -> T:
+        """As `call`, for `action(study, events, *arguments)`, which can read all the study's events."""
+
+        def with_events(study: Study) -> T:
+            with database.reading_or_refusing(self._journal.path) as reader:
+                result = action(study, all_events(reader, study.number), *arguments)
+            self._is_large = _is_large(study)
+            if study.snapshot_events is None:
+                self._snapshot()
+            return result
+
+        await self._optimizer_lock.acquire()
+        return await asyncio.shield(self.spawn(self._call_in_thread(with_events, (), 1, reads_events=True)))
 
     async def look(self, action: Callable[..., T], *arguments: Any) -> T:
         """As `call`, for an action that only reads the study or renews leases. It waits for no optimizer."""
@@ -115,10 +128,10 @@ class ServedStudy:
         if self._state_lock.locked() or self._is_large or self._look_cost.is_slow(rows):
             await self._state_lock.acquire()
             if not self._lacks_summary():
-                return await asyncio.shield(self._spawn(self._look_in_thread(action, arguments, rows)))
+                return await asyncio.shield(self.spawn(self._look_in_thread(action, arguments, rows)))
             self._state_lock.release()
         elif not self._lacks_summary():
-            self._require_open()
+            self.require_open()
             try:
                 return self._timed_look(action, arguments, rows)
             finally:
@@ -160,7 +173,7 @@ class ServedStudy:
             self._snapshot()
             self._follow_up()
 
-    def _require_open(self) -> None:
+    def require_open(self) -> None:
         if self._closed:
             raise self._closed.with_traceback(None)
 
@@ -172,7 +185,7 @@ class ServedStudy:
         )
 
     async def _wait(self, waiters: set[asyncio.Future[None]], seconds: float) -> None:
-        self._require_open()
+        self.require_open()
         waiter = self._loop.create_future()
         waiters.add(waiter)
         try:
@@ -186,20 +199,22 @@ class ServedStudy:
             study.state.leases.returned or study.unissued()
         )
 
-    def _spawn(self, coroutine: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
+    def spawn(self, coroutine: Coroutine[Any, Any, T]) -> asyncio.Task[T]:
         task = self._loop.create_task(coroutine)
         self._tasks.add(task)
         task.add_done_callback(self._tasks.discard)
         task.add_done_callback(lambda done: done.cancelled() or done.exception())  # its caller may be gone
         return task
 
-    async def _call_in_thread(self, action: Callable[..., T], arguments: tuple[Any, ...], rows: int) -> T:
+    async def _call_in_thread(
+        self, action: Callable[..., T], arguments: tuple[Any, ...], rows: int, reads_events: bool = False
+    ) -> T:
         """It is handed `_optimizer_lock`."""
         try:
-            if self.study.search.optimizer is None:
-                await self._journal.flush()  # it is loaded from the file
+            if reads_events or self.study.search.optimizer is None:  # that is loaded from the file
+                await self._journal.flush()
             async with self._state_lock:
-                self._require_open()
+                self.require_open()
                 self.study.search.run = self._without_state_lock
                 try:
                     return await self._loop.run_in_executor(
@@ -214,7 +229,7 @@ class ServedStudy:
     async def _look_in_thread(self, action: Callable[..., T], arguments: tuple[Any, ...], rows: int) -> T:
         """It is handed `_state_lock`."""
         try:
-            self._require_open()
+            self.require_open()
             return await self._loop.run_in_executor(_threads, self._timed_look, action, arguments, rows)
         finally:
             self._follow_up()
@@ -290,7 +305,7 @@ class ServedStudy:
         if study.state.leases.next_deadline < self._timer_deadline:
             self._set_timer()
         if self._run_state in ENDED and study.search.optimizer and not (self._unload_timer or self._closed):
-            self._unload_timer = self._loop.call_later(_UNLOAD_SECONDS, lambda: self._spawn(self._unload()))
+            self._unload_timer = self._loop.call_later(_UNLOAD_SECONDS, lambda: self.spawn(self._unload()))
 
     def _enter(self, state: pb.StudyState.ValueType) -> None:
         self._run_state = state
@@ -305,7 +320,7 @@ class ServedStudy:
         self._timer_deadline = self.study.state.leases.next_deadline
         if self._timer_deadline < math.inf and not self._closed:
             delay = max(self._timer_deadline - self.study.clock(), 0.0) + _TIMER_SLACK_SECONDS
-            self._timer = self._loop.call_later(delay, lambda: self._spawn(self._expire()))
+            self._timer = self._loop.call_later(delay, lambda: self.spawn(self._expire()))
 
     async def _expire(self) -> None:
         with contextlib.suppress(Refusal):
@@ -328,6 +343,10 @@ class ServedStudy:
 def asked_rows(request: pb.AskRequest) -> int:
     """A flexible ask gets about as many as its worker last told."""
     return 1 if request.flexible else request.count
+
+
+def _is_large(study: Study) -> bool:
+    return sum(len(p.choice.values) or 1 for p in study.definition.parameters) > _ALWAYS_SLOW_PARAMETERS
 
 
 def _wake(waiters: set[asyncio.Future[None]]) -> None:

@@ -80,7 +80,7 @@ async def serving(settings: Settings) -> AsyncIterator[Running]:
         journal = await stack.enter_async_context(open_journal(settings.db, lock))
         for study in recovered:
             if (optimizer := study.search.optimizer) and study.run_state() not in ENDED:
-                warm_up(study.original, optimizer.is_slow)
+                warm_up(study.definition, optimizer.is_slow)
         clock = LeaseClock()
         stack.callback(asyncio.create_task(clock.run(journal.is_stalled)).cancel)
         service = Service(journal, recovered, clock)

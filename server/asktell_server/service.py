@@ -16,11 +16,13 @@ from grpc import StatusCode
 
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server import limits
+from asktell_server.analyses import Analyses
 from asktell_server.errors import Refusal, invalid
 from asktell_server.served_study import ServedStudy, asked_rows
 from asktell_server.storage import listing
 from asktell_server.storage.journal import Journal
-from asktell_server.study.definition import CHANGEABLE, completed, differences, make_optimizer
+from asktell_server.study import amending
+from asktell_server.study.definition import completed, make_optimizer
 from asktell_server.study.leases import Clock
 from asktell_server.study.status import full_status, summary
 from asktell_server.study.study import ENDED, Study
@@ -32,6 +34,7 @@ log = logging.getLogger("asktell.server")
 T = TypeVar("T")
 
 _STUDIES_PER_PAGE = 250
+_RESIDUALS_PER_ROW = 1_000  # take about as long as one result
 _SHUTTING_DOWN = Refusal(StatusCode.UNAVAILABLE, "the server is shutting down")
 
 
@@ -44,6 +47,7 @@ class Service:
         self.studies = {study.name: ServedStudy(study, journal) for study in studies}
         self._next_number = max((study.number for study in studies), default=0) + 1
         self._is_closed = False
+        self._analyses = Analyses(journal)
 
     def find(self, name: str, uid: str = "") -> ServedStudy:
         served = self.studies.get(name)
@@ -53,7 +57,7 @@ class Service:
             some = ", ".join(map(repr, islice(self.studies, 3))) + ", ..." * (len(self.studies) > 3)
             hint = f"did you mean {nearest[0]!r}?" if nearest else f"this server has {some or 'none'}"
             raise Refusal(StatusCode.NOT_FOUND, f"there is no study {name!r}; {hint}")
-        if uid and uid != served.study.uid:
+        if uid and uid != served.study.uid and uid.partition(".")[0] != served.study.uid:
             raise Refusal(StatusCode.NOT_FOUND, f"study {name!r} is gone, and another study now has its name")
         return served
 
@@ -94,6 +98,24 @@ class Service:
     async def release(self, request: pb.ReleaseRequest) -> pb.ReleaseResponse:
         return await self._change(self.find(request.study, request.study_uid), Study.release, request)
 
+    async def report_progress(self, request: pb.ReportProgressRequest) -> pb.ReportProgressResponse:
+        self.journal.require_writable()
+        served = self.find(request.study, request.study_uid)
+        if reason := await served.look(Study.note_progress, request):
+            reason = await served.call(Study.prune, request, reason)
+        await self.journal.flush()
+        return pb.ReportProgressResponse(pruned=bool(reason), reason=reason)
+
+    async def declare_evaluator(self, request: pb.DeclareEvaluatorRequest) -> pb.DeclareEvaluatorResponse:
+        served = self.find(request.study, request.study_uid)
+        return await self._change(served, amending.declare_evaluator, request)
+
+    async def exclude(self, request: pb.ExcludeRequest) -> pb.ExcludeResponse:
+        return await self._amend(self.find(request.study, request.study_uid), amending.exclude, request)
+
+    async def retry(self, request: pb.RetryRequest) -> pb.RetryResponse:
+        return await self._amend(self.find(request.study, request.study_uid), amending.retry, request)
+
     async def inject(self, request: pb.InjectRequest) -> pb.Added:
         served = self.find(request.study, request.study_uid)
         return await self._change(
@@ -109,6 +131,8 @@ class Service:
     async def create_study(self, request: pb.CreateStudyRequest) -> pb.Study:
         self.journal.require_writable()
         wanted = completed(request.definition)
+        if request.edit and wanted.name in self.studies:
+            return await self._edit(self.studies[wanted.name], wanted, dry_run=False)
         if wanted.name not in self.studies:
             limits.at_most(len(self.studies) + 1, limits.STUDIES, "studies")
             definition, optimizer = await asyncio.to_thread(_prepare, wanted)
@@ -117,11 +141,14 @@ class Service:
             if wanted.name not in self.studies:  # another call may have made it meanwhile
                 self._add(definition, optimizer)
         served = self.studies[wanted.name]
-        await self._change(served, _reconcile, wanted, request.update)
+        await self._change(served, amending.reconcile, wanted, request.update)
         return await self._describe(served)
 
     async def get_study(self, request: pb.GetStudyRequest) -> pb.Study:
-        return await self._describe(self.find(request.study, request.study_uid), request.with_workers)
+        served = self.find(request.study, request.study_uid)
+        described = await self._describe(served, request.with_workers)
+        served.study.is_news_to(request)
+        return described
 
     async def list_studies(self, request: pb.ListStudiesRequest) -> pb.ListStudiesResponse:
         names = sorted(name for name in self.studies if name > request.after)
@@ -135,6 +162,10 @@ class Service:
         served = self.find(request.study, request.study_uid)
         await self._change(served, Study.update, request)
         return await self._describe(served)
+
+    async def edit_study(self, request: pb.EditStudyRequest) -> pb.Study:
+        served = self.find(request.definition.name, request.study_uid)
+        return await self._edit(served, completed(request.definition), request.dry_run)
 
     async def delete_study(self, request: pb.DeleteStudyRequest) -> pb.DeleteStudyResponse:
         self.journal.require_writable()
@@ -155,11 +186,15 @@ class Service:
 
     async def list_trials(self, request: pb.ListTrialsRequest) -> pb.ListTrialsResponse:
         served = self.find(request.study, request.study_uid)
-        ids = await served.look(listing.remaining_ids, request)
+        selection = await served.look(listing.select, request)
         await self.journal.flush()
-        page = await asyncio.to_thread(listing.read_page, self.journal.path, served.study, request, ids)
+        page = await asyncio.to_thread(listing.read_page, self.journal.path, served.study, request, selection)
         self.find(request.study, served.study.uid)  # a deletion meanwhile would have left the page blank
         return page
+
+    async def get_fit(self, request: pb.GetFitRequest) -> pb.Fit:
+        served = self.find(request.study, request.study_uid)
+        return await self._analyses.fit(served, request.with_curves)
 
     async def close(self) -> None:
         self._is_closed = True
@@ -177,16 +212,38 @@ class Service:
         await self.journal.flush()
         return result
 
-    async def _status(self, served: ServedStudy, with_workers: bool = False) -> pb.Status:
-        status = await served.look(full_status, served.meter, with_workers)
+    async def _amend(self, served: ServedStudy, action: Callable[..., T], *arguments: Any) -> T:
+        self.journal.require_writable()
+        result = await served.amend(action, *arguments)
+        await self.journal.flush()
+        return result
+
+    async def _edit(self, served: ServedStudy, wanted: pb.Definition, dry_run: bool) -> pb.Study:
+        changes = await self._amend(served, amending.edit, wanted, dry_run)
+        for change in () if dry_run else changes:
+            log.info("study %r: %s", wanted.name, change)
+        described = await self._describe(served)
+        described.changes.extend(changes)
+        return described
+
+    async def _status(self, served: ServedStudy) -> pb.Status:
+        return await self._with_warnings(await served.look(full_status, served.meter))
+
+    async def _with_warnings(self, status: pb.Status) -> pb.Status:
         with contextlib.suppress(Refusal):  # the status is where users learn that the disk is full
             await self.journal.flush()
         status.warnings.extend(self.journal.warnings)
         return status
 
     async def _describe(self, served: ServedStudy, with_workers: bool = False) -> pb.Study:
-        described = await served.look(lambda study: pb.Study(uid=study.uid, definition=study.definition))
-        described.status.CopyFrom(await self._status(served, with_workers))
+        def describe(study: Study) -> pb.Study:
+            status = full_status(study, served.meter, with_workers)
+            return pb.Study(
+                uid=study.present_uid, lasting_uid=study.uid, definition=study.definition, status=status
+            )
+
+        described = await served.look(describe)
+        await self._with_warnings(described.status)
         return described
 
     def _add(self, definition: pb.Definition, optimizer: Optimizer) -> None:
@@ -206,7 +263,10 @@ class Service:
 
 
 def _told_rows(request: pb.TellRequest) -> int:
-    return len(request.ids) + len(request.failures)
+    rows = len(request.ids) + len(request.failures)
+    if request.residuals:
+        rows += sum(len(residuals.values) for residuals in request.residuals) // _RESIDUALS_PER_ROW
+    return rows
 
 
 def _prepare(wanted: pb.Definition) -> tuple[pb.Definition, Optimizer]:
@@ -218,25 +278,3 @@ def _prepare(wanted: pb.Definition) -> tuple[pb.Definition, Optimizer]:
         raise invalid(str(error)) from error
     warm_up(definition, optimizer.is_slow)
     return definition, optimizer
-
-
-def _reconcile(study: Study, wanted: pb.Definition, update: bool) -> None:
-    """Accept `wanted` as the definition of an existing study, or say why not."""
-    differing = differences(study.definition, wanted)
-    if fixed := [name for name in differing if name not in CHANGEABLE]:
-        raise Refusal(
-            StatusCode.ALREADY_EXISTS,
-            f"study {study.name!r} exists with a different definition ({', '.join(fixed)}); "
-            "choose another name, or delete the study first",
-        )
-    if not update and not differences(study.original, wanted):
-        return  # the program that made it still runs after a change by hand
-    if differing and not update:
-        raise Refusal(
-            StatusCode.ALREADY_EXISTS,
-            f"study {study.name!r} exists with a different {' and '.join(differing)}; "
-            "change that with `asktell resume` or `study.update()`, or choose another name",
-        )
-    budget = wanted.budget and max(wanted.budget, study.state.issued)
-    target = wanted.target if wanted.HasField("target") else math.nan
-    study.update(pb.UpdateStudyRequest(budget=budget, target=target, lease_seconds=wanted.lease_seconds))

@@ -19,7 +19,15 @@ from asktell_server import limits
 from asktell_server.rpc import SERVICE
 from harness import Server, history
 
-FAIR = {"OK", "INVALID_ARGUMENT", "NOT_FOUND", "ALREADY_EXISTS", "RESOURCE_EXHAUSTED"}
+FAIR = {
+    "OK",
+    "INVALID_ARGUMENT",
+    "NOT_FOUND",
+    "ALREADY_EXISTS",
+    "RESOURCE_EXHAUSTED",
+    "FAILED_PRECONDITION",
+    "ABORTED",
+}
 SETTINGS = {"deadline": None, "derandomize": True, "suppress_health_check": list(HealthCheck)}
 STUDIES = ["plain", "mixed", "front"]
 DOUBLES = (

@@ -1375,7 +1375,9 @@ class EditStudyRequest(_message.Message):
     """If set, the call is refused with NOT_FOUND unless the study has this Study.uid."""
     @_builtins.property
     def definition(self) -> Global___Definition:
-        """All that it is to be, under its present name. With no seed, or curves without numbers, those stay."""
+        """All that it is to be, under its present name. With no seed, no x0, no limits, or curves without
+        numbers, those stay.
+        """
 
     def __init__(
         self,
@@ -2689,8 +2691,14 @@ class ListTrialsResponse(_message.Message):
     OUTSIDE_FIELD_NUMBER: _builtins.int
     RETRIED_AS_FIELD_NUMBER: _builtins.int
     DEFINITION_FIELD_NUMBER: _builtins.int
+    HAS_CASES_FIELD_NUMBER: _builtins.int
+    RESIDUAL_COUNT_FIELD_NUMBER: _builtins.int
     more: _builtins.bool
     """Whether another page follows."""
+    has_cases: _builtins.bool
+    """Whether any trial of the study has had cases."""
+    residual_count: _builtins.int
+    """How many residuals the study's results have. 0 until that is known."""
     @_builtins.property
     def ids(self) -> _containers.RepeatedScalarFieldContainer[_builtins.int]:
         """Rising."""
@@ -2785,10 +2793,12 @@ class ListTrialsResponse(_message.Message):
         outside: _abc.Iterable[_builtins.int] | None = ...,
         retried_as: _abc.Mapping[_builtins.int, _builtins.int] | None = ...,
         definition: Global___Definition | None = ...,
+        has_cases: _builtins.bool = ...,
+        residual_count: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["definition", b"definition"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["asked_at", b"asked_at", "attribute_columns", b"attribute_columns", "attributes", b"attributes", "constraints", b"constraints", "definition", b"definition", "excluded", b"excluded", "failures", b"failures", "finished_at", b"finished_at", "ids", b"ids", "injected", b"injected", "more", b"more", "outside", b"outside", "params", b"params", "residuals", b"residuals", "retried_as", b"retried_as", "states", b"states", "values", b"values", "workers", b"workers", "x", b"x"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["asked_at", b"asked_at", "attribute_columns", b"attribute_columns", "attributes", b"attributes", "constraints", b"constraints", "definition", b"definition", "excluded", b"excluded", "failures", b"failures", "finished_at", b"finished_at", "has_cases", b"has_cases", "ids", b"ids", "injected", b"injected", "more", b"more", "outside", b"outside", "params", b"params", "residual_count", b"residual_count", "residuals", b"residuals", "retried_as", b"retried_as", "states", b"states", "values", b"values", "workers", b"workers", "x", b"x"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     def WhichOneof(self, oneof_group: _Never) -> None: ...
 

@@ -10,6 +10,7 @@ from asktell_server.storage import database, files
 from asktell_server.storage.lock import Lock
 
 _EVENTS_PER_QUERY = 256
+_RESIDUALS_PER_QUERY = 16
 
 
 def back_up(path: Path, copy: Path) -> None:
@@ -45,6 +46,7 @@ def _copied(source: Path, target: Path) -> Iterator[Path]:
             studies = "SELECT number, uid, name, definition FROM studies"
             for study in reader.execute(studies).fetchall():
                 _copy_events(reader, writer, study[0], source)
+                _copy_residuals(reader, writer, study[0])
                 if reader.execute("SELECT 1 FROM studies WHERE number = ? AND uid = ?", study[:2]).fetchall():
                     writer.execute("INSERT INTO studies VALUES (?, ?, ?, ?)", study)
                     writer.commit()
@@ -75,3 +77,14 @@ def _copy_events(reader: sqlite3.Connection, writer: sqlite3.Connection, study: 
             writer.executemany(f"INSERT INTO journal VALUES ({', '.join('?' * len(rows[0]))})", rows)
         elif reader.execute("SELECT 1 FROM studies WHERE number = ?", [study]).fetchall():
             raise database.damaged(source, LookupError(f"events of study {study} are missing"))
+
+
+def _copy_residuals(reader: sqlite3.Connection, writer: sqlite3.Connection, study: int) -> None:
+    """After the events, so that none lacks its residuals. Those of a later result are never read."""
+    if reader.execute("PRAGMA user_version").fetchall() == [(1,)]:
+        return
+    key, last = database.key_range(study)
+    query = "SELECT * FROM residuals WHERE key > ? AND key <= ? ORDER BY key LIMIT ?"
+    while rows := reader.execute(query, (key, last, _RESIDUALS_PER_QUERY)).fetchall():
+        writer.executemany("INSERT INTO residuals VALUES (?, ?)", rows)
+        key = rows[-1][0]

@@ -15,11 +15,18 @@ from asktell_server.storage.lock import Lock, holder
 
 log = logging.getLogger("asktell.server")
 
-FORMAT = 1
+FORMAT = 2
 OLDEST_SQLITE = (3, 26)  # as on RHEL 8
 APPLICATION_ID = int.from_bytes(b"AskT")
 # A row's key is its study's number, then its place in that study's journal.
 EVENT_BITS = 40
+
+_RESIDUALS = f"""CREATE TABLE residuals (
+    key INTEGER PRIMARY KEY,  -- study * 2^{EVENT_BITS} + the trial's id
+    numbers BLOB NOT NULL  -- little-endian float64
+)"""
+# What makes a file of each format one of the next. Format 2 also has new kinds of event.
+_MIGRATIONS = {1: _RESIDUALS}
 
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
@@ -43,10 +50,16 @@ CREATE TABLE journal (
 );
 CREATE INDEX journal_by_id ON journal (study, span, low_id, high_id) WHERE span IS NOT NULL;
 CREATE TABLE snapshots (study INTEGER PRIMARY KEY, arrays BLOB NOT NULL);  -- an .npz archive
+{_RESIDUALS};
 """
 
 # Checking every page of a larger file would slow each restart. Damage in it shows when a page is read.
 _CHECKED_BYTES = 256 << 20
+
+
+def migration(found: int) -> str:
+    """The statements that bring a file of this format up to date, for one transaction."""
+    return "".join(f"{_MIGRATIONS[old]}; PRAGMA user_version = {old + 1};" for old in range(found, FORMAT))
 
 
 def key_range(study: int) -> tuple[int, int]:

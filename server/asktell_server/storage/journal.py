@@ -21,7 +21,9 @@ from asktell_server.study.events import COLUMNS, WITH_POINTS, WITH_RESULTS, Even
 
 log = logging.getLogger("asktell.server")
 
-_APPEND = "append"  # stands for the statement that adds a row to the journal
+# These two stand for the statements that add a row there. Neighbours become one statement.
+_APPEND = f"journal (key, study, span, low_id, high_id, {COLUMNS})"
+_RESIDUALS = "residuals (key, numbers)"
 _SNAPSHOT = "INSERT OR REPLACE INTO snapshots VALUES (?, ?)"
 _VARIABLES_PER_STATEMENT = 999  # the limit before SQLite 3.32
 _RETRY_SECONDS = 0.25
@@ -63,6 +65,9 @@ class Journal:
             low, high = event.id_range()
             where = ((high - low).bit_length() + 3) // 4, low, high
         self._queue(_APPEND, (study << database.EVENT_BITS | number, study, *where, *event.to_columns()))
+        for trial, residuals in event.residuals.items():
+            numbers = residuals.astype("<f8", copy=False).tobytes()
+            self._queue(_RESIDUALS, (study << database.EVENT_BITS | trial, numbers))
 
     def add_study(self, study: int, uid: str, name: str, definition: bytes) -> None:
         self._queue("INSERT OR REPLACE INTO studies VALUES (?, ?, ?, ?)", (study, uid, name, definition))
@@ -71,6 +76,7 @@ class Journal:
         self._queue("DELETE FROM studies WHERE number = ?", (study,))
         self._queue("DELETE FROM snapshots WHERE study = ?", (study,))
         self._queue("DELETE FROM journal WHERE key BETWEEN ? AND ?", database.key_range(study))
+        self._queue("DELETE FROM residuals WHERE key BETWEEN ? AND ?", database.key_range(study))
 
     def put_snapshot(self, study: int, arrays: bytes) -> None:
         self._queue(_SNAPSHOT, (study, arrays))
@@ -187,18 +193,18 @@ def _likely_cause(error: Exception) -> str | None:
 def _merged(writes: list[Statement]) -> list[Statement]:
     statements: list[Statement] = []
     for statement, group in groupby(writes, key=lambda write: write[0]):
-        if statement != _APPEND:
+        if statement not in (_APPEND, _RESIDUALS):
             statements.extend(group)
             continue
         rows = [row for _, row in group]
         most = _VARIABLES_PER_STATEMENT // len(rows[0])
         for start in range(0, len(rows), most):
             some = rows[start : start + most]
-            statements.append((_insert(len(some), len(some[0])), list(chain.from_iterable(some))))
+            statements.append((_insert(statement, len(some), len(some[0])), list(chain.from_iterable(some))))
     return statements
 
 
 @cache
-def _insert(rows: int, columns: int) -> str:
+def _insert(table: str, rows: int, columns: int) -> str:
     values = ", ".join([f"({', '.join('?' * columns)})"] * rows)
-    return f"INSERT OR REPLACE INTO journal (key, study, span, low_id, high_id, {COLUMNS}) VALUES {values}"
+    return f"INSERT OR REPLACE INTO {table} VALUES {values}"

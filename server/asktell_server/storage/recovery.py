@@ -3,13 +3,15 @@
 import logging
 import sqlite3
 from collections.abc import Iterator
+from itertools import islice
 
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.storage import snapshot
-from asktell_server.storage.reader import read_events
+from asktell_server.storage.reader import all_events, last_revising_event, read_events
 from asktell_server.study.apply import apply_to_optimizer
 from asktell_server.study.definition import make_optimizer
-from asktell_server.study.rebuild import rebuild
+from asktell_server.study.history import review, until
+from asktell_server.study.rebuild import Present, rebuild
 from asktell_server.study.search import UNKNOWN
 from asktell_server.study.state import State
 from asktell_server.study.study import ENDED, Study
@@ -39,8 +41,10 @@ def recover_state(reader: sqlite3.Connection, number: int, uid: str, original: p
             log.warning("study %r: its snapshot is unusable (%s); replaying the journal", study.name, error)
             study = Study(number, uid, original, None)
     study.snapshot_events = study.state.events
-    for event in read_events(reader, number, study.state.dim, after=study.snapshot_events):
+    _replay_revisions(reader, number, study.state, last_revising_event(reader, number, study.state.events))
+    for event in read_events(reader, number, after=study.state.events):
         study.state.apply(event)
+    if study.state.events > study.snapshot_events:
         study.search.last_summary = UNKNOWN
     return study
 
@@ -62,9 +66,9 @@ def load_optimizer(reader: sqlite3.Connection, study: Study) -> None:
         except Exception as error:  # damage, a newer algorithm or another BLAS can fail in any way
             cause = f"its state could not be replayed ({error})"
     while search.optimizer is None and not search.is_given_up:
-        events = read_events(reader, study.number, study.state.dim)
+        now, events = Present.of(study.state), all_events(reader, study.number)
         try:
-            search.optimizer = search.run(rebuild, study.original, study.state, events, search.faults)
+            search.optimizer = search.run(rebuild, now, events, search.faults)
         except sqlite3.Error:
             raise
         except Exception as error:
@@ -78,7 +82,7 @@ def load_optimizer(reader: sqlite3.Connection, study: Study) -> None:
 
 
 def _restored(reader: sqlite3.Connection, study: Study) -> Optimizer:
-    optimizer, state, arrays = make_optimizer(study.original), State(study.original, study.clock), None
+    state, arrays, amendments = State(study.original, study.clock), None, study.state.amendments
     if archive := _stored_snapshot(reader, study):
         try:
             snapshot.load_state(archive, state)
@@ -89,12 +93,27 @@ def _restored(reader: sqlite3.Connection, study: Study) -> Optimizer:
             log.warning("study %r: its snapshot is unusable (%s); replaying the journal", study.name, error)
     if arrays is None:
         state = State(study.original, study.clock)
+    if state.events < amendments.revised_at:
+        _replay_revisions(reader, study.number, state, amendments.revised_at)
+        optimizer = rebuild(Present.of(state), until(all_events(reader, study.number), state.events))
     else:
-        optimizer.restore(arrays)
-    for event in read_events(reader, study.number, state.dim, after=state.events):
+        optimizer = make_optimizer(amendments.versions[amendments.searched].definition)
+        if arrays is not None:
+            optimizer.restore(arrays)
+    for event in read_events(reader, study.number, with_residuals=True, after=state.events):
         apply_to_optimizer(optimizer, state, event)
         state.apply(event)
     return optimizer
+
+
+def _replay_revisions(reader: sqlite3.Connection, number: int, state: State, last: int) -> None:
+    """Up to the last event that is REVISING. The review after it makes those after the others needless."""
+    if last > state.events:
+        for event in islice(read_events(reader, number, after=state.events), last - state.events):
+            state.apply(event)
+        events = until(all_events(reader, number), last)
+        amendments, standings = review(events, state.amendments, state.replaced, state.signs)
+        state.take_review(amendments.outside, standings)
 
 
 def _stored_snapshot(reader: sqlite3.Connection, study: Study) -> bytes | None:

@@ -12,7 +12,7 @@ from typing import Any
 import aiosqlite
 
 from asktell_server.errors import CannotStart
-from asktell_server.storage import files
+from asktell_server.storage import database, files
 from asktell_server.storage.lock import Lock
 
 log = logging.getLogger("asktell.server")
@@ -51,6 +51,10 @@ class Writer:
                 f"PRAGMA journal_mode = {mode}; PRAGMA journal_size_limit = {64 << 20};"
                 "PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; BEGIN IMMEDIATE; ROLLBACK"
             )
+            ((found,),) = await connection.execute_fetchall("PRAGMA user_version")
+            if migration := database.migration(found):
+                await connection.executescript(f"BEGIN IMMEDIATE; {migration} COMMIT")
+                log.info("%s is upgraded from format %d to %d", self.path, found, database.FORMAT)
             paths = [self.path, self._lock.path, *(files.beside(self.path, end) for end in ("-wal", "-shm"))]
             self._inodes = {str(path): path.stat().st_ino for path in paths[: 4 if mode == "WAL" else 2]}
         except (sqlite3.Error, OSError):

@@ -1,7 +1,9 @@
 """What each event means to the optimizer. Live requests and replays both pass here, so that they agree."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
-from numpy.typing import NDArray
 
 from asktell_proto.columns import Floats
 from asktell_server.study.events import Event, Kind
@@ -14,29 +16,54 @@ class Diverged(Exception):
 
 
 def apply_to_optimizer(optimizer: Optimizer, state: State, event: Event) -> None:
-    """Call this before the event enters the state."""
+    """Call this before the event enters the state. An event that is REVISING needs a new optimizer."""
     match event.kind:
-        case Kind.TOLD if state.lost and not state.lost.keys().isdisjoint(event.ids):
-            # A lost trial was told as failed, so its late result counts as an outside point.
-            is_late = np.array([trial in state.lost for trial in event.ids])
-            ids, minimized = event.id_array(), event.values * state.signs
-            optimizer.tell(ids[~is_late], minimized[~is_late], constraints=_constraints(event, ~is_late))
-            x = [state.lost[trial] for trial in ids[is_late].tolist()]
-            optimizer.inject(x, minimized[is_late], None, ids[is_late], _constraints(event, is_late))
         case Kind.TOLD | Kind.LOST:
-            optimizer.tell(event.id_array(), event.values * state.signs, None, _constraints(event))
+            ignored = state.amendments.ignored
+            known = event.without(ignored) if ignored else event
+            if state.lost and (late := state.lost.keys() & known.ids):
+                # A lost trial was told as failed, so its late result counts as an outside point.
+                _tell(optimizer, known.without(late), state.signs)
+                known = known.without(set(known.ids) - late)
+                inject(optimizer, replace(known, x=np.array([state.lost[i] for i in known.ids])), state.signs)
+            else:
+                _tell(optimizer, known, state.signs)
         case Kind.ASKED:
             ids, proposed = optimizer.ask(len(event.ids))
             if ids.tolist() != event.ids or not np.array_equal(proposed, event.x):
                 raise Diverged(f"it no longer proposes the stored point of trial {event.ids[0]}")
         case Kind.INJECTED:
-            optimizer.inject(event.x, event.values * state.signs, None, event.ids, _constraints(event))
+            inject(optimizer, event, state.signs)
             optimizer.skip_ids(event.ids[-1] + 1)
         case Kind.ENQUEUED:
-            optimizer.enqueue(event.x)
+            optimizer.enqueue(event.x.reshape(-1, state.dim))
         case Kind.UPDATED if (event.details["budget"] or 0) != state.definition.budget:
             optimizer.set_budget(event.details["budget"] or 0)
 
 
-def _constraints(event: Event, rows: NDArray[np.bool_] | slice = slice(None)) -> Floats | None:
-    return event.constraints[rows] if event.constraints.size else None
+def inject(optimizer: Optimizer, event: Event, signs: Floats) -> None:
+    for part, residuals in _by_residuals(event):
+        minimized = part.values * signs
+        optimizer.inject(part.x, minimized, None, part.ids, _constraints(part), residuals=residuals)
+
+
+def _tell(optimizer: Optimizer, event: Event, signs: Floats) -> None:
+    if event.residuals:
+        for part, residuals in _by_residuals(event):
+            optimizer.tell(part.id_array(), part.values * signs, None, _constraints(part), residuals)
+    elif event.ids:
+        optimizer.tell(event.id_array(), event.values * signs, None, _constraints(event))
+
+
+def _by_residuals(event: Event) -> Iterator[tuple[Event, Floats | None]]:
+    """The trials that have residuals, with them as rows, and then the others."""
+    others = event.without(event.residuals.keys())
+    if event.residuals:
+        part = event.without(set(others.ids))
+        yield part, np.array([part.residuals[trial] for trial in part.ids])
+    if others.ids:
+        yield others, None
+
+
+def _constraints(event: Event) -> Floats | None:
+    return event.constraints if event.constraints.size else None

@@ -12,23 +12,27 @@ from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import from_value
 from asktell_server import limits
 from asktell_server.errors import invalid
+from asktell_server.study.definition_checks import check_least_squares, check_limits, check_pruning
+from asktell_server.study.rules import make_rules
 from optim_core import Optimizer
 from optim_core.factory import create_in
 from optim_core.space import Parameter, Space
 
 DEFAULT_LEASE_SECONDS = 60.0
-CHANGEABLE = ("budget", "target", "lease_seconds")
+STALL_SETTINGS = ("stall", "tolerance")
+CHANGEABLE = ("budget", "target", "lease_seconds", *STALL_SETTINGS)
 
 
 def completed(given: pb.Definition) -> pb.Definition:
     """A checked copy with its defaults filled in, all but the seed. The optimizer checks the rest."""
-    limits.at_most(given.ByteSize(), limits.DEFINITION_BYTES, "bytes of definition")
+    limits.at_most(without_measurements(given).ByteSize(), limits.DEFINITION_BYTES, "bytes of definition")
     limits.at_most(len(given.parameters), limits.PARAMETERS, "parameters")
     limits.at_most(len(given.objectives), limits.OBJECTIVES, "objectives")
     limits.at_most(len(given.constraints), limits.CONSTRAINTS, "constraints")
     definition = pb.Definition()
     definition.CopyFrom(given)
     definition.DiscardUnknownFields()
+    definition.ClearField("revision")
     definition.algorithm = given.algorithm.lower() or "auto"
     definition.lease_seconds = given.lease_seconds or DEFAULT_LEASE_SECONDS
     if not given.objectives:
@@ -41,6 +45,9 @@ def completed(given: pb.Definition) -> pb.Definition:
     for parameter in definition.parameters:
         if parameter.HasField("integer"):
             parameter.integer.step = parameter.integer.step or 1
+        if (withdrawn := parameter.choice.withdrawn) > 0:  # in a definition that was read from the server
+            del parameter.choice.values[-withdrawn:]
+            parameter.choice.withdrawn = 0
     _check_names("study", [definition.name])
     _check_names("parameter", [parameter.name for parameter in definition.parameters])
     _check_names(
@@ -50,7 +57,19 @@ def completed(given: pb.Definition) -> pb.Definition:
     point = definition.reference_point
     if point and (len(point) != len(definition.objectives) or not all(map(math.isfinite, point))):
         raise invalid(f"reference_point needs {len(definition.objectives)} finite numbers, one per objective")
+    check_least_squares(definition)
+    check_limits(definition)
+    check_pruning(definition)
     return definition
+
+
+def without_measurements(definition: pb.Definition) -> pb.Definition:
+    """A copy whose curves have no numbers, which may be many."""
+    copy = pb.Definition()
+    copy.CopyFrom(definition)
+    for curve in copy.curves:
+        del curve.x[:], curve.y[:], curve.sigma[:]
+    return copy
 
 
 def check_changeable(definition: pb.Definition) -> None:
@@ -63,6 +82,10 @@ def check_changeable(definition: pb.Definition) -> None:
     if definition.HasField("target") and len(definition.objectives) > 1:
         raise invalid("target is for a single objective; give a budget instead")
     limits.check_lease(definition.lease_seconds)
+    if not 0 <= definition.tolerance < math.inf:
+        raise invalid(f"tolerance must be a finite number, 0 or more, not {definition.tolerance}")
+    if definition.stall > limits.BUDGET:
+        raise invalid(f"stall must be at most {limits.BUDGET:,}, not {definition.stall}; omit it for never")
 
 
 def differences(ours: pb.Definition, theirs: pb.Definition) -> list[str]:
@@ -77,8 +100,9 @@ def differences(ours: pb.Definition, theirs: pb.Definition) -> list[str]:
 
 def make_optimizer(definition: pb.Definition) -> Optimizer:
     """Raises ValueError, with a message for the user, if the definition does not suit the algorithm."""
+    space = make_space(definition.parameters)
     return create_in(
-        make_space(definition.parameters),
+        space,
         definition.algorithm,
         read_options(definition),
         seed=definition.seed,
@@ -87,6 +111,8 @@ def make_optimizer(definition: pb.Definition) -> Optimizer:
         noisy=definition.noisy,
         x0=definition.x0[:] or None,
         constraints=len(definition.constraints),
+        least_squares=definition.least_squares,
+        rules=make_rules(definition, space),
     )
 
 
@@ -104,7 +130,7 @@ def read_options(definition: pb.Definition) -> dict[str, Any]:
 def _field(definition: pb.Definition, name: str) -> object:
     if name in ("budget", "target", "seed") and not definition.HasField(name):  # type: ignore[arg-type]
         return None
-    return getattr(definition, name)
+    return None if name == "revision" else getattr(definition, name)
 
 
 def _check_names(kind: str, names: Sequence[str]) -> None:
@@ -135,4 +161,4 @@ def _parameter(parameter: pb.Parameter) -> Parameter:
             raise ValueError(
                 f"parameter {name!r}: choice {choice[:40]} is repeated or not a number; remove it"
             )
-    return Parameter(name, choices=len(values))
+    return Parameter(name, choices=len(values) - parameter.choice.withdrawn)

@@ -85,6 +85,16 @@ class Leases:
         if expired:
             self.expiries.update({trial: self.expiries.get(trial, 0) + 1 for trial in ids})
 
+    def put_first(self, ids: list[int], x: Floats) -> None:
+        self.returned = dict(zip(ids, x, strict=True)) | self.returned
+
+    def rewrite(self, column_map: Callable[[Floats], Floats]) -> None:
+        """The points, for other columns."""
+        returned = column_map(self.points(self.returned))
+        self.returned = dict(zip(self.returned, returned, strict=True))
+        for lease in self.open:
+            lease.x = column_map(lease.x)
+
     def settle(self, ids: list[int]) -> None:
         """These are no longer pending, if they were."""
         self._detach(ids)

@@ -27,6 +27,11 @@ class ParetoFront:
         if self._arrived > max(1024, len(self._rows)):  # keeps the cost per result flat
             self._merge()
 
+    def is_improved_by(self, minimized: Floats, tolerance: float) -> bool:
+        """Whether one of these beats every member in some objective, by more than the tolerance."""
+        known = np.vstack([self._rows, *self._arrivals])[:, 1:]
+        return any(not (known <= row + tolerance).all(axis=1).any() for row in minimized)
+
     @property
     def rows(self) -> int:
         """The members, and the arrivals that are yet to be compared with them."""

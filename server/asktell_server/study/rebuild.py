@@ -1,15 +1,17 @@
 """A new optimizer for a study under way. It gets the stored results at once, and no ask is replayed."""
 
 import logging
-import time
-from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_server.study.amendments import Amendments
+from asktell_server.study.apply import inject
 from asktell_server.study.definition import make_optimizer
 from asktell_server.study.events import Event, Kind
+from asktell_server.study.history import Events, in_present_terms
 from asktell_server.study.state import State
 from optim_core import Optimizer
 
@@ -18,73 +20,100 @@ log = logging.getLogger("asktell.server")
 _NUMBERS_PER_BATCH = 2_000_000  # only a longer history is split, to bound the memory
 
 
-def rebuild(original: pb.Definition, now: State, events: Iterable[Event], attempt: int) -> Optimizer:
-    """`events` are all those that led to the state `now`, which is only read."""
-    optimizer = _replacement(original, now.events + attempt)
-    optimizer.set_budget(now.definition.budget)
-    state = State(original, time.monotonic)
+@dataclass(frozen=True)
+class Present:
+    """What a new optimizer needs of the state. It is a copy, since leases change while one is built."""
+
+    amendments: Amendments
+    signs: Floats
+    events: int
+    budget: int
+    finished: int
+    next_id: int
+    lost: dict[int, list[float]]  # those that no late result or retry has replaced
+    pending: list[int]
+    pending_x: Floats
+
+    @classmethod
+    def of(cls, state: State) -> "Present":
+        ignored, leases = state.amendments.ignored, state.leases
+        lost = {i: x for i, x in state.lost.items() if i not in ignored and i not in state.replaced}
+        pending = sorted({*leases.by_id, *leases.returned} - ignored)
+        counts = state.events, state.definition.budget, state.finished, state.next_id
+        return cls(state.amendments, state.signs, *counts, lost, pending, leases.points(pending))
+
+
+def rebuild(now: Present, events: Events, attempt: int = 0) -> Optimizer:
+    """`events` must hold every point and result that led to `now`."""
+    amendments = now.amendments
+    version = amendments.versions[amendments.searched]
+    optimizer = _replacement(version.definition, now.events + attempt)
+    optimizer.set_budget(now.budget)
     optimizer.resume(spent=now.finished)
-    nearest, batch = optimizer.space.nearest, _Batch(optimizer, state.signs)
-    queue = {x.tobytes(): x for x in nearest(np.reshape(original.x0, (-1, state.dim)))}
-    for event in events:
-        if event.kind is Kind.TOLD:
-            batch.add(event, np.array([state.point(trial) for trial in event.ids]))
-        elif event.kind is Kind.INJECTED:
-            batch.add(event, event.x)
+    nearest, batch = version.as_handed_out, _Batch(optimizer, now.signs)
+    queue = {x.tobytes(): x for x in nearest(np.reshape(version.definition.x0, (-1, version.dim)))}
+    for event in in_present_terms(events(optimizer.is_slow), amendments):
+        if event.kind in (Kind.TOLD, Kind.INJECTED):
+            batch.add(_known(event, amendments))
         elif event.kind is Kind.ENQUEUED:
-            queue.update({x.tobytes(): x for x in nearest(event.x)})
+            queue.update({x.tobytes(): x for x in nearest(event.x[~version.is_outside(event.x)])})
         elif event.kind is Kind.ASKED and queue:
             for x in event.x:
                 queue.pop(x.tobytes(), None)
-        state.apply(event)
-    if state.lost:  # those that no late result has replaced
-        failed = np.full((len(state.lost), len(state.signs)), np.nan)
-        batch.add(Event(Kind.LOST, 0.0, list(state.lost), values=failed), np.array(list(state.lost.values())))
+    if now.lost:
+        failed = np.full((len(now.lost), len(now.signs)), np.nan)
+        batch.add(Event(Kind.LOST, 0.0, list(now.lost), x=np.array(list(now.lost.values())), values=failed))
     batch.inject()
-    pending = sorted([*state.leases.by_id, *state.leases.returned])
-    optimizer.adopt(pending, state.leases.points(pending))
-    optimizer.skip_ids(state.next_id)
+    optimizer.adopt(now.pending, now.pending_x)
+    optimizer.skip_ids(now.next_id)
     optimizer.enqueue(list(queue.values()))
     return optimizer
+
+
+def _known(event: Event, amendments: Amendments) -> Event:
+    """Without the results that are ignored, and the failures that are retried."""
+    failed = {trial for trial, _, _ in event.details.get("failures", ())}
+    return event.without(amendments.ignored).without({t for t in failed if t in amendments.retried})
 
 
 class _Batch:
     def __init__(self, optimizer: Optimizer, signs: Floats) -> None:
         self._optimizer, self._signs = optimizer, signs
-        self._parts: list[tuple[list[int], Floats, Floats, Floats]] = []
+        self._events: list[Event] = []
         self._numbers = 0
 
-    def add(self, event: Event, x: Floats) -> None:
-        self._parts.append((event.ids, x, event.values, event.constraints))
-        self._numbers += x.size + event.constraints.size
+    def add(self, event: Event) -> None:
+        if event.ids:
+            self._events.append(event)
+            self._numbers += event.x.size + event.constraints.size + sum(map(len, event.residuals.values()))
         if self._numbers > _NUMBERS_PER_BATCH:
             self.inject()
 
     def inject(self) -> None:
-        if not self._parts:
+        events, self._events, self._numbers = self._events, [], 0
+        if not events:
             return
-        ids, x, values, constraints = zip(*self._parts, strict=True)
+        whole = Event(Kind.INJECTED, 0.0, [trial for event in events for trial in event.ids])
+        whole.x, whole.values = np.vstack([e.x for e in events]), np.vstack([e.values for e in events])
+        whole.residuals = {trial: row for event in events for trial, row in event.residuals.items()}
         # Constraints that the study does not name can differ in number. One that was not told is met.
-        rows, first = np.zeros((sum(map(len, ids)), max(part.shape[1] for part in constraints))), 0
-        for some, part in zip(ids, constraints, strict=True):
-            rows[first : first + len(part), : part.shape[1]] = part
-            first += len(some)
-        minimized = np.vstack(values) * self._signs
-        rows[np.isnan(minimized[:, 0])] = np.nan
-        self._optimizer.inject(
-            np.vstack(x), minimized, None, np.concatenate(ids), rows if rows.size else None
-        )
-        self._parts, self._numbers = [], 0
+        rows, first = np.zeros((len(whole.ids), max(event.constraints.shape[1] for event in events))), 0
+        for event in events:
+            rows[first : first + len(event.constraints), : event.constraints.shape[1]] = event.constraints
+            first += len(event.ids)
+        rows[np.isnan(whole.values[:, 0])] = np.nan
+        whole.constraints = rows
+        inject(self._optimizer, whole, self._signs)
 
 
-def _replacement(original: pb.Definition, salt: int) -> Optimizer:
+def _replacement(searched: pb.Definition, salt: int) -> Optimizer:
     definition = pb.Definition()
-    definition.CopyFrom(original)
-    definition.seed = (original.seed + salt + 1) % 2**64  # or it would propose the study's first points again
+    definition.CopyFrom(searched)
+    definition.seed = (searched.seed + salt + 1) % 2**64  # or it would propose the study's first points again
     try:
         return make_optimizer(definition)
     except ValueError as error:
-        log.warning("study %r goes on with the default algorithm: %s", original.name, error)
+        log.warning("study %r goes on with the default algorithm: %s", searched.name, error)
         definition.algorithm = "auto"
         definition.ClearField("options")
         return make_optimizer(definition)

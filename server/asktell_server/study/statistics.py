@@ -22,9 +22,12 @@ class Statistics:
 
     completed: int = 0
     failed: int = 0
+    pruned: int = 0  # of the failed
     injected: int = 0
     infeasible: int = 0
     constraint_width: int = 0
+    residual_count: int = 0
+    has_cases: bool = False
     best_loss: float = np.inf
     best: dict[str, Any] | None = None  # id, x, value, constraints, attributes
     least_infeasible: dict[str, Any] | None = None  # as the message; kept until a trial is feasible
@@ -32,13 +35,16 @@ class Statistics:
     failures: dict[str, int] = field(default_factory=dict)
     attribute_columns: dict[str, bool] = field(default_factory=dict)  # whether all values were numbers
 
-    def count(self, event: Event, feasible: int) -> None:
+    def note_columns(self, event: Event) -> None:
         self.constraint_width = max(self.constraint_width, event.constraints.shape[1])
         for _, attributes in event.details.get("attributes", ()):
+            self.has_cases |= "cases" in event.details
             for name, value in attributes.items():
                 if name in self.attribute_columns or len(self.attribute_columns) < _ATTRIBUTE_COLUMNS:
                     is_number = not isinstance(value, str | bool)
                     self.attribute_columns[name] = is_number and self.attribute_columns.get(name, True)
+
+    def count(self, event: Event, feasible: int) -> None:
         if event.kind is Kind.INJECTED:
             self.injected += len(event.ids)
             return
@@ -46,8 +52,12 @@ class Statistics:
         self.failed += len(failures)
         self.completed += len(event.ids) - len(failures)
         self.infeasible += len(event.ids) - len(failures) - feasible
-        for _, message, _ in failures:
-            count_failure(self.failures, headline(message), _FAILURE_KINDS, OTHER_FAILURES)
+        if failures:
+            pruned = set(event.details.get("pruned", ()))
+            self.pruned += len(pruned)
+            for trial, message, _ in failures:
+                if trial not in pruned:
+                    count_failure(self.failures, headline(message), _FAILURE_KINDS, OTHER_FAILURES)
 
     def update_best(
         self, event: Event, row: int, loss: float, point: Callable[[], Floats], finished: int

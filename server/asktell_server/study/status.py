@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, deque
+from itertools import chain
 
 import numpy as np
 
@@ -47,25 +48,40 @@ def best_trial(study: Study) -> pb.Best | None:
     return best
 
 
+def described_best(study: Study) -> pb.Best | None:
+    """With its parameters by name."""
+    if best := best_trial(study):
+        best.MergeFrom(pb.Best(params=to_values(study.params(best.x))))
+    return best
+
+
 def summary(study: Study, meter: RateMeter) -> pb.Status:
     """The counts and the best value: what a list of studies shows."""
-    state, statistics = study.state, study.state.statistics
+    state, statistics, amendments = study.state, study.state.statistics, study.state.amendments
     status = pb.Status(
         name=study.name,
         state=study.run_state(),
         finish_reason=study.finish_reason(),
-        algorithm=(study.search.optimizer or study.search.last_summary).name or study.original.algorithm,
+        algorithm=(study.search.optimizer or study.search.last_summary).name or study.definition.algorithm,
         budget=study.definition.budget or None,
         target=study.definition.target if study.definition.HasField("target") else None,
         completed=statistics.completed,
         failed=statistics.failed,
-        lost=len(state.lost),
+        lost=state.lost_count,
         pending=len(state.leases),
         injected=statistics.injected,
         infeasible=statistics.infeasible,
         busy_workers=state.leases.workers.busy,
-        warnings=[study.search.warning] if study.search.warning else [],
+        warnings=filter(None, [study.search.warning, state.standings.evaluators.warning()]),
+        pruned=statistics.pruned,
+        excluded=len(amendments.excluded),
+        retried=len(amendments.retried),
+        revision=study.definition.revision,
     )
+    status.stalled = status.state == pb.STUDY_STATE_FINISHED and not status.finish_reason
+    if outside := amendments.outside:
+        without_result = chain(state.leases.by_id, state.leases.returned, state.lost)
+        status.outside = len(outside) - len(outside.intersection(without_result))
     if best := best_trial(study):
         status.best.CopyFrom(pb.Best(id=best.id, value=best.value, evaluations=best.evaluations))
     if state.front:
@@ -75,16 +91,15 @@ def summary(study: Study, meter: RateMeter) -> pb.Status:
     if status.state not in ENDED:
         status.rate = meter.rate(study.clock(), state.finished)
         if status.rate and status.budget and status.state == pb.STUDY_STATE_RUNNING:
-            status.seconds_left = (status.budget - state.finished) / status.rate
+            status.seconds_left = max(status.budget - state.finished, 0) / status.rate
     return status
 
 
 def full_status(study: Study, meter: RateMeter, with_workers: bool = False) -> pb.Status:
     insights = study.search.summary().insights  # first, so that the warnings tell if it raises
     status, now = summary(study, meter), study.clock()
-    if best := best_trial(study):
-        status.best.CopyFrom(pb.Best(params=to_values(study.params(best.x))))
-        status.best.MergeFrom(best)
+    if best := described_best(study):
+        status.best.CopyFrom(best)
     if closest := study.state.statistics.least_infeasible:
         params = to_values(study.params(closest["x"]))
         status.least_infeasible.CopyFrom(pb.LeastInfeasible(**closest, params=params))

@@ -6,7 +6,6 @@ Nothing here awaits or does I/O, so a cancelled handler cannot leave a change ha
 import logging
 import math
 import time
-from functools import cached_property
 from itertools import islice, takewhile
 
 import numpy as np
@@ -16,12 +15,20 @@ from asktell_proto.columns import Floats, read_doubles, write_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, to_values
 from asktell_server import limits
-from asktell_server.errors import Refusal, invalid
+from asktell_server.errors import Refusal, invalid, not_possible
 from asktell_server.study.apply import apply_to_optimizer
-from asktell_server.study.definition import check_changeable, make_space
-from asktell_server.study.events import LEASES_ONLY, NOTHING, Event, Kind
+from asktell_server.study.definition import check_changeable
+from asktell_server.study.events import NOTHING, STATE_ONLY, Event, Kind
 from asktell_server.study.leases import Clock
-from asktell_server.study.results import fill_injected, fill_results, read_columns
+from asktell_server.study.pruning import reason_to_prune, thinned
+from asktell_server.study.residuals import Expected
+from asktell_server.study.results import (
+    fill_injected,
+    fill_results,
+    present_excesses,
+    read_columns,
+    require_residuals,
+)
 from asktell_server.study.search import UNKNOWN, Search
 from asktell_server.study.state import State, change
 from optim_core import Optimizer
@@ -31,6 +38,8 @@ log = logging.getLogger("asktell.server")
 
 EXPIRIES_UNTIL_LOST = 3
 ENDED = (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED)
+
+Follower = pb.AskRequest | pb.GetStudyRequest | pb.ListTrialsRequest | pb.InjectRequest | pb.EnqueueRequest
 
 
 class Study:
@@ -49,16 +58,46 @@ class Study:
         self.search = Search(self.name, optimizer)
         self.clock = clock
         self.state = State(original, clock)
-        self.definition = self.state.definition
-        self.params = ParamsReader(original.parameters)
         self.unwritten: list[Event] = []
         self.snapshot_events: int | None = 0  # how many the stored snapshot covers; None if it is of no use
-        self.row_bytes = 16 + 8 * self.state.dim
-        self.params_bytes = sum(24 + len(p.name.encode()) + _longest_choice(p) for p in original.parameters)
+        self._measured_points = sum(len(curve.y) for curve in original.curves)
 
-    @cached_property
+    @property
+    def definition(self) -> pb.Definition:
+        return self.state.definition
+
+    @property
     def space(self) -> Space:
-        return make_space(self.original.parameters)
+        return self.state.amendments.present.space
+
+    @property
+    def params(self) -> ParamsReader:
+        return self.state.amendments.present.params
+
+    @property
+    def row_bytes(self) -> int:
+        return self.state.amendments.present.row_bytes
+
+    @property
+    def params_bytes(self) -> int:
+        return self.state.amendments.present.params_bytes
+
+    @property
+    def present_uid(self) -> str:
+        """It changes with an edit that a released client cannot follow."""
+        since = self.state.amendments.compatible_since
+        return f"{self.uid}.{since}" if since else self.uid
+
+    def is_news_to(self, request: Follower) -> bool:
+        """Whether the caller's definition is out of date. Refuses one that would misread a point."""
+        if request.HasField("revision"):
+            return request.revision != self.definition.revision
+        if self.definition.revision and request.study_uid not in ("", self.present_uid):
+            raise not_possible(
+                f"study {self.name!r} was edited: its parameters, choices or limits are no longer those that "
+                "this program started with. Its results so far are stored; start it again"
+            )
+        return False
 
     def needs_optimizer(self, to_change: bool) -> bool:
         """Whether to load it before a call. Most studies that have ended never need it again."""
@@ -71,23 +110,38 @@ class Study:
         return not is_known and (self.definition.noisy or self.space.is_discrete)
 
     def finish_reason(self) -> pb.FinishReason.ValueType:
-        if self.definition.HasField("target") and self._reached_target():
+        state = self.state
+        if state.definition.HasField("target") and self._reached_target():
             return pb.FINISH_REASON_TARGET
-        if not self.state.leases:
+        if not state.leases:
             if self.search.exhausted:
                 return pb.FINISH_REASON_EXHAUSTED
-            if 0 < self.definition.budget <= self.state.finished:
+            if 0 < state.definition.budget <= state.finished:
                 return pb.FINISH_REASON_BUDGET
         return pb.FINISH_REASON_UNSPECIFIED
 
     def run_state(self) -> pb.StudyState.ValueType:
-        return pb.STUDY_STATE_FINISHED if self.finish_reason() else self.state.wanted_state
+        state = self.state
+        if self.finish_reason() or (state.standings.stall.limit and state.is_stalled and not state.leases):
+            return pb.STUDY_STATE_FINISHED
+        return state.wanted_state
 
     def unissued(self) -> int:
         """How many new candidates the budget and the space still allow."""
-        if self.search.exhausted:
+        state = self.state
+        if self.search.exhausted or state.is_stalled:
             return 0
-        return (self.definition.budget or limits.BUDGET) - self.state.issued
+        return max((state.definition.budget or limits.BUDGET) - state.issued, 0)
+
+    def require_room(self, count: int) -> int:
+        """How many more candidates may be pending, which must be at least `count`."""
+        pending = len(self.state.leases)
+        room = min(limits.PENDING, limits.PENDING_NUMBERS // self.state.dim) - pending
+        if room < count:
+            fault = "which is the limit" if room <= 0 else f"and only {room:,} more may be"
+            message = f"{pending:,} candidates are pending, {fault}; tell some first"
+            raise Refusal(StatusCode.RESOURCE_EXHAUSTED, message)
+        return room
 
     def use_clock(self, clock: Clock) -> None:
         """After a restart. Every open lease gets a full term."""
@@ -97,9 +151,15 @@ class Study:
     def ask(self, request: pb.AskRequest) -> pb.AskResponse:
         worker, request_id = request.worker, request.request_id
         limits.check_labels(worker, request_id)
-        seconds = request.lease_seconds or self.definition.lease_seconds
+        definition = self.state.definition
+        seconds = request.lease_seconds or definition.lease_seconds
         limits.check_lease(seconds)
+        is_news = definition.revision and self.is_news_to(request)
+        if definition.revision and self.state.leases.returned:
+            self._withdraw_outside()
         leases, response = self.state.leases, pb.AskResponse(state=self.run_state())
+        if is_news:
+            response.definition.CopyFrom(definition)
         leases.workers.saw(worker, self.clock())
         if earlier := leases.by_request.get(request_id):
             leases.renew(earlier)
@@ -110,10 +170,13 @@ class Study:
         elif leases.returned:
             ids = self._next_returned(self._batch_size(request))
             x = leases.points(ids)
-            self._record(Event(Kind.LEASED, time.time(), ids, worker, request_id, seconds))
+            self.record(Event(Kind.LEASED, time.time(), ids, worker, request_id, seconds))
         elif count := min(self._batch_size(request), self.unissued()):
             ids, x = self._propose(count)
-            self._store(Event(Kind.ASKED, time.time(), ids, worker, request_id, seconds, x, consecutive=True))
+            if not ids:
+                response.state = self.run_state()
+                return response
+            self.store(Event(Kind.ASKED, time.time(), ids, worker, request_id, seconds, x, consecutive=True))
         else:
             return response
         response.lease_seconds = seconds
@@ -127,7 +190,13 @@ class Study:
         ids = request.ids[:]
         limits.check_labels(request.worker)
         limits.at_most(len(ids) + len(request.failures), limits.BATCH, "results in one call")
-        values, constraints = read_columns(request, len(ids), self.definition)
+        definition, expected = self.state.definition, None
+        values, constraints = read_columns(request, len(ids), definition)
+        if definition.least_squares:
+            require_residuals(request)
+            expected = self._expected_residuals()
+        if definition.limits:
+            constraints = present_excesses(constraints, request, self.state.amendments)
         if request.failures:
             ids += [failure.id for failure in request.failures]
         is_whole = self.state.leases.whole_lease(ids) is not None
@@ -135,9 +204,9 @@ class Study:
         if ids and rows != []:
             event = Event(Kind.TOLD, time.time(), ids, request.worker, values=values, constraints=constraints)
             event.consecutive = is_whole and ids[-1] - ids[0] == len(ids) - 1
-            fill_results(event, request, rows)
+            fill_results(event, request, rows, expected)
             self.state.leases.workers.saw(request.worker, self.clock()).told += len(event.ids)
-            self._record(event)
+            self.record(event)
         return pb.TellResponse(outcomes=outcomes, state=self.run_state())
 
     def exchange(self, request: pb.ExchangeRequest) -> pb.ExchangeResponse:
@@ -154,7 +223,7 @@ class Study:
             lease.seconds = request.lease_seconds or lease.seconds
             leases.renew(lease)
         if reclaimed := [trial for trial in ids if trial in leases.returned]:
-            self._record(Event(Kind.LEASED, time.time(), reclaimed, request.worker, seconds=seconds))
+            self.record(Event(Kind.LEASED, time.time(), reclaimed, request.worker, seconds=seconds))
         return pb.RenewResponse(settled_ids=[trial for trial in ids if trial not in leases])
 
     def release(self, request: pb.ReleaseRequest) -> pb.ReleaseResponse:
@@ -169,6 +238,33 @@ class Study:
         self._take_back(ids, expired=request.crashed)
         return pb.ReleaseResponse(released=len(ids))
 
+    def note_progress(self, request: pb.ReportProgressRequest) -> str:
+        """Returns why the trial is to be pruned, or has been. Empty if it may go on."""
+        limits.check_labels(request.worker)
+        limits.at_most(len(request.steps), limits.BATCH, "steps in one call")
+        state, trial, steps = self.state, request.id, request.steps[:]
+        if len(steps) != len(request.values):
+            raise invalid(f"{len(steps)} step(s) need as many values, not {len(request.values)}")
+        if not all(abs(step) <= 1e300 for step in steps):
+            raise invalid("a step must be a finite number")
+        if not 0 < trial < state.next_id:
+            raise invalid(f"study {self.name!r} has no trial {trial}")
+        if trial not in state.leases or not steps or not state.definition.HasField("pruning"):
+            return state.progress.pruned.get(trial, "")
+        points = sorted(map(list, dict(zip(steps, request.values, strict=True)).items()))
+        if reason := reason_to_prune(state.definition, state.progress, points, state.amendments.ignored):
+            return reason
+        if state.definition.pruning.median and (finite := [p for p in points if abs(p[1]) <= 1e300]):
+            details = {"points": thinned(finite)}
+            self.record(Event(Kind.PROGRESSED, time.time(), [trial], request.worker, details=details))
+        return ""
+
+    def prune(self, request: pb.ReportProgressRequest, reason: str) -> str:
+        """Returns the reason, unless its result came first."""
+        failure = pb.Failure(id=request.id, message=reason, pruned=True)
+        self.tell(pb.TellRequest(failures=[failure], worker=request.worker))
+        return self.state.progress.pruned.get(request.id, "")
+
     def expire(self) -> None:
         self._take_back(self.state.leases.overdue(), expired=True)
 
@@ -179,14 +275,14 @@ class Study:
             ids = list(range(self.state.next_id, self.state.next_id + len(rows)))
             event = Event(Kind.INJECTED, time.time(), ids, request=request.request_id, x=x[rows])
             event.values, event.constraints = values[rows], constraints[rows] if constraints.size else NOTHING
-            fill_injected(event, request, rows)
-            self._record(event)
+            fill_injected(event, request, rows, self._expected_residuals())
+            self.record(event)
         return added
 
     def enqueue(self, request: pb.EnqueueRequest) -> pb.Added:
         x, rows, added = self._outside_points(request)
         if rows:
-            self._record(Event(Kind.ENQUEUED, time.time(), request=request.request_id, x=x[rows]))
+            self.record(Event(Kind.ENQUEUED, time.time(), request=request.request_id, x=x[rows]))
         return added
 
     def update(self, request: pb.UpdateStudyRequest) -> None:
@@ -202,34 +298,59 @@ class Study:
             settings["target"] = None if math.isnan(request.target) else request.target
         if request.HasField("lease_seconds"):
             settings["lease_seconds"] = request.lease_seconds
+        if request.HasField("stall"):
+            settings["stall"] = request.stall or None
+        if request.HasField("tolerance"):
+            settings["tolerance"] = request.tolerance or None
         changed = pb.Definition(objectives=self.definition.objectives)
         change(changed, settings)
         check_changeable(changed)
         if request.state == pb.STUDY_STATE_RUNNING:
             self.search.faults = 0
+            if self.state.is_stalled:
+                settings["restarts_stall"] = True
         if settings != self.state.settings():
-            self._record(Event(Kind.UPDATED, time.time(), details=settings))
+            self.record(Event(Kind.UPDATED, time.time(), details=settings))
 
-    def _record(self, event: Event) -> None:
-        if event.kind not in LEASES_ONLY:
+    def record(self, event: Event) -> None:
+        if event.kind not in STATE_ONLY:
             self.search.use(apply_to_optimizer, self.state, event)
-        self._store(event)
+        self.store(event)
 
-    def _store(self, event: Event) -> None:
+    def store(self, event: Event) -> None:
+        """For an event that the optimizer knows of already, or that brings a new one."""
         self.state.apply(event)
         self.unwritten.append(event)
+
+    def _expected_residuals(self) -> Expected | None:
+        if self._measured_points:
+            return Expected(self._measured_points, "the measured data have")
+        return Expected(self.state.statistics.residual_count) if self.definition.least_squares else None
+
+    def _withdraw_outside(self) -> None:
+        """Candidates that an edit has ruled out are not handed out again, and cost no budget."""
+        outside = self.state.amendments.outside
+        if ids := sorted(trial for trial in self.state.leases.returned if trial in outside):
+            self._lose(ids, "an edit left it outside the space or its rules before it was evaluated", True)
+
+    def _lose(self, ids: list[int], reason: str, is_withdrawn: bool = False) -> None:
+        values = np.full((len(ids), len(self.state.signs)), np.nan)
+        details = {"failures": [[trial, reason, False] for trial in ids], "withdrawn": is_withdrawn}
+        self.record(Event(Kind.LOST, time.time(), ids, values=values, details=details))
 
     def _outside_points(
         self, request: pb.InjectRequest | pb.EnqueueRequest
     ) -> tuple[Floats, list[int], pb.Added]:
         """The points, the rows to store (none, if the request is a repeat) and the answer."""
         limits.check_labels("", request.request_id)
-        dim = self.state.dim
+        dim, amendments = self.state.dim, self.state.amendments
+        if self.is_news_to(request) and not amendments.has_columns_of(request.revision):
+            raise Refusal(StatusCode.ABORTED, f"study {self.name!r} was edited; read its definition again")
         if len(request.x) % dim:
             raise invalid(f"x has {len(request.x)} numbers, which do not make rows of {dim} parameters")
         x = read_doubles(request.x).reshape(-1, dim)
         limits.at_most(len(x), limits.BATCH, "points in one call")
-        rejected = self.space.rejections(x)
+        rejected = amendments.present.rejections(x)
         rows = [row for row in range(len(x)) if row not in rejected]
         added = pb.Added(count=len(rows), rejected=rejected)
         return x, [] if request.request_id in self.state.additions else rows, added
@@ -242,13 +363,7 @@ class Study:
         return sorted(safe) or first[:1]
 
     def _propose(self, count: int) -> tuple[list[int], Floats]:
-        room = min(limits.PENDING, limits.PENDING_NUMBERS // self.state.dim) - len(self.state.leases)
-        if room <= 0:
-            message = (
-                f"{len(self.state.leases):,} candidates are pending, which is the limit; tell some first"
-            )
-            raise Refusal(StatusCode.RESOURCE_EXHAUSTED, message)
-        search = self.search
+        room, search = self.require_room(1), self.search
         if proposed := search.use(_ask, min(count, room)):
             search.faults = 0
             return proposed
@@ -295,12 +410,10 @@ class Study:
                 "study %r: %d lease(s) of %s ran out; %d lost", self.name, len(ids), holders[:5], len(lost)
             )
         if returned := sorted(set(ids) - set(lost)):
-            self._record(Event(Kind.RETURNED, time.time(), returned, details={"expired": expired}))
+            self.record(Event(Kind.RETURNED, time.time(), returned, details={"expired": expired}))
         if lost:
             reason = f"its lease ran out {EXPIRIES_UNTIL_LOST} times: its workers died or lost contact"
-            values = np.full((len(lost), len(self.state.signs)), np.nan)
-            failures = [[trial, reason, False] for trial in lost]
-            self._record(Event(Kind.LOST, time.time(), lost, values=values, details={"failures": failures}))
+            self._lose(lost, reason)
 
     def _reached_target(self) -> bool:
         target: float = self.definition.target * self.state.signs.item()
@@ -312,10 +425,6 @@ class Study:
 
 def _ask(optimizer: Optimizer, count: int) -> tuple[list[int], Floats]:
     ids, x = optimizer.ask(count)
-    if not len(ids) or not math.isfinite(x.sum()):
+    if not (len(ids) or optimizer.exhausted) or not math.isfinite(x.sum()):
         raise ArithmeticError("it proposed no finite point")
     return ids.tolist(), x
-
-
-def _longest_choice(parameter: pb.Parameter) -> int:
-    return max((value.ByteSize() for value in parameter.choice.values), default=0)

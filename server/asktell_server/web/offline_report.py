@@ -69,7 +69,7 @@ def _workers_from_events(reader: sqlite3.Connection, study: Study) -> None:
     state, workers, now = study.state, Workers(), 0.0
     holders: dict[int, str] = {}
     first = max(state.events - _EVENTS_FOR_WORKERS, 0)
-    events = read_events(reader, study.number, state.dim, after=first)
+    events = read_events(reader, study.number, after=first)
     for _, event in zip(range(state.events - first), events, strict=False):
         now = event.time
         if event.kind in (Kind.ASKED, Kind.LEASED):

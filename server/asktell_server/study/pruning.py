@@ -1,0 +1,102 @@
+"""Progress reports, and the rule that finds a running trial hopeless by them."""
+
+import math
+import statistics
+from bisect import bisect_left
+from collections.abc import Sequence, Set
+from dataclasses import dataclass, field
+from typing import Any
+
+from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_server.study.events import Event
+
+DEFAULT_MIN_TRIALS = 5
+COMPLETED_CURVES = 100  # the median is of the latest completed trials
+_POINTS = 128  # for each curve
+_REMEMBERED_PRUNINGS = 1_000
+
+Curve = list[list[float]]  # step and value, by rising step
+
+
+@dataclass
+class Progress:
+    running: dict[int, Curve] = field(default_factory=dict)
+    completed: dict[int, Curve] = field(default_factory=dict)
+    pruned: dict[int, str] = field(default_factory=dict)  # the reasons, in case a reply is lost
+
+    def record(self, trial: int, points: Curve) -> None:
+        curve = self.running.setdefault(trial, [])
+        # A trial that starts over on another worker reports its first steps again.
+        del curve[bisect_left(curve, points[0][0], key=_step) :]
+        curve += points
+        if len(curve) > _POINTS:
+            self.running[trial] = thinned(curve)
+
+    def settle(self, event: Event) -> None:
+        reasons = {trial: message for trial, message, _ in event.details.get("failures", ())}
+        for trial in event.ids:
+            if (curve := self.running.pop(trial, None)) and trial not in reasons:
+                self.completed[trial] = curve
+        self.pruned.update({trial: reasons[trial] for trial in event.details.get("pruned", ())})
+        for kept, most in (self.completed, COMPLETED_CURVES), (self.pruned, _REMEMBERED_PRUNINGS):
+            for trial in list(kept)[:-most] if len(kept) > most else ():
+                del kept[trial]
+
+    def values_at(self, step: float, ignored: Set[int]) -> list[float]:
+        """Of the completed trials that passed this step. Between two reports, the value is interpolated."""
+        values = []
+        for trial, curve in self.completed.items():
+            if trial not in ignored and curve[0][0] <= step <= curve[-1][0]:
+                after = bisect_left(curve, step, key=_step)
+                (start, first), (end, last) = curve[after - 1], curve[after]
+                values.append(
+                    last if end == step else first + (last - first) * (step - start) / (end - start)
+                )
+        return values
+
+    def save(self) -> dict[str, Any]:
+        return {name: list(entries.items()) for name, entries in vars(self).items()}
+
+    @classmethod
+    def load(cls, saved: dict[str, Any]) -> "Progress":
+        return cls(**{name: dict(entries) for name, entries in saved.items()})
+
+
+def thinned(curve: Curve) -> Curve:
+    """Of a long curve, the ends and about half of the most that are kept, spread evenly over its steps."""
+    if len(curve) <= _POINTS:
+        return curve
+    first, span, count = curve[0][0], curve[-1][0] - curve[0][0], _POINTS // 2
+    kept = {bisect_left(curve, first + span * share / count, key=_step) for share in range(count)}
+    return [curve[index] for index in sorted({*kept, len(curve) - 1})]
+
+
+def reason_to_prune(
+    definition: pb.Definition, progress: Progress, points: Sequence[Sequence[float]], ignored: Set[int]
+) -> str:
+    """Empty if the trial may go on. Of several reports, the last is compared with the median."""
+    rule = definition.pruning
+    judged = [point for point in points if point[0] >= rule.from_step]
+    for step, value in judged:
+        if math.isnan(value):
+            return f"at step {step:.15g}, its progress was not a number"
+        if rule.HasField("above") and value > rule.above:
+            return f"at step {step:.15g}, {value:.6g} was above {rule.above:.15g}"
+        if rule.HasField("below") and value < rule.below:
+            return f"at step {step:.15g}, {value:.6g} was below {rule.below:.15g}"
+    if rule.median and judged:
+        step, value = judged[-1]
+        others = progress.values_at(step, ignored)
+        if len(others) >= (rule.min_trials or DEFAULT_MIN_TRIALS):
+            median = statistics.median(others)
+            is_maximized = (rule.direction or definition.objectives[0].direction) == pb.DIRECTION_MAXIMIZE
+            if value < median if is_maximized else value > median:
+                return (
+                    f"at step {step:.15g}, {value:.6g} was behind {median:.6g}, "
+                    f"the median of {len(others)} completed trials"
+                )
+    return ""
+
+
+def _step(point: list[float]) -> float:
+    return point[0]

@@ -25,7 +25,7 @@ def project(rules: RuleSet, x: Floats, box: Floats) -> Floats:
     at_once = max(1, _NUMBERS_AT_ONCE // (len(rules.rules) * x.shape[1] + 1))
     if len(x) > at_once:
         return np.vstack([project(rules, x[i : i + at_once], box) for i in range(0, len(x), at_once)])
-    moved = _newton(rules, x, np.broadcast_to(rules.is_real, x.shape), box)
+    moved = _newton(rules, x, np.broadcast_to(rules.is_real, x.shape), box)[0]
     if (rules.is_stepped & rules.is_involved).any() and (is_left := ~rules.allows(moved)).any():
         moved[is_left] = _dive(rules, x[is_left], box)
     return moved
@@ -47,7 +47,7 @@ def _dive(rules: RuleSet, x: Floats, box: Floats) -> Floats:
     """Steps are ignored at first. Then one parameter at a time is rounded, and the rest make up for it."""
     nearest, steps = rules.space.nearest, rules.space.layout[:, STEP]
     is_free = np.tile(rules.is_real | rules.is_stepped, (len(x), 1))
-    x = _newton(rules, x, is_free, box)
+    x = _newton(rules, x, is_free, box)[0]
     while (is_between := is_free & rules.is_stepped & (nearest(x) != x)).any():
         rows = np.flatnonzero(is_between.any(axis=1))
         columns = np.where(is_between[rows], steps, 0.0).argmax(axis=1)  # finer steps can make up for more
@@ -57,25 +57,31 @@ def _dive(rules: RuleSet, x: Floats, box: Floats) -> Floats:
         near[at] = nearest(before)[at]
         far[at] = near[at] + np.copysign(steps[columns], before[at] - near[at])
         far[at] = nearest(far)[at]
-        x[rows] = _newton(rules, near, is_free[rows], box)
-        if (is_stuck := ~rules.allows(x[rows])).any():
-            x[rows[is_stuck]] = _newton(rules, far[is_stuck], is_free[rows[is_stuck]], box)
+        x[rows], is_stuck = _newton(rules, near, is_free[rows], box)
+        if is_stuck.any():
+            x[rows[is_stuck]] = _newton(rules, far[is_stuck], is_free[rows[is_stuck]], box)[0]
     return x
 
 
-def _newton(rules: RuleSet, x: Floats, is_free: Bools, box: Floats) -> Floats:
-    """Project onto the linearized rules until they hold, with distances as the search sees them."""
+def _newton(rules: RuleSet, x: Floats, is_free: Bools, box: Floats) -> tuple[Floats, Bools]:
+    """Project onto the linearized rules until they hold, with distances as the search sees them.
+
+    Also says which rows got stuck. A rule whose excess is infinite shows no way, and is left out.
+    """
     x, is_varied = x.copy(), is_free.any(axis=0) & rules.is_involved
     varied, count = np.flatnonzero(is_varied), len(rules.linear)
     low, high = box[:, varied]
     rows, damping = np.arange(len(x)), np.ones(len(x))
-    for attempt in range((_NEWTON_ROUNDS if rules.others else _LINEAR_ROUNDS) * (len(varied) > 0)):
+    if not len(varied):
+        return x, ~rules.allows(x)
+    for attempt in range(_NEWTON_ROUNDS if rules.others else _LINEAR_ROUNDS):
         held = rules.hold(x[rows])
         is_broken = ~rules.satisfied(held, exactly=True).all(axis=1)
         if not is_broken.any():
             break
         rows, held = rows[is_broken], held[is_broken]
         excess, slopes = rules.linearized(held, is_varied)
+        excess[excess == np.inf] = -np.inf
         sizes, now = rules.sizes(held), x[rows][:, varied]
         margins = np.where(rules.has_logs, _MARGINS[-1], _MARGINS[min(attempt, len(_MARGINS) - 1)])
         margins = np.where(rules.is_strict, 3 * ROUNDING, margins * rules.has_reals)
@@ -105,8 +111,10 @@ def _newton(rules: RuleSet, x: Floats, is_free: Bools, box: Floats) -> Floats:
         is_moved = is_solved[:, None] & is_movable & (steps != 0)
         x[rows[:, None], varied] = np.where(is_moved, moved.clip(low, high), now)
         damping[rows] = np.where(is_solved, 1.0, damping[rows] * _DAMPING)
-        may_damp = (np.isfinite(excess[:, count:]) & (excess[:, count:] > 0)).any(axis=1)
-        rows = rows[is_solved | (may_damp & (damping[rows] > _LEAST_DAMPING))]
+        is_broken, has_slope = excess[:, count:] > 0, scaled[:, count:].any(axis=2)
+        may_damp = is_broken.any(axis=1) & (has_slope | ~is_broken).all(axis=1)
+        is_unfinished = is_moved.any(axis=1) | ((attempt < len(_MARGINS)) & np.isfinite(excess).all(axis=1))
+        rows = rows[np.where(is_solved, is_unfinished, may_damp & (damping[rows] > _LEAST_DAMPING))]
         if not len(rows):
             break
-    return x
+    return x, damping < 1

@@ -11,13 +11,16 @@ import numpy as np
 from optim_core.arrays import Bools, Floats, Rng
 from optim_core.kernels.draws import seeded, uniforms
 from optim_core.kernels.levels import STEP
+from optim_core.rules.enumeration import all_designs
 from optim_core.rules.feasibility import allowed_points, box_points
 from optim_core.rules.moves import perturbed, project
 from optim_core.rules.polytope import Polytope, tightened
 from optim_core.rules.rule_set import RuleSet
 
-_VARIANTS = 12  # of a point that projection cannot repair, in each round
-_REACHES = 0.02, 0.2  # of the ranges, by round
+_VARIANTS = 16  # of a point that projection cannot repair, in each round
+_REACHES = 0.02, 0.1, 0.3  # of the ranges, by round
+_PULL = 5.0  # times the reach: the most of the way to an allowed point
+_MAX_LISTED = 300_000  # coordinates of all designs, which each repair then goes through
 _DRAWS, _WALKS = 64, 6  # for each sample, at most: from the box, and then from the linear rules' polytope
 _NUMBERS_AT_ONCE = 1_000_000
 _PADDING = 0.01  # of a range that the rules have narrowed, so that its ends stay within reach
@@ -37,6 +40,7 @@ class Region:
         self._box = np.array([rules.least, rules.greatest])
         middle = self.space.snap((self.space.lower + self.space.upper)[None] / 2)
         self._inactive_place = middle[0]
+        self._listed = self._list_designs()
         known, is_allowed = self.project(self.space.encode(allowed_points(rules)))
         if not is_allowed.any():
             raise ValueError(f"the rules {list(self.texts)!s:.400} leave no room beyond rounding errors")
@@ -59,10 +63,11 @@ class Region:
         return np.where(self.active(x), snapped, self._inactive_place) if self.rules.conditions else snapped
 
     def project(self, x: Floats, box: Floats | None = None) -> tuple[Floats, Bools]:
-        """Rows near these, with the same choices and within `box`, and which of them are allowed."""
+        """Rows near these and within `box`, and which of them are allowed."""
         values = self._decode(x)
         limits = self._box if box is None else self.space.nearest(self._decode(box))
-        moved = self._moved(x, project(self.rules, values, limits), values)
+        new = project(self.rules, values, limits) if self._listed is None else self._nearest_listed(x, limits)
+        moved = self._moved(x, new, values)
         return moved, self.allows(moved)
 
     def repair(self, x: Floats) -> Floats:
@@ -72,17 +77,16 @@ class Region:
             return x
         moved, is_allowed = self.project(x[rows])
         x[rows[is_allowed]] = moved[is_allowed]
-        for row in rows[~is_allowed].tolist():
-            x[row] = self._search_near(x[row])
+        rows, at_once = rows[~is_allowed], max(_NUMBERS_AT_ONCE // (_VARIANTS * x.shape[1] + 1), 1)
+        for first in range(0, len(rows), at_once):
+            x[rows[first : first + at_once]] = self._search_near(x[rows[first : first + at_once]])
         return x
 
-    def neighbours(self, rng: Rng, point: Floats, count: int, reach: float, is_open: Bools) -> Floats:
-        """Up to `count` allowed points about `reach` of the open parameters' ranges away, nearest first."""
-        x = np.tile(point, (count, 1))
-        values = self._decode(x)
-        moved = self._moved(x, perturbed(self.rules, rng, values, is_open, reach), values)
-        moved, is_allowed = self.project(moved)
-        return self._by_distance(moved[is_allowed], point)
+    def neighbours(self, rng: Rng, point: Floats, count: int, reach: float) -> Floats:
+        """Up to `count` allowed points about `reach` of the ranges away, nearest first."""
+        x = self._perturbed(rng, np.tile(point, (count, 1)), self.rules.is_free, reach)
+        moved, is_allowed = self.project(x)
+        return moved[is_allowed][np.argsort(self._distances(moved[is_allowed], point), kind="stable")]
 
     def sample(self, rng: Rng, count: int) -> Floats:
         """Allowed rows, about uniform. A region that nonlinear rules make tiny is covered less evenly."""
@@ -94,6 +98,10 @@ class Region:
                 found = np.vstack([found, drawn[rules.allows(drawn)]])
         if (missing := count - len(found)) <= 0:
             return self.repair(self.space.encode(found[:count]))
+        if self._listed is not None:
+            picks = (uniforms(rng, missing) * len(self._listed[0])).astype(np.int64)
+            drawn = np.where(rules.is_involved, self._listed[0][picks], box_points(rules, rng, missing))
+            return self.space.encode(np.vstack([found, drawn]))
         drawn = box_points(rules, rng, min(missing * (_WALKS if rules.others else 1), most))
         x = self.space.encode(self._polytope.spread(rng, drawn) if self._polytope else drawn)
         is_inside = (rules.other_excess(self.values(x)) <= 0).all(axis=1)
@@ -154,15 +162,52 @@ class Region:
         has_any = self.rules.matrix[:, self.rules.is_free].any()
         return Polytope(self.rules, self._decode(self._known)) if has_any else None
 
-    def _search_near(self, point: Floats) -> Floats:
+    def _list_designs(self) -> tuple[Floats, Floats] | None:
+        """If the rules concern only discrete parameters and allow few designs: their values and places."""
+        designs = all_designs(self.rules, self.rules.is_involved) if self.texts else None
+        if designs is None or not 0 < len(designs) * len(self._owners) <= _MAX_LISTED:
+            return None
+        return designs, self._places(self.space.encode(designs))
+
+    def _places(self, x: Floats) -> Floats:
+        is_involved = self.rules.is_involved[self._owners]
+        return (x / (self.space.upper - self.space.lower))[:, is_involved]
+
+    def _nearest_listed(self, x: Floats, limits: Floats) -> Floats:
+        assert self._listed is not None
+        (designs, places), rules, values = self._listed, self.rules, self._decode(x)
+        is_ordered = rules.is_involved & ~rules.is_choice
+        is_within = ((designs >= limits[0]) & (designs <= limits[1]))[:, is_ordered].all(axis=1)
+        if is_within.any():
+            designs, places = designs[is_within], places[is_within]
+            for row in np.flatnonzero(~rules.allows(values)).tolist():
+                nearest = ((places - self._places(x[row, None])) ** 2).sum(axis=1).argmin()
+                values[row, rules.is_involved] = designs[nearest, rules.is_involved]
+        return values
+
+    def _search_near(self, points: Floats) -> Floats:
         """Other choices and integers, and points on the way to allowed ones. At worst, one of those."""
-        rng, is_involved = seeded(zlib.crc32(point.tobytes())), self.rules.is_involved
+        rng, is_involved = seeded(zlib.crc32(points.tobytes())), self.rules.is_involved
+        found, rows = points.copy(), np.arange(len(points))
         for reach in _REACHES:
-            if len(found := self.neighbours(rng, point, _VARIANTS, reach, is_involved)):
-                return np.asarray(found[0])
-        between, is_allowed = self.project(self._towards_known(rng, np.tile(point, (_VARIANTS, 1)), 1.0))
-        known = np.where(is_involved[self._owners], self._known, point)
-        return np.asarray(self._by_distance(np.vstack([between[is_allowed], known]), point)[0])
+            x = np.repeat(points[rows], _VARIANTS, axis=0)
+            x[::2] = self._perturbed(rng, x[::2], is_involved, reach)
+            x[1::2] = self._towards_known(rng, x[1::2], min(_PULL * reach, 1.0))
+            moved, is_allowed = self.project(x)
+            moved = moved.reshape(len(rows), _VARIANTS, -1)
+            distances = self._distances(moved, points[rows, None])
+            distances[~is_allowed.reshape(distances.shape)] = np.inf
+            found[rows] = moved[np.arange(len(rows)), distances.argmin(axis=1)]
+            if not len(rows := rows[np.isinf(distances.min(axis=1))]):
+                break
+        for row in rows.tolist():
+            known = np.where(is_involved[self._owners], self._known, points[row])
+            found[row] = known[self._distances(known, points[row]).argmin()]
+        return found
+
+    def _perturbed(self, rng: Rng, x: Floats, is_open: Bools, reach: float) -> Floats:
+        values = self._decode(x)
+        return self._moved(x, perturbed(self.rules, rng, values, is_open, reach), values)
 
     def _towards_known(self, rng: Rng, x: Floats, most: float) -> Floats:
         picks, shares = uniforms(rng, 2 * len(x)).reshape(2, len(x))
@@ -170,9 +215,8 @@ class Region:
         moved = x + most * shares[:, None] * (targets - x) * self.rules.is_involved[self._owners]
         return np.asarray(moved.clip(self.space.floor, self.space.ceiling))
 
-    def _by_distance(self, x: Floats, point: Floats) -> Floats:
-        distances = (((x - point) / (self.space.upper - self.space.lower)) ** 2).sum(axis=1)
-        return x[np.argsort(distances, kind="stable")]
+    def _distances(self, x: Floats, point: Floats) -> Floats:
+        return np.asarray(np.abs((x - point) / (self.space.upper - self.space.lower)).sum(axis=-1))
 
     def _moved(self, x: Floats, new: Floats, old: Floats) -> Floats:
         """Coordinates whose value has not changed stay as they are, between two steps or not."""

@@ -73,7 +73,7 @@ class AllowedPoints(Stateful):
         region, rng = self.region, self.table.rng
         for reach in _REACHES:
             reach = reach or 10 ** (-2 - 4 * uniforms(rng, 1).item())
-            near = region.neighbours(rng, point, _NEIGHBOURS, reach, region.rules.is_free)
+            near = region.neighbours(rng, point, _NEIGHBOURS, reach)
             if len(free := self.free_among(near)):
                 return np.asarray(free[0])
         for designs in self._listed:

@@ -27,14 +27,13 @@ from asktell_proto.formula.tree import (
 Column = NDArray[Any]
 Columns = Mapping[str, Any]
 
-_OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 _SMALLEST = np.finfo(np.float64).tiny
 
 
 def column_of(node: Node, columns: Columns) -> Column:
     match node:
         case Constant():
-            return _as_column(node.value)
+            return np.asarray(node.value, object if isinstance(node.value, str) else np.float64)
         case Name():
             return _as_column(columns[node.name])
         case Arithmetic():
@@ -42,17 +41,8 @@ def column_of(node: Node, columns: Columns) -> Column:
             for operator, operand in zip(node.operators, node.operands[1:], strict=True):
                 result = _apply(ARITHMETIC[operator.sign], result, _numbers(operand, columns))
             return result
-        case Comparison():
-            pairs = pairwise(column_of(operand, columns) for operand in node.operands)
-            return reduce(
-                _both, (_compare(o.sign, *pair) for o, pair in zip(node.operators, pairs, strict=True))
-            )
-        case Logic():
-            truths = [np.sign(np.abs(_numbers(operand, columns))) for operand in node.operands]
-            if node.word == "and":
-                return reduce(_both, truths)
-            none: Column = reduce(_both, [1 - truth for truth in truths])
-            return np.asarray(1 - none if node.word == "or" else none)
+        case Comparison() | Logic():
+            return _verdict(node, columns)[0]
         case Conditional():
             condition = _numbers(node.operands[0], columns)
             then, otherwise = (column_of(operand, columns) for operand in node.operands[1:])
@@ -66,36 +56,57 @@ def column_of(node: Node, columns: Columns) -> Column:
 def excess_of(node: Node, columns: Columns) -> Column:
     """At most 0 exactly where a condition holds, infinite where it has no value, and elsewhere by how much
     its sides miss."""
-    truth, distance = _numbers(node, columns), _distance(node, columns, is_negated=False)
-    failing = np.where(np.isnan(truth), np.inf, np.fmax(distance, _SMALLEST))
-    return np.where(np.abs(truth) > 0, np.fmin(distance, 0.0), failing)
+    truth, distance = _verdict(node, columns)
+    failing = np.where(truth == 0, np.fmax(distance, _SMALLEST), np.inf)
+    return np.where(truth == 1, np.fmin(distance, 0.0), failing)
 
 
-def _distance(node: Node, columns: Columns, is_negated: bool) -> Column:
-    """Infinite for a part that is only true or false, so that the other parts decide."""
+def _verdict(node: Node, columns: Columns) -> tuple[Column, Column]:
+    """Its truth, and how far it is from being true.
+
+    The distance is infinite for a part that is only true or false, so that the other parts decide.
+    """
     if isinstance(node, Logic):
-        parts = [_distance(part, columns, is_negated != (node.word == "not")) for part in node.operands]
-        return reduce(np.fmax if (node.word == "and") != is_negated else np.fmin, parts)
+        parts = [_verdict(operand, columns) for operand in node.operands]
+        if node.word == "and":
+            return reduce(_both, parts)
+        neither = reduce(_both, map(_negated, parts))
+        return _negated(neither) if node.word == "or" else neither
     if isinstance(node, Comparison):
-        pairs = pairwise(column_of(operand, columns) for operand in node.operands)
-        signs = [_OPPOSITE[o.sign] if is_negated else o.sign for o in node.operators]
-        parts = [_gap(sign, *pair) for sign, pair in zip(signs, pairs, strict=True)]
-        return reduce(np.fmin if is_negated else np.fmax, parts)
-    return np.where((_numbers(node, columns) != 0) != is_negated, -np.inf, np.inf)
+        pairs = zip(node.operators, pairwise(column_of(part, columns) for part in node.operands), strict=True)
+        return reduce(_both, (_compare(operator.sign, *pair) for operator, pair in pairs))
+    truth = np.sign(np.abs(_numbers(node, columns)))
+    return truth, np.where(truth == 1, -np.inf, np.inf)
 
 
-def _gap(sign: str, left: Column, right: Column) -> Column:
+def _compare(sign: str, left: Column, right: Column) -> tuple[Column, Column]:
     if sign in ("==", "!="):
-        return np.where(_compare(sign, left, right) == 1, -np.inf, np.inf)
-    gap: Column = _without_text(left) - _without_text(right)
-    return gap if "<" in sign else -gap
+        holds = COMPARISONS[sign](left, right)
+        return np.where((left != left) | (right != right), np.nan, holds), np.where(holds, -np.inf, np.inf)
+    left, right = _without_text(left), _without_text(right)
+    gap = left - right if "<" in sign else right - left
+    return np.where(np.isnan(gap), np.nan, COMPARISONS[sign](left, right)), gap
+
+
+def _both(first: tuple[Column, Column], second: tuple[Column, Column]) -> tuple[Column, Column]:
+    """The second counts only where the first holds, as in `x > 0 and log(x) < 1`."""
+    return np.where(first[0] == 1, second[0], first[0]), np.fmax(first[1], second[1])
+
+
+def _negated(verdict: tuple[Column, Column]) -> tuple[Column, Column]:
+    return 1 - verdict[0], -verdict[1]
 
 
 def _as_column(values: Any) -> Column:
     column = np.asarray(values)
     if column.dtype.kind in "UO":
         return np.asarray(values, object)
-    return np.where(np.isfinite(column), column, np.nan).astype(np.float64, copy=False)
+    return _defined(column.astype(np.float64, copy=False))
+
+
+def _defined(numbers: Column) -> Column:
+    """NaN in place of infinity."""
+    return np.asarray(numbers + 0.0 * numbers)
 
 
 def _numbers(node: Node, columns: Columns) -> Column:
@@ -111,16 +122,6 @@ def _without_text(column: Column) -> Column:
 
 def _apply(function: Function, *operands: Column) -> Column:
     result = function.of_columns(*operands)
-    is_defined = reduce(np.logical_and, map(np.isfinite, operands), np.isfinite(result))
-    return np.where(is_defined, result, np.nan)
-
-
-def _compare(sign: str, left: Column, right: Column) -> Column:
-    if sign not in ("==", "!="):
-        left, right = _without_text(left), _without_text(right)
-    return np.where((left != left) | (right != right), np.nan, COMPARISONS[sign](left, right))
-
-
-def _both(first: Column, second: Column) -> Column:
-    """The second counts only where the first holds, as in `x > 0 and log(x) < 1`."""
-    return np.where(first == 1, second, first)
+    if function.of_columns is np.power:  # to which NaN ** 0 is 1
+        result = result + sum(0.0 * operand for operand in operands)
+    return _defined(result)

@@ -17,6 +17,7 @@ from asktell.cli import (
     bench,
     corrections,
     demo,
+    explain,
     export,
     race,
     report,
@@ -35,7 +36,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for module in (demo, run, serve, work, ask_tell, studies, corrections, export, report, algorithms):
+for module in (demo, run, serve, work, ask_tell, studies, corrections, explain, export, report, algorithms):
     app.add_typer(module.app)
 bench.app.command()(race.race)
 bench.app.command()(short.short)

@@ -68,6 +68,12 @@ class Posterior:
             variances[k] = np.maximum(left, 0) + own.jitter
         return means.T, np.sqrt(self._variances * variances.T)
 
+    def means(self, x: Floats) -> Floats:
+        """Those of `predict`, at a fraction of its cost."""
+        logs = self._warp.logs(x)
+        parts = zip(self._kernels, self._points, self._alphas, strict=True)
+        return np.column_stack([own.between(own.features(logs), points) @ a for own, points, a in parts])
+
     def predict_with_gradients(self, x: Floats) -> tuple[Floats, Floats]:
         """At one point: the means and the deviations as two rows, and the gradient of each entry."""
         predicted, gradients = loops.predict_with_gradients(

@@ -1,0 +1,226 @@
+"""The findings as sentences."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+
+from optim_core.explain import settings
+from optim_core.explain.account import ActiveBound, Sensitivity
+from optim_core.explain.evidence import Evidence, Output
+from optim_core.explain.failures import FailingRegion
+from optim_core.explain.precision import Rounding
+from optim_core.explain.progress import Progress
+from optim_core.explain.trials import Trials
+
+_MOST_NAMES = 8
+_MOST_PAIRED = 30  # constraints, among which two that exclude each other are looked for
+
+
+def listed(names: Sequence[str], last: str = "and") -> str:
+    if len(names) > _MOST_NAMES:
+        names = [*names[: _MOST_NAMES - 1], f"{len(names) - _MOST_NAMES + 1:,} more"]
+    return f" {last} ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def r_squared(quality: float) -> str:
+    """Rounded down, so that a model never looks better than it is."""
+    if not 0 <= quality <= 0.99:
+        return "below 0" if quality < 0 else "above 0.99"
+    return f"{np.floor(100 * quality) / 100:.2f}"
+
+
+def backing(quality: float | None, is_local: bool = False) -> str:
+    where = " near the best point" * is_local
+    return "" if quality is None else f" (model R² {r_squared(quality)}{where})"
+
+
+def on_progress(found: Progress, evidence: Evidence) -> str:
+    last, name = f"the last {found.trials:,} trials", evidence.objectives[0].name
+    if evidence.is_exhausted:
+        return "Every point has been evaluated, so more budget would add nothing."
+    if found.verdict == "early":
+        return f"It is too early to say whether to go on, after {counted(found.trials, 'trial')}."
+    if evidence.is_design:
+        return (
+            "These trials explore the space and do not close in on an optimum. "
+            'To refine the best of them, go on with the algorithm "auto".'
+        )
+    if found.verdict == "improving":
+        if np.isnan(found.gain):
+            what = f"the first feasible result came in {last}"
+        elif len(evidence.objectives) > 1:
+            what = f"{last} added {found.gain:.1%} of the front's hypervolume"
+        else:
+            what = f"{last} made {name} better by {found.gain:.3g}"
+        return f"The search is still improving: {what}. To go on, raise the budget."
+    if len(evidence.objectives) > 1:
+        return (
+            f"The front has converged: {last} added {found.gain:.1%} of its hypervolume. "
+            "More trials would mostly fill its gaps."
+        )
+    gain = f"made {name} better by only {found.gain:.2g}" if found.gain else f"found no better {name}"
+    if found.verdict == "converged":
+        return f"The search has converged: {last} {gain}. More would pay only if another region is better."
+    return (
+        f"The search has stalled: {last} {gain}, "
+        "but too few come close to the best to confirm it as an optimum."
+    )
+
+
+def on_no_pattern(trials: Trials, is_ample: bool) -> str:
+    name, count = trials.outputs[0].name, counted(len(trials.x), "result")
+    if not is_ample:
+        return f"With {count}, the data cannot tell yet what matters, or whether to go on."
+    return (
+        f"The data cannot tell what matters: in {count}, {name} shows no pattern that a model can predict. "
+        "It may be noise, and the best value luck. Evaluating one point several times would show that."
+    )
+
+
+def on_constant(name: str, value: float, count: int) -> str:
+    return (
+        f"{name} is {value:.6g} in all {count:,} results, so the data cannot tell what matters. "
+        "Check that the evaluator reads the parameters, and prints enough digits."
+    )
+
+
+def on_infeasibility(trials: Trials, found: Sequence[Sensitivity]) -> list[str]:
+    outputs, excess = trials.outputs[trials.objectives :], trials.y[:, trials.objectives :]
+    is_met = ~(excess > 0)
+    never = np.flatnonzero(~is_met.any(axis=0)).tolist()
+    sentences: list[str] = []
+    for k in never[:3]:
+        row, drivers = int(excess[:, k].argmin()), found[trials.objectives + k]
+        opening = "Nor does any trial meet" if sentences else "Nothing is feasible, because no trial meets"
+        sentence = (
+            f"{opening} the constraint {outputs[k].name}. "
+            f"Trial {trials.ids[row]} comes closest, with {stated(outputs[k], excess[row, k])}."
+        )
+        if main := [name for name, share in drivers.importance.items() if share >= 0.1][:3]:
+            sentence += f" It depends most on {listed(main)}{backing(drivers.quality)}."
+        sentences.append(sentence)
+    if len(never) > 3:
+        sentences.append(f"No trial meets {listed([outputs[k].name for k in never[3:]], 'or')} either.")
+    if sentences:
+        return sentences
+    rarest = np.argsort(is_met.sum(axis=0), kind="stable")[:_MOST_PAIRED].tolist()
+    for pair in itertools.combinations(rarest, 2):
+        if not is_met[:, pair].all(axis=1).any():
+            one, other = (outputs[k].name for k in sorted(pair))
+            return [
+                f"Nothing is feasible: some trials meet the constraint {one} and some {other}, but none both."
+            ]
+    broken = [outputs[k].name for k in np.flatnonzero(~is_met[trials.best])]
+    return [
+        f"Nothing is feasible, though each constraint is met somewhere: {outputs[rarest[0]].name} least "
+        f"often. The closest trial, {trials.ids[trials.best]}, breaks {listed(broken)}."
+    ]
+
+
+def stated(constraint: Output, excess: float) -> str:
+    return constraint.stated(excess) if constraint.stated else f"{excess:.5g}, where 0 is the limit"
+
+
+def on_failures(region: FailingRegion, evidence: Evidence) -> str:
+    name, counts = region.axis.name, f"{region.failed:,} of {counted(region.trials, 'trial')} there"
+    if not region.side:
+        labels = evidence.labels.get(name)
+        sentence = (
+            f"Runs fail where {name} is {labels[int(region.edge)] if labels else int(region.edge)}: {counts}."
+        )
+    else:
+        digits = next((n for n in range(3, 17) if f"{region.safe:.{n}g}" != f"{region.edge:.{n}g}"), 17)
+        sentence = (
+            f"Runs fail where {name} is {'above' if region.side > 0 else 'below'} {region.safe:.{digits}g}: "
+            f"{counts}, the nearest at {region.edge:.{digits}g}."
+        )
+    return sentence + (f" The cause could also be {listed(region.rivals, 'or')}." if region.rivals else "")
+
+
+def on_scattered_failures(failed: int, total: int) -> str:
+    return (
+        f"{failed:,} of {counted(total, 'trial')} failed, and the data cannot tell that one parameter is why."
+    )
+
+
+def on_stand_ins(name: str, count: int, least: float) -> str:
+    return (
+        f"{counted(count, 'result')} with {name} at or beyond {least:.4g} look like stand-ins for a failure, "
+        "and count as failures here."
+    )
+
+
+def on_bound(bound: ActiveBound, support: str) -> str:
+    return (
+        f"{bound.parameter} is held back by its {'upper' if bound.is_upper else 'lower'} bound, "
+        f"{bound.bound:.8g}. Widen that bound if you can{support}."
+    )
+
+
+def on_limits(kind: str, names: Sequence[str], support: str) -> str:
+    holds = f"{kind} {names[0]} holds" if len(names) == 1 else f"{kind}s {listed(names)} hold"
+    return f"The {holds} the optimum back{support}."
+
+
+def on_rounding(name: str, found: Rounding) -> str:
+    digits = counted(found.digits, "decimal" if found.is_decimals else "significant digit")
+    return (
+        f"The printed digits of {name} limit the search: with {digits}, {found.ties:,} trials at the optimum "
+        f"differ by a few steps of {found.step:.0g} at most. For a finer answer, print more digits."
+    )
+
+
+def on_no_effect(
+    names: Sequence[str], outputs: Sequence[str], open_outputs: Sequence[str], support: str
+) -> str:
+    sentence = f"{', '.join(names[:-1])} and {names[-1]} have" if len(names) > 1 else f"{names[0]} has"
+    sentence += f" no measurable effect on {listed(outputs, 'or')}{support}."
+    return sentence + (f" For {listed(open_outputs)}, the data cannot tell." if open_outputs else "")
+
+
+def on_importance(found: Sensitivity, crowds: int, is_rough: bool) -> str:
+    assert found.quality is not None
+    shares = [f"{name} ({share:.0%})" for name, share in found.importance.items() if share >= 0.1][:3]
+    what = f"depends most on {listed(shares)}" if shares else "depends on many parameters, none with 10%"
+    scale = " on a logarithmic scale" * found.is_compressed
+    return (
+        f"{found.name} {what}, by share of its variance{scale}. "
+        f"The model is {'good' if found.quality >= settings.GOOD else 'fair'}, "
+        f"with R² {r_squared(found.quality)} on trials that it was not fitted to."
+    ) + f" Only {crowds:,} trials are well apart, so the shares are rough." * is_rough
+
+
+def on_poor_model(found: Sensitivity) -> str:
+    if found.quality is not None and found.quality < settings.FAIR:
+        why = f"its model is poor, with R² {r_squared(found.quality)} on trials that it was not fitted to"
+    else:
+        why = "the trials cover too little of it"
+    return f"The data cannot tell what {found.name} depends on most over the whole space: {why}."
+
+
+def on_unvaried(names: Sequence[str]) -> str:
+    verb, subject = ("does", "it has") if len(names) == 1 else ("do", "they have")
+    return (
+        f"The data cannot tell what {listed(names)} {verb}: "
+        f"{subject} not moved enough, independently of the other parameters."
+    )
+
+
+def on_unranged(names: Sequence[str]) -> str:
+    return f"The data cannot tell how far {listed(names, 'or')} can move from the best point."
+
+
+def on_suggestions(count: int) -> str:
+    return f"{counted(count, 'suggested evaluation')} would help to settle what is open."
+
+
+def on_too_many() -> str:
+    return (
+        f"The data cannot tell what matters: models are fitted for up to {settings.MOST_COORDINATES} "
+        "parameters, each value of a choice counting as one."
+    )

@@ -1,0 +1,214 @@
+"""One output's two models, of the whole box and of the best point's surroundings, and how far they hold."""
+
+from functools import cached_property
+
+import numpy as np
+
+from optim_core.arrays import Bools, Floats, Ints
+from optim_core.explain import crowds, settings
+from optim_core.explain.box import Axis
+from optim_core.explain.model import Data, Model, fit_model, for_the_box, likeliest, quick_model, reconsidered
+from optim_core.explain.trials import Trials
+from optim_core.explain.validation import Compression, held_out
+
+
+class Surface:
+    def __init__(self, trials: Trials, column: int, points: int, is_thorough: bool) -> None:
+        """Of the output in this column of `trials.y`."""
+        self.trials, self.column, self.output = trials, column, trials.outputs[column]
+        self.is_objective = column < trials.objectives
+        self._is_thorough = is_thorough
+        is_known = ~np.isnan(trials.y[:, column])
+        judged = trials.spread(is_known, settings.MOST_JUDGED)
+        self.rows = judged[:points]
+        self._varied = np.unique(trials.box.domain.groups[np.ptp(trials.unit[judged], axis=0) > 0])
+        self.wide = self.near = self._fit(self._data(self.rows))
+        self._near_rows = trials.near(is_known, min(points, settings.NEAR_POINTS))
+        # Without a crowd at the centre, the first model has every point that a second would have.
+        if not np.isin(self._near_rows, self.rows).all():
+            data = self._data(self._near_rows, is_local=True)
+            near = Model(data, self.wide.axes, self.wide).fitted(1)
+            if self.is_objective and len(self.wide.axes) < len(self._varied):
+                near = likeliest([near, self._fit(data)])
+            self.near, self.wide = near, reconsidered(self.wide, near)
+        else:
+            self._near_rows = self.rows
+        self.predictor = for_the_box(self.wide)
+        self.quality: float | None = None
+        self.compression: Compression | None = None
+        self.is_trusted = False  # over the box
+        self._judge(judged, points)
+
+    @property
+    def fitted_rows(self) -> list[int]:
+        rows: list[int] = np.union1d(self.rows, self._near_rows).tolist()
+        return rows
+
+    @cached_property
+    def local_quality(self) -> float | None:
+        """R² of the model that holds around the best point; None if neither does."""
+        if self.is_trusted:
+            return self.quality
+        data = self._data(self._near_rows, is_local=True)
+        found = held_out(data, np.arange(len(data.y)), len(data.y), self._fit, self._is_thorough)
+        if found is None or not found.is_beyond_chance():
+            return None
+        quality = found.quality(Compression.of(data.y, data.weights))
+        return quality if quality is not None and quality >= settings.FAIR else None
+
+    @cached_property
+    def is_varied(self) -> Bools:
+        """For each axis, whether it has moved far enough, other than along with the rest."""
+        trials, box = self.trials, self.trials.box
+        unit, is_active = trials.unit[self.rows], box.is_active(trials.x[self.rows])
+        found = np.zeros(len(box.axes), np.bool_)
+        room = np.ones(unit.shape[1]) if box.region is None else np.ptp(box.unit(trials.even), axis=0)
+        for axis in box.axes:
+            rows = unit[is_active[:, axis.number]]
+            if len(rows) < 2:
+                continue
+            own = rows[:, axis.coordinates] - rows[:, axis.coordinates].mean(axis=0)
+            others = np.delete(rows, axis.coordinates, axis=1)
+            if not box.is_tied[axis.number] and len(rows) > 2 * others.shape[1] > 0:
+                others = others - others.mean(axis=0)
+                own = own - others @ np.linalg.lstsq(others, own, rcond=1e-6)[0]
+            span = room[axis.coordinates]
+            is_wide = np.ptp(rows[:, axis.coordinates], axis=0) >= settings.LEAST_SPAN * span
+            found[axis.number] = (
+                is_wide & ((own**2).sum(axis=0) >= settings.LEAST_VARIATION * span**2)
+            ).all()
+        return found
+
+    def has_effect(self, axis: Axis) -> bool:
+        """Whether a model keeps it."""
+        return axis.number in self.wide.axes or axis.number in self.near.axes
+
+    @cached_property
+    def hidden(self) -> Floats:
+        """For each axis, the most that it could add to the wide and to the near model; 0 where it is in."""
+        found = np.zeros((len(self.trials.box.axes), 2))
+        for axis in self.trials.box.axes:
+            for k, model in enumerate((self.wide, self.near)):
+                if axis.number not in model.axes:
+                    found[axis.number, k] = model.hidden_effect(_shapes(axis, model.data.unit))
+        return found
+
+    @cached_property
+    def is_without_effect(self) -> Bools:
+        box = self.trials.box
+        is_dropped = (
+            np.array([not self.has_effect(axis) for axis in box.axes]) & self.is_varied & ~box.is_tied
+        )
+        wide, near = (self.hidden <= settings.NO_EFFECT).T
+        found: Bools = is_dropped & (wide & self.is_trusted | near)
+        if not found.any() or (self.local_quality is None if self.is_objective else not self.is_trusted):
+            return np.zeros_like(found)
+        found[self._acting_among_the_best(np.flatnonzero(found))] = False
+        return found
+
+    def band(self, x: Floats, deviations: float) -> tuple[Floats, Floats, Floats]:
+        """The near model's prediction, and what lies so many standard deviations below and above it."""
+        mean, variance = self._near_prediction(x)
+        return self._unwarped(mean, deviations * np.sqrt(variance))
+
+    def change(self, x: Floats, deviations: float) -> tuple[Floats, Floats, Floats]:
+        """The same as differences from the centre, whose own uncertainty then does not count."""
+        mean, variance = self._near_prediction(np.vstack([self.trials.centre, x]))
+        middle, low, high = self._unwarped(mean, deviations * np.sqrt(np.maximum(variance - variance[0], 0)))
+        return middle[1:] - middle[0], low[1:] - middle[0], high[1:] - middle[0]
+
+    @cached_property
+    def at_centre(self) -> float:
+        """The centre's result; what the model makes of it, if that is not known."""
+        value = float(self.trials.means[self.trials.best, self.column])
+        return float(self.near.mean(self.trials.unit[[self.trials.best]])[0]) if np.isnan(value) else value
+
+    @cached_property
+    def noise(self) -> float:
+        """The standard deviation of a result at the centre, as the model has it."""
+        z = self.near.warped(np.array([self.at_centre]))
+        return float((self.near.unwarped(z + self.near.posterior.noise) - self.near.unwarped(z))[0])
+
+    def _acting_among_the_best(self, axes: Ints) -> Ints:
+        """Those of these axes whose effect shows only once the far larger values are left out."""
+        y = self.trials.means[self._near_rows, self.column]
+        rows = self._near_rows[y <= np.median(y)]
+        spread = np.ptp(self.trials.means[rows, self.column])
+        if (
+            not self.is_objective
+            or len(rows) < settings.LEAST_CROWDS
+            or not 0 < spread < settings.DWARFED * np.ptp(y)
+        ):
+            return axes[:0]
+        data = self._data(rows, is_local=True)
+        model = self._fit(data)
+        others = np.setdiff1d(self._varied, axes)
+        if not np.isin(axes, model.axes).any():
+            return axes[:0]
+        without = [
+            fit_model(data, others, self._is_thorough),
+            Model(data, self.near.axes, self.near).fitted(1),
+        ]
+        is_needed = model.penalized < likeliest(without).penalized - settings.HOPELESS_DROP
+        return np.intersect1d(axes, model.axes) if is_needed else axes[:0]
+
+    def _near_prediction(self, x: Floats) -> tuple[Floats, Floats]:
+        """Warped means and variances. A dropped parameter adds to those, unless it is shown to do nothing."""
+        trials = self.trials
+        unit = trials.box.unit(x)
+        mean, deviation = self.near.predict(unit)
+        moves = np.abs(unit - trials.unit[trials.best])
+        hidden = (self.hidden[:, 1] * ~self.is_without_effect)[trials.box.domain.groups]
+        return mean, deviation**2 + 3 * moves**2 @ hidden**2
+
+    def _unwarped(self, mean: Floats, reach: Floats) -> tuple[Floats, Floats, Floats]:
+        middle, low, high = np.split(
+            self.near.unwarped(np.concatenate([mean, mean - reach, mean + reach])), 3
+        )
+        return middle, low, high
+
+    def _data(self, rows: Ints, is_local: bool = False) -> Data:
+        trials = self.trials
+        remoteness = is_local * (trials.distance[rows] / trials.distance[rows].max()) ** 2
+        y = trials.means[rows, self.column]
+        weights = np.ones(len(rows)) if is_local else trials.volumes(rows)
+        return Data(trials.box.domain, trials.unit[rows], y, remoteness, weights, trials.evidence.is_noisy)
+
+    def _fit(self, data: Data) -> Model:
+        return fit_model(data, self._varied, self._is_thorough)
+
+    def _fit_for_the_box(self, data: Data) -> Model:
+        return for_the_box(self._fit(data)) if self._is_thorough else quick_model(data, self._varied)
+
+    def _judge(self, rows: Ints, points: int) -> None:
+        data = self._data(rows)
+        # Trials that differ only in what has no effect are a crowd too.
+        crowd = crowds.crowds(data.unit[:, self.wide.columns], crowds.radius(len(self.wide.axes)))
+        if crowd.max() < 2 * settings.LEAST_CROWDS:
+            crowd = crowds.crowds(data.unit, crowds.radius(len(self._varied)) / 2)
+        found = held_out(data, crowd, points, self._fit_for_the_box, self._is_thorough)
+        if found is None or (quality := found.quality()) is None:
+            return
+        scale = Compression.of(data.y, data.weights)
+        if (
+            quality < settings.FAIR
+            and np.abs(data.y - scale.middle).max() > settings.HEAVY_TAIL * scale.usual
+        ):
+            compressed = found.quality(scale)
+            if compressed is not None and compressed >= settings.FAIR and found.is_beyond_chance():
+                quality, self.compression = compressed, scale
+        self.quality = quality
+        self.is_trusted = quality >= settings.FAIR and found.is_beyond_chance()
+
+
+def _shapes(axis: Axis, unit: Floats) -> Floats:
+    """Functions that are orthonormal over a parameter's values: contrasts, or a line and a parabola."""
+    own = unit[:, axis.coordinates]
+    if (count := own.shape[1]) > 1:
+        contrasts = np.linalg.svd(np.ones((1, count)))[2][1:].T
+        shapes: Floats = own @ contrasts * np.sqrt(count)
+        return shapes
+    t = 2 * own[:, 0] - 1
+    if axis.parameter.levels == 2:
+        return t[:, None]
+    return np.column_stack([np.sqrt(3) * t, np.sqrt(5) * (1.5 * t**2 - 0.5)])

@@ -13,7 +13,6 @@ from asktell_proto.stated_limits import stated
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import from_value, to_values
 from asktell_server.study.amendments import Amendments
-from asktell_server.study.rules import make_rules
 from asktell_server.study.status import best_trial
 from asktell_server.study.study import Study
 from asktell_server.study.versions import Version
@@ -125,7 +124,7 @@ def _evidence(selection: Selection, read: Callable[[list[int]], Stored]) -> "Evi
         ids,
         np.ascontiguousarray(table[kept, 1 : 1 + version.dim]),
         table[kept, 1 + version.dim :],
-        rules=make_rules(definition, version.space),
+        rules=version.rules,
         best=next(iter(np.flatnonzero(ids == selection.best).tolist()), None),
         labels={p.name: [str(from_value(v)) for v in p.choice.values] for p in definition.parameters},
         is_noisy=definition.noisy,

@@ -30,7 +30,9 @@ def by_value(f: Any) -> Callable[[], Any]:
 
 def portable(function: Any, **replacements: Any) -> Any:
     """A copy that cloudpickle sends by value, since no module holds it. `replacements` are for globals."""
-    return types.FunctionType(function.__code__, {**function.__globals__, **replacements})
+    return types.FunctionType(
+        function.__code__, {**function.__globals__, **replacements}, argdefs=function.__defaults__
+    )
 
 
 class Pickled:

@@ -7,9 +7,10 @@ makes it as quick in a thin region as in a round one (Goodman and Weare, 2010).
 import math
 
 import numpy as np
+import scipy
 
 from optim_core.arrays import Bools, Floats, Rng
-from optim_core.kernels import kernel
+from optim_core.kernels import kernel, subroutine
 from optim_core.kernels.draws import below, seeded, uniform, uniforms
 from optim_core.rules.projection import shortest_steps
 from optim_core.rules.rule_set import ROUNDING, RuleSet
@@ -19,6 +20,7 @@ _WALKERS = 48, 3  # at least, and more for each parameter
 _MAX_WALKERS = 256
 _FIRST_STEPS = 200  # per parameter, with which the walkers leave the boundary
 _STEPS = 20  # per parameter, for each point
+_NEGLIGIBLE = 1e-12
 _MAX_WORK = 5e8  # multiplications for either
 
 
@@ -76,7 +78,7 @@ class Polytope:
         matrix, room = matrix / lengths[:, None], room / lengths
         is_equality = rules.is_equality[: len(room)]
         self._limits = np.ascontiguousarray(matrix[~is_equality]), room[~is_equality]
-        self._axes = np.eye(len(columns)) - np.linalg.pinv(matrix[is_equality]) @ matrix[is_equality]
+        self._normals = np.ascontiguousarray(scipy.linalg.orth(matrix[is_equality].T).T)
         self._offsets = np.where(rules.is_log[columns], self._low / self._width, np.nan)
         rng = seeded(0)
         count = min(_WALKERS[0] + _WALKERS[1] * len(columns), _MAX_WALKERS)
@@ -95,9 +97,9 @@ class Polytope:
         return self._rules.space.nearest(x)
 
     def _walk(self, rng: Rng, points: Floats, steps_per_parameter: int) -> None:
-        work = points.size * (len(self._limits[1]) + 4)
+        work = points.size * (len(self._limits[1]) + len(self._normals) + 4)
         steps = min(steps_per_parameter * points.shape[1], math.ceil(_MAX_WORK / max(work, 1)))
-        _hit_and_run(rng, *self._limits, self._axes, self._offsets, self._walkers, points, steps)
+        _hit_and_run(rng, *self._limits, self._normals, self._offsets, self._walkers, points, steps)
 
 
 def _starts(rng: Rng, count: int, matrix: Floats, room: Floats, is_equality: Bools, known: Floats) -> Floats:
@@ -114,30 +116,47 @@ def _starts(rng: Rng, count: int, matrix: Floats, room: Floats, is_equality: Boo
     return starts
 
 
+@subroutine
+def _draw_direction(rng: Rng, normals: Floats, walkers: Floats, direction: Floats) -> float:
+    """A difference of two walkers or of two axes, or one axis, kept within the equalities. Gives its size."""
+    kind, dim = below(rng, 4), len(direction)
+    one, other = below(rng, len(walkers) if kind < 2 else dim), below(rng, len(walkers) if kind < 2 else dim)
+    for j in range(dim):
+        on_axes = 1.0 * (j == one) - 1.0 * (kind == 2 and j == other)
+        direction[j] = walkers[one, j] - walkers[other, j] if kind < 2 else on_axes
+    for normal in normals:
+        share = 0.0
+        for j in range(dim):
+            share += normal[j] * direction[j]
+        for j in range(dim):
+            direction[j] -= share * normal[j]
+    longest = 0.0
+    for j in range(dim):
+        longest = max(longest, abs(direction[j]))
+    return longest
+
+
 @kernel
 def _hit_and_run(
     rng: Rng,
     matrix: Floats,
     room: Floats,
-    axes: Floats,
+    normals: Floats,
     offsets: Floats,
     walkers: Floats,
     points: Floats,
     steps: int,
 ) -> None:
-    """`axes` keep the equalities. A coordinate with an offset is to be uniform in its logarithm."""
+    """`normals` are an orthonormal basis of the equalities. A coordinate with an offset is to be uniform in its logarithm."""
     dim = points.shape[1]
-    direction = np.empty(dim)
+    direction, least_offset = np.empty(dim), 1.0
+    for offset in offsets:
+        least_offset = offset if offset < least_offset else least_offset
+    has_logs = least_offset < 1
     for _ in range(steps):
         for i in range(len(points)):
-            kind = below(rng, 4)
-            source = walkers if kind < 2 else axes
-            one, other = below(rng, len(source)), below(rng, len(source))
-            longest = 0.0
-            for j in range(dim):
-                direction[j] = source[one, j] - (kind < 3) * source[other, j]
-                longest = max(longest, abs(direction[j]))
-            if longest < 1e-12:
+            longest = _draw_direction(rng, normals, walkers, direction)
+            if longest < _NEGLIGIBLE:
                 continue
             back, forth = -math.inf, math.inf
             for k in range(len(room) + 2 * dim):
@@ -151,11 +170,14 @@ def _hit_and_run(
                     rate, slack = (
                         (direction[j], 1 - points[i, j]) if is_upper else (-direction[j], points[i, j])
                     )
-                if rate > 1e-12 * longest:
+                if rate > _NEGLIGIBLE * longest:
                     forth = min(forth, max(slack, 0.0) / rate)
-                elif rate < -1e-12 * longest:
+                elif rate < -_NEGLIGIBLE * longest:
                     back = max(back, max(slack, 0.0) / rate)
             length, odds = back + uniform(rng) * (forth - back), 1.0
+            if has_logs and below(rng, 2):  # near its low end, a logarithm takes only short steps
+                length = (2 * uniform(rng) - 1) * least_offset ** uniform(rng) / longest
+                odds = 1.0 if back < length < forth else 0.0
             for j in range(dim):
                 if not math.isnan(offsets[j]):
                     odds *= (offsets[j] + points[i, j]) / (offsets[j] + points[i, j] + length * direction[j])

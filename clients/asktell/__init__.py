@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from asktell._run.solution import Interrupted as Interrupted
     from asktell._run.solution import Solution as Solution
     from asktell._run.study_file import run as run
+    from asktell._study.explanation import Explanation as Explanation
+    from asktell._study.explanation import Sensitivity as Sensitivity
     from asktell._study.fit import Fit as Fit
     from asktell._study.records import Added as Added
     from asktell._study.records import Batch as Batch
@@ -45,6 +47,7 @@ _MODULES = {
     "._run.minimize": ("least_squares", "minimize"),
     "._run.solution": ("Interrupted", "Solution"),
     "._run.study_file": ("run",),
+    "._study.explanation": ("Explanation", "Sensitivity"),
     "._study.fit": ("Fit",),
     "._study.records": (
         "Added",

@@ -63,6 +63,7 @@ class Study:
     best = _awaitable(StudyOperations.best)
     pareto = _awaitable(StudyOperations.pareto)
     fit = _awaitable(StudyOperations.fit)
+    explain = _awaitable(StudyOperations.explain)
     pause = _awaitable(StudyOperations.pause)
     resume = _awaitable(StudyOperations.resume)
     stop = _awaitable(StudyOperations.stop)

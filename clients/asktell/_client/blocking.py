@@ -55,6 +55,7 @@ class Study:
     best = _blocking(StudyOperations.best)
     pareto = _blocking(StudyOperations.pareto)
     fit = _blocking(StudyOperations.fit)
+    explain = _blocking(StudyOperations.explain)
     pause = _blocking(StudyOperations.pause)
     resume = _blocking(StudyOperations.resume)
     stop = _blocking(StudyOperations.stop)

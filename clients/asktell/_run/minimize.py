@@ -192,11 +192,11 @@ def _work(
             )
         elif workers == 1:
             study.work(f, executor=executor, max_time=seconds_until(deadline), **options)
-        elif study.status().state == "running":
+        else:
             connection.run(declare_function(operations, f))  # a worker may get it without its source
-            work_in_processes(
-                connection, operations, by_value(f), workers, False, max_time=TimeLeft(deadline), **options
-            )
+            if study.status().state == "running":
+                options = {**options, "max_time": TimeLeft(deadline)}
+                work_in_processes(connection, operations, by_value(f), workers, declares=False, **options)
 
 
 def _listening(http: object) -> dict[str, str]:

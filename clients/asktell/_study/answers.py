@@ -1,6 +1,7 @@
 """What a study has found."""
 
 from asktell._errors import InvalidRequest
+from asktell._study.explanation import Explanation, explanation_from
 from asktell._study.fit import Fit, read_fit
 from asktell._study.held_trials import HeldTrials
 from asktell._study.records import Best, Trial, read_best
@@ -36,6 +37,11 @@ class Answers(HeldTrials):
     def fit(self) -> Steps[Fit | None]:
         """The best fit of a least-squares study, with its uncertainty. None while no trial is feasible."""
         return read_fit((yield "GetFit", pb.GetFitRequest(**self._identity)))
+
+    def explain(self) -> Steps[Explanation]:
+        """What matters, how far the answer can move, and whether to go on. It does not change the search."""
+        definition = (yield from self.refresh()).definition
+        return explanation_from((yield "Explain", pb.ExplainRequest(**self._identity)), definition)
 
     def trial(self, trial: int) -> Steps[Trial]:
         (found, *_), _ = yield from self.page(trial - 1, limit=1)

@@ -120,14 +120,12 @@ class Table:
             status.excluded,
             status.outside,
             status.retried,
-            any(entry.cases for entry in page.attributes),
+            page.has_cases,
             self._with_residuals,
         ]
         self._optional = [name for name, count in zip(OPTIONAL, counts, strict=True) if count]
         for name in self._optional:
-            spread = headings.residuals(
-                max((len(r.values) for r in page.residuals), default=0) if name == "residuals" else 0
-            )
+            spread = headings.residuals(page.residual_count if name == "residuals" else 0)
             self.columns.append(Column(headings.claim(name), OPTIONAL[name], tuple(spread)))
 
     def _cells(self, page: pb.ListTrialsResponse, reader: ParamsReader) -> Columns:

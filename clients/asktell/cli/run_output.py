@@ -17,6 +17,7 @@ from asktell._study_file.study import StudyFile
 from asktell.cli.address_file import AddressFile, users_token
 from asktell.cli.answer import answer_json, answer_view
 from asktell.cli.common import console, print_json
+from asktell.cli.explain import advice_view, closing_advice
 from asktell.cli.views import front_view, infeasible_view, table
 from asktell_proto.transport import TOKEN_VARIABLE
 from asktell_server.access import as_others_reach
@@ -41,9 +42,9 @@ def narrating(
         yield
     except KeyboardInterrupt:
         with contextlib.suppress(AsktellError):
-            _print_summary(study, evaluator.simulator.folders, db, as_json)
+            _print_summary(study, evaluator.simulator.folders, db, as_json, advice=[])
         raise
-    _print_summary(study, evaluator.simulator.folders, db, as_json)
+    _print_summary(study, evaluator.simulator.folders, db, as_json, closing_advice(study))
 
 
 def _introduce(
@@ -63,12 +64,14 @@ def _introduce(
     console(stderr=True).print(plain("\n".join(lines)), soft_wrap=True)
 
 
-def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> None:
+def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool, advice: list[str]) -> None:
     solution = solution_of(study)
     kept = folders.kept("best") | (folders.kept("trial") if folders.keep == "all" else {})
     folder = kept.get(solution.best.id) if solution.best else None
     if as_json:
-        print_json(_summary(study, solution) | {"folder": folder and str(folder), "db": str(db)})
+        print_json(
+            _summary(study, solution) | {"folder": folder and str(folder), "db": str(db), "advice": advice}
+        )
         return
     out, status, front = console(), solution.status, solution.pareto
     out.print()
@@ -89,6 +92,8 @@ def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> N
         out.print(
             "", table(("failures", "message"), [(f"{n:,}", text) for text, n in status.failures.items()])
         )
+    if advice:
+        out.print("", advice_view(advice))
     where = f"{shlex.quote(study.name)} --db {shlex.quote(str(db))}"
     lines = [
         len(front) > _FRONT_SHOWN and f"All {len(front):,} trials of the front: asktell best {where}",
@@ -96,8 +101,9 @@ def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool) -> N
         kept and not folder and f"The best trials' files: {os.path.relpath(folders.root)}",
         folders.kept("failed") and f"The last failed trials' files: {os.path.relpath(folders.root)}/failed-*",
         status.finished and f"Every trial: asktell export {where}",
+        status.completed and f"What matters, and how far it can move: asktell explain {where}",
         status.state != "finished" and "Run the same command again to go on.",
-        status.finish_reason == "budget" and "To go on, raise the budget and run it again.",
+        status.finish_reason == "budget" and not advice and "To go on, raise the budget and run it again.",
         status.finish_reason == "stalled"
         and "To go on, raise `stall` or lower `tolerance`, and run it again.",
     ]

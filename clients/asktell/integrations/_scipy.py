@@ -5,7 +5,7 @@ import inspect
 import math
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from typing import Any
 
@@ -17,15 +17,14 @@ from asktell._client.blocking import Study
 from asktell._errors import InvalidRequest
 from asktell._extras import require
 from asktell._run.minimize import search
-from asktell._run.solution import Interrupted
+from asktell._run.solution import Interrupted, Solution
 from asktell._study.results import Result, unmasked
 from asktell._workers.environment import usable_cpus
 from asktell._workers.executors.serialization import by_value
+from asktell.integrations._scipy_problem import Mapper, as_rules, excess_of, limits_of, search_space
 from asktell_proto.columns import Floats
 from asktell_proto.settings.checks import whole
-from asktell_proto.settings.parameters import Float
-
-Mapper = Callable[[Floats], Floats]
+from asktell_proto.settings.rules import is_linear_constraint
 
 _SETTINGS = ("algorithm", "options", "seed", "target", "noisy", "stall", "tolerance")
 _DERIVATIVES = ("jac", "hess", "hessp")
@@ -51,35 +50,39 @@ def scipy_method(
     """Use it as `scipy.optimize.minimize(fun, x0, method=asktell.scipy_method, options={"maxfev": 5000})`.
 
     `x0` is evaluated first. `callback` is called with each better point, and may raise StopIteration.
-    Equality constraints hold within `catol`. `workers`, `executor`, `db`, `algorithm`, `options`, `seed`,
-    `target` and `noisy` are options as for `asktell.minimize`.
+    No point that breaks a LinearConstraint is evaluated. Other equality constraints hold within `catol`.
+    `workers`, `executor`, `db`, `algorithm`, `options`, `seed`, `target`, `noisy`, `stall` and `tolerance`
+    are options as for `asktell.minimize`.
     """
     optimize = require("scipy.optimize", "scipy")
     if unused := sorted(more.keys() - {*_SETTINGS, *_DERIVATIVES, "give_up_after"}):
-        message = f"asktell does not use {', '.join(unused)}; it ends at maxfev or at a target"
+        message = f"asktell does not use {', '.join(unused)}; it ends by maxfev, target or stall"
         warnings.warn(message, optimize.OptimizeWarning, stacklevel=3)
-    ranges, start, unfold = _space(np.atleast_1d(np.asarray(x0, np.float64)), bounds)
-    excess = _excess(constraints, catol)
+    x0 = np.atleast_1d(np.asarray(x0, np.float64))
+    low, high = limits_of(x0, bounds)
+    ranges, start, unfold = search_space(x0, low, high)
+    given = list(constraints) if isinstance(constraints, list | tuple) else [constraints] * bool(constraints)
+    linear, excess = list(filter(is_linear_constraint, given)), excess_of(given, catol)
     by_value(fun)
     if isinstance(pool := getattr(workers, "__self__", None), Executor):  # workers=pool.map
         workers, executor = 1, pool
     workers = usable_cpus() if workers == -1 else workers
+    budget = None if maxfev is None else whole("maxfev", maxfev, low=1)
+    settings: Any = {"bounds": ranges, "x0": start, "budget": budget}
+    settings |= {name: more[name] for name in _SETTINGS if name in more}
+    notifier = _Callback(
+        callback, unfold, optimize.OptimizeResult, is_local=workers == 1 and executor is None
+    )
 
     def value(z: Floats) -> Any:
         return fun(unfold(z), *args)
 
-    f = value if excess is None else lambda z: Result(value(z), excess(unfold(z)))
-
-    budget = None if maxfev is None else whole("maxfev", maxfev, low=1)
-    settings: Any = {name: more[name] for name in _SETTINGS if name in more}
-    notifier = _Callback(
-        callback, unfold, optimize.OptimizeResult, is_local=workers == 1 and executor is None
-    )
-    try:
-        solution = search(
+    def solve(excess: Mapper | None, settings: Any) -> Solution:
+        f = value if excess is None else lambda z: Result(value(z), excess(unfold(z)))
+        return search(
             notifier.after(f),
             "scipy",
-            {"bounds": ranges, "x0": start, "budget": budget} | settings,
+            settings,
             workers=workers,
             executor=executor,
             db=db,
@@ -87,6 +90,21 @@ def scipy_method(
             give_up_after=more.get("give_up_after"),
             around=notifier.watching,
         )
+
+    def solve_within_rules() -> Solution | None:
+        others = [constraint for constraint in given if not is_linear_constraint(constraint)]
+        rules = as_rules(linear, low, high, start)
+        try:
+            return solve(excess_of(others, catol), settings | rules)
+        except InvalidRequest as error:
+            if notifier.has_study:
+                raise
+            refusal.append(error)
+            return None
+
+    refusal: list[InvalidRequest] = []
+    try:
+        solution = (solve_within_rules() if linear else None) or solve(excess, settings)
     except Interrupted as interrupted:
         solution = interrupted.solution
         solution.x[:] = unfold(solution.x)
@@ -94,6 +112,9 @@ def scipy_method(
         raise Interrupted(solution) from None
     if notifier.error and not isinstance(notifier.error, StopIteration):
         raise notifier.error
+    for reason in refusal:
+        message = f"the function was also evaluated where a LinearConstraint does not hold, because {reason}"
+        warnings.warn(message, optimize.OptimizeWarning, stacklevel=3)
     found = solution.best or solution.least_infeasible
     return optimize.OptimizeResult(
         x=unfold(found.x if found else solution.x),
@@ -112,6 +133,7 @@ class _Callback:
 
     def __init__(self, callback: Any, unfold: Mapper, result_type: Any, is_local: bool) -> None:
         self.error: Exception | None = None
+        self.has_study = False
         self._is_local = is_local
         self._stop: Callable[[], object] = lambda: None
         self._callback = callback
@@ -137,7 +159,7 @@ class _Callback:
     @contextlib.contextmanager
     def watching(self, study: Study) -> Iterator[None]:
         """An objective that runs elsewhere is followed through the study."""
-        self._stop = study.stop
+        self._stop, self.has_study = study.stop, True
         if self._is_local or not self._callback:
             yield
             return
@@ -164,69 +186,3 @@ class _Callback:
         except Exception as error:
             self.error = error
             self._stop()
-
-
-def _space(x0: Floats, bounds: Any) -> tuple[list[Float], Floats, Mapper]:
-    """The ranges, the start, and the map to the user's points.
-
-    With one limit or none, the search starts around x0 and is free. A single limit acts as a mirror.
-    """
-    try:
-        if bounds is None or hasattr(bounds, "lb"):
-            limits = [getattr(bounds, "lb", -np.inf), getattr(bounds, "ub", np.inf)]
-        else:
-            limits = [
-                [-np.inf if low is None else low for low, _ in bounds],
-                [np.inf if high is None else high for _, high in bounds],
-            ]
-        low, high = (np.broadcast_to(np.asarray(limit, np.float64), x0.shape) for limit in limits)
-    except (TypeError, ValueError):
-        raise InvalidRequest(
-            f"bounds must be a Bounds, or a (low, high) pair for each of the {len(x0)} values of x0"
-        ) from None
-    if not np.isfinite(x0).all() or not (low <= high).all():
-        raise InvalidRequest("x0 must be finite, and no lower bound may be above its upper bound")
-    start = np.clip(x0, low, high)
-    ranges = [
-        Float(a, b) if math.isfinite(b - a) else Float(x - reach, x + reach, bounded=False)
-        for a, b, x, reach in zip(low, high, start, np.maximum(np.abs(start), 1), strict=True)
-    ]
-
-    def unfold(z: Floats) -> Floats:
-        return np.where(z < low, 2 * low - z, np.where(z > high, 2 * high - z, z))
-
-    return ranges, start, unfold
-
-
-def _excess(constraints: Any, catol: float) -> Mapper | None:
-    """A function whose values are all at most 0 where the constraints hold."""
-    given = list(constraints) if isinstance(constraints, list | tuple) else [constraints] * bool(constraints)
-    rules = [_rule(constraint) for constraint in given]
-
-    def excess(x: Floats) -> Floats:
-        parts = []
-        for function, low, high in rules:
-            values = np.ravel(unmasked(function(x)))
-            below, above = (
-                np.where(np.isinf(limit), -np.inf, sign * (np.where(np.isinf(limit), 0, limit) - values))
-                for limit, sign in ((low, 1), (high, -1))
-            )
-            parts.append(np.maximum(below, above) - catol * (low == high))
-        joined = np.concatenate(parts)
-        return np.where(joined == -np.inf, 0.0, joined)  # it holds, and only finite numbers can be told
-
-    return excess if rules else None
-
-
-def _rule(constraint: Any) -> tuple[Callable[[Floats], Any], Floats, Floats]:
-    kind = str(constraint.get("type")).lower() if isinstance(constraint, Mapping) else None
-    if kind in ("eq", "ineq") and "fun" in constraint:
-        high = 0.0 if kind == "eq" else np.inf
-        return lambda x: constraint["fun"](x, *constraint.get("args", ())), np.zeros(1), np.array([high])
-    if not hasattr(constraint, "lb"):
-        raise InvalidRequest(
-            "a constraint must be a LinearConstraint, a NonlinearConstraint, "
-            f"or a dict with 'type' ('eq' or 'ineq') and 'fun', not {constraint!r}"
-        )
-    function = getattr(constraint, "fun", None) or (lambda x: getattr(constraint, "A", np.eye(len(x))) @ x)
-    return function, np.asarray(constraint.lb, np.float64), np.asarray(constraint.ub, np.float64)

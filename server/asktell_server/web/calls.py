@@ -17,7 +17,14 @@ from asktell_server.service import Service
 from asktell_server.web import changes
 from asktell_server.web.fields import Fields, as_number
 from asktell_server.web.guard import reply
-from asktell_server.web.responses import Json, plain_fit, plain_status, plain_study, plain_trials
+from asktell_server.web.responses import (
+    Json,
+    plain_explanation,
+    plain_fit,
+    plain_status,
+    plain_study,
+    plain_trials,
+)
 from asktell_server.web.results import RESULT, add_results
 
 Call = Callable[[Service, Fields], Awaitable[Json]]
@@ -79,7 +86,7 @@ async def _ask(service: Service, fields: Fields) -> Json:
         count=min(fields.whole("count", low=1) or 1, most),
         request_id=fields.text("request_id"),
         worker=fields.worker(),
-        lease_seconds=lease or max(_LEASE_SECONDS, study.original.lease_seconds),
+        lease_seconds=lease or max(_LEASE_SECONDS, study.definition.lease_seconds),
         wait_seconds=fields.seconds("wait"),
     )
     response = await service.ask(request)
@@ -99,7 +106,7 @@ async def _tell(service: Service, fields: Fields) -> Json:
     limits.at_most(len(fields.items("results")), limits.BATCH, "results in one call")
     results = [Fields(given, RESULT, f"result {n}") for n, given in enumerate(fields.items("results"), 1)]
     request = pb.TellRequest(study=study.name, worker=fields.worker())
-    places = add_results(request, results if is_batch else [fields], study.original)
+    places = add_results(request, results if is_batch else [fields], study.definition)
     response = await service.tell(request)
     outcomes = [enum_name(pb.Outcome, response.outcomes[place]) for place in places]
     state = enum_name(pb.StudyState, response.state)
@@ -147,6 +154,10 @@ async def _fit(service: Service, fields: Fields) -> Json:
     return plain_fit(await service.get_fit(pb.GetFitRequest(study=fields.text("study"))))
 
 
+async def _explain(service: Service, fields: Fields) -> Json:
+    return plain_explanation(await service.explain(pb.ExplainRequest(study=fields.text("study"))))
+
+
 async def _studies(service: Service, _: Fields) -> Json:
     return {"studies": [plain_status(status) for status in await all_studies(service)]}
 
@@ -184,4 +195,5 @@ CALLS: list[tuple[str, str, Call, str]] = [
     ("GET", "/v1/status", _status, "study"),
     ("GET", "/v1/trials", _trials, "study after limit pareto residuals"),
     ("GET", "/v1/fit", _fit, "study"),
+    ("GET", "/v1/explain", _explain, "study"),
 ]

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from asktell_proto.columns import read_doubles
 from asktell_proto.states import failed_count, finish_reason, trial_states
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import ParamsReader, enum_name, from_values, plain_case
+from asktell_proto.values import ParamsReader, enum_name, from_value, from_values, plain_case
 
 Json = dict[str, Any]
 
@@ -74,6 +74,33 @@ def plain_fit(fit: pb.Fit) -> Json:
         "correlation": read_doubles(fit.correlation).reshape(-1, len(names)).tolist(),
         "statements": fit.statements[:],
         "residuals": fit.residuals[:],
+    }
+
+
+def plain_explanation(account: pb.Explanation) -> Json:
+    """With the fields of Python's Explanation."""
+    outputs = {
+        output.name: {
+            "is_constraint": output.constraint,
+            "importance": dict(sorted(output.importance.items(), key=lambda item: (-item[1], item[0]))),
+            "quality": output.quality if output.HasField("quality") else None,
+            "without_effect": output.without_effect[:],
+            "undetermined": output.undetermined[:],
+        }
+        for output in account.outputs
+    }
+    first = outputs[account.outputs[0].name]
+    return {
+        **{name: value for name, value in first.items() if name != "is_constraint"},
+        "range_cost": account.range_cost,
+        "ranges": {r.parameter: list(map(from_value, r.choices)) or [r.low, r.high] for r in account.ranges},
+        "advice": account.advice[:],
+        "outputs": outputs,
+        "active_bounds": {b.parameter: "high" if b.upper else "low" for b in account.active_bounds},
+        "active_constraints": account.active_constraints[:],
+        "suggested": [from_values(point.values) for point in account.suggested],
+        "best_id": account.best_id or None,
+        "trials": account.trials,
     }
 
 

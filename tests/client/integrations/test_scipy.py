@@ -96,3 +96,26 @@ def test_with_nothing_feasible_the_least_infeasible_point_is_returned():
     never = {"type": "ineq", "fun": lambda x: -1 - x[0] ** 2}
     result = solve(lambda x: x[0] + 3, [0], 10, {"algorithm": "random"}, constraints=never)
     assert (result.success, result.x[0], result.fun, result.maxcv) == (False, 0, 3, 1)
+
+
+@pytest.mark.parametrize("bounds", [[(0, 1)] * 3, [(0, None)] * 3])
+def test_no_point_that_breaks_a_linear_constraint_is_evaluated(bounds, recwarn):
+    points = []
+
+    def f(x):
+        points.append(x)
+        return np.sum((x - [0.5, 0.3, 0.2]) ** 2)
+
+    constraint = optimize.LinearConstraint([[1, 1, 1], [-1, 1, 0]], [1, 0], [1, np.inf])
+    result = solve(f, [1, 1, 1], 60, bounds=bounds, constraints=constraint)
+    assert result.x == pytest.approx([0.4, 0.4, 0.2], abs=1e-2)
+    assert np.sum(points, axis=1) == pytest.approx(1, abs=1e-9)
+    assert all(0 <= x[0] <= x[1] and x[2] >= 0 for x in points)
+    assert not recwarn
+
+
+def test_a_linear_constraint_that_nothing_satisfies_gives_the_least_infeasible_point():
+    never = optimize.LinearConstraint([[1]], 5, np.inf)
+    with pytest.warns(optimize.OptimizeWarning, match="x0 >= 5"):
+        result = solve(lambda x: x[0], [1], 5, {"algorithm": "random"}, bounds=[(0, 1)], constraints=never)
+    assert (result.success, result.maxcv) == (False, 4)

@@ -11,7 +11,9 @@ from weakref import WeakKeyDictionary
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.served_study import ServedStudy
 from asktell_server.storage import database, fit
+from asktell_server.storage.explaining import read_explanation
 from asktell_server.storage.journal import Journal
+from asktell_server.study import explanation
 
 T = TypeVar("T")
 
@@ -64,7 +66,18 @@ class _Analysis:
 class Analyses:
     def __init__(self, journal: Journal) -> None:
         self._fits = _Analysis("fit", journal)
+        self._explanations = _Analysis("explain", journal)
 
     async def fit(self, served: ServedStudy, with_curves: bool) -> pb.Fit:
         reply = await self._fits.of(served, fit.select, fit.read_fit)
         return fit.with_curves(reply, served.study) if with_curves else reply
+
+    async def explanation(self, served: ServedStudy, with_plots: bool) -> pb.Explanation:
+        def read(reader: sqlite3.Connection, selection: explanation.Selection) -> pb.Explanation:
+            return read_explanation(reader, served.study, True, selection)  # the plots add little
+
+        reply = pb.Explanation()
+        reply.CopyFrom(await self._explanations.of(served, explanation.select, read))
+        if not with_plots:
+            reply.ClearField("plots")
+        return reply

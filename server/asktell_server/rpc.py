@@ -49,9 +49,7 @@ async def add_routes(server: grpc.aio.Server, service: Service) -> Any:
     handlers: dict[str, Any] = {}
     for method in SERVICE.methods:
         name = re.sub(r"(?<!^)(?=[A-Z])", "_", method.name).lower()  # CreateStudy is create_study
-        call: Any = partial(get_report, service) if name == "get_report" else getattr(service, name, None)
-        if call is None:
-            continue
+        call: Any = partial(get_report, service) if name == "get_report" else getattr(service, name)
         parse = _parser(message_factory.GetMessageClass(method.input_type))
         if method.client_streaming:
             handlers[method.name] = grpc.stream_stream_rpc_method_handler(_request_by_request(call, parse))

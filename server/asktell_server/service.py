@@ -196,6 +196,10 @@ class Service:
         served = self.find(request.study, request.study_uid)
         return await self._analyses.fit(served, request.with_curves)
 
+    async def explain(self, request: pb.ExplainRequest) -> pb.Explanation:
+        served = self.find(request.study, request.study_uid)
+        return await self._analyses.explanation(served, request.with_plots)
+
     async def close(self) -> None:
         self._is_closed = True
         for served in list(self.studies.values()):

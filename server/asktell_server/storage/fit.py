@@ -105,7 +105,7 @@ def _usable_trials(
             row for row, i in enumerate(wanted) if i in trials.with_residuals and i not in amendments.ignored
         ]
         ids += trials.ids[rows].tolist()
-        x.append(trials.x[rows])
+        x.append(amendments.present.as_handed_out(trials.x[rows]))
         values.append(trials.values[rows, 0])
         constraints.append(trials.constraints[rows, : len(study.original.constraints)])
     return ids, np.vstack(x), np.concatenate(values), np.vstack(constraints)

@@ -25,7 +25,8 @@ def apply_to_optimizer(optimizer: Optimizer, state: State, event: Event) -> None
                 # A lost trial was told as failed, so its late result counts as an outside point.
                 _tell(optimizer, known.without(late), state.signs)
                 known = known.without(set(known.ids) - late)
-                inject(optimizer, replace(known, x=np.array([state.lost[i] for i in known.ids])), state.signs)
+                x = state.amendments.present.as_handed_out(np.array([state.lost[i] for i in known.ids]))
+                inject(optimizer, replace(known, x=x), state.signs)
             else:
                 _tell(optimizer, known, state.signs)
         case Kind.ASKED:

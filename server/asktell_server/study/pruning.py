@@ -63,12 +63,13 @@ class Progress:
 
 
 def thinned(curve: Curve) -> Curve:
-    """Of a long curve, the ends and about half of the most that are kept, spread evenly over its steps."""
+    """Of a long curve, the ends and the points that leave the smallest gaps."""
     if len(curve) <= _POINTS:
         return curve
-    first, span, count = curve[0][0], curve[-1][0] - curve[0][0], _POINTS // 2
-    kept = {bisect_left(curve, first + span * share / count, key=_step) for share in range(count)}
-    return [curve[index] for index in sorted({*kept, len(curve) - 1})]
+    kept = [*curve[: -1 : max(len(curve) // _POINTS, 1)], curve[-1]]
+    while len(kept) > _POINTS:
+        del kept[min(range(1, len(kept) - 1), key=lambda k: kept[k + 1][0] - kept[k - 1][0])]
+    return kept
 
 
 def reason_to_prune(

@@ -13,6 +13,7 @@ from asktell_server.study.definition import make_optimizer
 from asktell_server.study.events import Event, Kind
 from asktell_server.study.history import Events, in_present_terms
 from asktell_server.study.state import State
+from asktell_server.study.versions import Version
 from optim_core import Optimizer
 
 log = logging.getLogger("asktell.server")
@@ -50,7 +51,7 @@ def rebuild(now: Present, events: Events, attempt: int = 0) -> Optimizer:
     optimizer = _replacement(version.definition, now.events + attempt)
     optimizer.set_budget(now.budget)
     optimizer.resume(spent=now.finished)
-    nearest, batch = version.as_handed_out, _Batch(optimizer, now.signs)
+    nearest, batch = version.as_handed_out, _Batch(optimizer, now.signs, version)
     queue = {x.tobytes(): x for x in nearest(np.reshape(version.definition.x0, (-1, version.dim)))}
     for event in in_present_terms(events(optimizer.is_slow), amendments):
         if event.kind in (Kind.TOLD, Kind.INJECTED):
@@ -64,7 +65,7 @@ def rebuild(now: Present, events: Events, attempt: int = 0) -> Optimizer:
         failed = np.full((len(now.lost), len(now.signs)), np.nan)
         batch.add(Event(Kind.LOST, 0.0, list(now.lost), x=np.array(list(now.lost.values())), values=failed))
     batch.inject()
-    optimizer.adopt(now.pending, now.pending_x)
+    optimizer.adopt(now.pending, nearest(now.pending_x))
     optimizer.skip_ids(now.next_id)
     optimizer.enqueue(list(queue.values()))
     return optimizer
@@ -77,8 +78,8 @@ def _known(event: Event, amendments: Amendments) -> Event:
 
 
 class _Batch:
-    def __init__(self, optimizer: Optimizer, signs: Floats) -> None:
-        self._optimizer, self._signs = optimizer, signs
+    def __init__(self, optimizer: Optimizer, signs: Floats, version: Version) -> None:
+        self._optimizer, self._signs, self._version = optimizer, signs, version
         self._events: list[Event] = []
         self._numbers = 0
 
@@ -94,7 +95,8 @@ class _Batch:
         if not events:
             return
         whole = Event(Kind.INJECTED, 0.0, [trial for event in events for trial in event.ids])
-        whole.x, whole.values = np.vstack([e.x for e in events]), np.vstack([e.values for e in events])
+        whole.x = self._version.as_handed_out(np.vstack([event.x for event in events]))
+        whole.values = np.vstack([event.values for event in events])
         whole.residuals = {trial: row for event in events for trial, row in event.residuals.items()}
         # Constraints that the study does not name can differ in number. One that was not told is met.
         rows, first = np.zeros((len(whole.ids), max(event.constraints.shape[1] for event in events))), 0

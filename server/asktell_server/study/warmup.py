@@ -16,13 +16,20 @@ def warm_up(definition: pb.Definition, is_slow: bool) -> None:
     parameters, objectives = definition.parameters[:_PARAMETERS], len(definition.objectives)
     domains = frozenset(parameter.WhichOneof("domain") for parameter in parameters)
     algorithm, noisy = definition.algorithm, definition.noisy
-    kind = algorithm, noisy, is_slow, objectives > 1, domains, frozenset(definition.options)
+    with_rules = bool(definition.rules) or any(parameter.when for parameter in definition.parameters)
+    kind = with_rules, algorithm, noisy, is_slow, objectives > 1, domains, frozenset(definition.options)
     if kind in _warmed_up:
         return
     # Options may suit only the real size. A real fault will show in the study, which reports it.
     with contextlib.suppress(Exception):
         space, options = make_space(parameters), read_options(definition)
         optim_core.warmup.warm_up(
-            space, algorithm, options, objectives=objectives, noisy=noisy, with_models=is_slow
+            space,
+            algorithm,
+            options,
+            objectives=objectives,
+            noisy=noisy,
+            with_models=is_slow,
+            with_rules=with_rules,
         )
     _warmed_up.add(kind)

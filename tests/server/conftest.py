@@ -3,6 +3,7 @@ import asyncio
 import pytest
 
 from asktell_server.server import Settings, serving
+from service_harness import Calls
 
 
 @pytest.fixture
@@ -14,3 +15,9 @@ def in_process(tmp_path):
             return await asyncio.wait_for(scenario(running.service), 300)
 
     return lambda scenario: asyncio.run(main(scenario))
+
+
+@pytest.fixture
+def with_study(in_process):
+    """Runs `scenario(s)` as it is defined, with the `Calls` of study "s". A second one finds a new server."""
+    return lambda scenario: in_process(lambda service: scenario(Calls(service)))

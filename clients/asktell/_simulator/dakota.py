@@ -43,20 +43,27 @@ def parameters_text(trial: int, params: Mapping[str, Scalar], responses: Sequenc
     return "".join(layout.format(tag, _field(value, is_aprepro)) for tag, value in rows)
 
 
-def read_results(text: str, names: Sequence[str]) -> dict[str, str]:
-    """By position: labels are optional, and need not be the study's names."""
+def residual_names(count: int) -> list[str]:
+    return [f"least_sq_term_{number}" for number in range(1, count + 1)]
+
+
+def read_results(text: str, names: Sequence[str], has_residuals: bool) -> tuple[dict[str, str], list[str]]:
+    """By position: labels are optional, and need not be the study's names. Residuals come before those."""
     if text.lstrip()[:4].lower() == "fail":
         raise Unreadable(f"the driver reported a failure\n{text.strip()[:200]}")
     # Derivatives come last, in brackets. Those of a label such as g[1] follow its first letters at once.
     words = re.split(r"(?<!\S)([-+.0-9eEdD]*[.0-9])?\[", text, maxsplit=1)[:2]
     words = " ".join(filter(None, words)).split()
     numerals = [word for word in words if is_numeral(word) or numerals_in(word) == [word]]
-    if len(numerals) != len(names):
+    extra = len(numerals) - len(names)
+    if has_residuals and extra < 1:
+        raise Unreadable(f"{RESULTS_FILE} has no residuals\nThey come before the {len(names)} constraint(s)")
+    if extra and not has_residuals:
         raise Unreadable(
             f"{RESULTS_FILE} has {len(numerals)} value(s), not {len(names)}\n"
             f"The study's objectives and constraints are: {', '.join(names)}"
         )
-    return dict(zip(names, numerals, strict=True))
+    return dict(zip(names, numerals[extra:], strict=True)), numerals[:extra]
 
 
 def _field(value: Scalar, is_aprepro: bool) -> str:

@@ -5,35 +5,46 @@ import functools
 import secrets
 import socket
 import threading
-import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
 from asktell._errors import CannotEvaluate
+from asktell._simulator.case_engine import CaseEngine, Runs
+from asktell._simulator.folders import remove
 from asktell._simulator.launch import Cancelled
-from asktell._simulator.simulator import Evaluation, Simulator
+from asktell._simulator.simulator import Simulator
+from asktell._simulator.steps import Pruned
+from asktell._simulator.stopping import Polled, Stop
 from asktell._workers.executors.choice import engine_for
 from asktell._workers.executors.engine import Engine
 from asktell._workers.executors.pools import Threads
+from asktell._workers.progress_reports import Reporter
 from asktell_proto.values import Scalar
 
-_POLL_SECONDS = 1.0
+_POLL_SECONDS = 1.0  # seldom, to spare a shared file system
 
 
 @contextlib.contextmanager
 def engine_of(simulator: Simulator, workers: int, executor: Any) -> Iterator[Engine]:
-    """Its tasks take a trial's id and parameters, and return an Evaluation or a CannotEvaluate."""
+    """Its tasks take a trial's id, its parameters and a Reporter or None. They give Runs, or an error."""
+    cases, root = simulator.cases, simulator.folders.root
     if executor is None:
-        yield _Local(simulator, workers)
+        local = _Local(simulator, workers)
+        yield CaseEngine(local, cases, lambda: Stop(None)) if cases else local
         return
-    # Nodes run simulators only while they see this file, since Dask cannot interrupt a task.
-    marker = simulator.folders.root / f".marker-{secrets.token_hex(8)}"
+    # Nodes run simulators only while they see this file.
+    marker = root / f".marker-{secrets.token_hex(8)}"
     simulator.folders.check()
     marker.touch()
     try:
-        yield engine_for(executor, functools.partial(_simulate, marker), lambda: simulator)
+        engine = engine_for(executor, functools.partial(_simulate, marker), lambda: simulator)
+        yield (
+            CaseEngine(engine, cases, lambda: Stop(root / f".stop-{secrets.token_hex(8)}"))
+            if cases
+            else engine
+        )
     finally:
         marker.unlink(missing_ok=True)
 
@@ -43,7 +54,8 @@ class _Local(Threads):
 
     def __init__(self, simulator: Simulator, workers: int) -> None:
         self._cancel = threading.Event()
-        super().__init__(ThreadPoolExecutor(workers), self._simulate, lambda: simulator)
+        call = functools.partial(_run_case, self._cancel.is_set, 0.0)
+        super().__init__(ThreadPoolExecutor(workers), call, lambda: simulator)
 
     def interrupt(self) -> None:
         self._cancel.set()
@@ -51,39 +63,43 @@ class _Local(Threads):
 
     close = interrupt
 
-    def _simulate(self, simulator: Simulator, *task: Any) -> Evaluation | CannotEvaluate:
-        try:
-            return simulator(task[0], task[1], self._cancel)
-        except CannotEvaluate as error:
-            return error
 
-
-def _simulate(
-    marker: Path, simulator: Simulator, trial: int, params: Mapping[str, Scalar]
-) -> Evaluation | CannotEvaluate:
+def _simulate(marker: Path, simulator: Simulator, *task: Any) -> Runs | CannotEvaluate:
     """Runs on the node."""
     try:
-        return simulator(trial, params, _Gone(marker))
-    except CannotEvaluate as error:
-        return CannotEvaluate(f"on {socket.gethostname()}: {error}")
+        result = _run_case(lambda: not marker.exists(), _POLL_SECONDS, simulator, *task)
     except Cancelled:
         return CannotEvaluate(
             f"{socket.gethostname()} does not see our files in {marker.parent}. "
             "A command on a cluster needs a folder that all nodes share under the same path"
         )
+    return (
+        CannotEvaluate(f"on {socket.gethostname()}: {result}")
+        if isinstance(result, CannotEvaluate)
+        else result
+    )
 
 
-class _Gone(threading.Event):
-    """Set once the file is gone. It looks seldom, to spare a shared file system."""
-
-    def __init__(self, file: Path) -> None:
-        super().__init__()
-        self._file = file
-        self._next_look = 0.0
-
-    def is_set(self) -> bool:
-        if time.monotonic() >= self._next_look:
-            self._next_look = time.monotonic() + _POLL_SECONDS
-            if not self._file.exists():
-                self.set()
-        return super().is_set()
+def _run_case(
+    is_cancelled: Callable[[], bool],
+    poll_seconds: float,
+    simulator: Simulator,
+    trial: int,
+    params: Mapping[str, Scalar],
+    reporter: Reporter | None = None,
+    case: int = 0,
+    stop: Stop | None = None,
+) -> Runs | CannotEvaluate:
+    cancel = Polled(lambda: is_cancelled() or bool(stop and stop.is_set()), poll_seconds)
+    try:
+        run = simulator.run_case(trial, params, case, cancel, reporter.report if reporter else None)
+    except CannotEvaluate as error:
+        return error
+    except Cancelled as ending:
+        if isinstance(ending, Pruned) or (stop and stop.is_set()):
+            return Runs([], 0.0)
+        raise
+    if reporter and reporter.flush():
+        remove(run.folder)
+        return Runs([], 0.0)
+    return Runs([run], run.seconds)

@@ -29,9 +29,16 @@ class Failure:
         return self.cause + self.ending
 
     @classmethod
-    def of(cls, cause: str, folder: Path, is_crash: bool = False, timed_out: bool = False) -> "Failure":
+    def of(
+        cls,
+        cause: str,
+        folder: Path,
+        logs: tuple[str, str] = (STDOUT, STDERR),
+        is_crash: bool = False,
+        timed_out: bool = False,
+    ) -> "Failure":
         """An exit code says little, so a crash also gets the simulator's last words on its first line."""
-        for name in (STDERR, STDOUT):
+        for name in reversed(logs):
             if lines := _last_lines(folder / name):
                 summary = _summary(lines, folder) if is_crash else ""
                 ending = "\n    ".join([f"\nThe end of {Path(name).stem}:", *lines])

@@ -9,6 +9,7 @@ import re
 import secrets
 import shutil
 import socket
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -35,6 +36,14 @@ class Folders:
                 f"cannot make the evaluations' folders in {self.root}: {error.strerror}. "
                 'Name another place under [evaluator], such as folder = "/tmp"'
             ) from None
+        return folder
+
+    def gather(self, trial: int, cases: Mapping[str, Path]) -> Path:
+        """A new folder that holds these, under their names."""
+        folder = self.new(trial)
+        for name, case in cases.items():
+            with contextlib.suppress(OSError):  # the simulator has removed its own folder
+                case.rename(folder / name)
         return folder
 
     def check(self) -> None:

@@ -82,14 +82,18 @@ def _has_message(value: Any) -> bool:
     return isinstance(value, str) and not _NO_ERROR.fullmatch(value.strip())
 
 
+def at_key(data: Any, key: str, title: str) -> Any:
+    for step in [key] if isinstance(data, dict) and key in data else key.split("."):
+        try:
+            data = data[int(step) if isinstance(data, list) else step]
+        except (LookupError, TypeError, ValueError):
+            raise Unreadable(f"the JSON in {title} has no {key}") from None
+    return data
+
+
 def from_json(data: Any, key: str | None, title: str, names: list[str], notes: list[str]) -> dict[str, Any]:
     refuse_error(data, title, names)
-    if key:
-        for step in [key] if isinstance(data, dict) and key in data else key.split("."):
-            try:
-                data = data[int(step) if isinstance(data, list) else step]
-            except (LookupError, TypeError, ValueError):
-                raise Unreadable(f"the JSON in {title} has no {key}") from None
+    data = at_key(data, key, title) if key else data
     if not isinstance(data, dict):
         values = data if isinstance(data, list) else [data]
         if len(values) != len(names):

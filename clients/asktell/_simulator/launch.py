@@ -12,15 +12,13 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 
 from asktell._errors import CannotEvaluate
-from asktell._simulator.disk_space import DiskWatch
-from asktell._simulator.output import STDERR, STDOUT
 from asktell._simulator.process_tree import MARK_VARIABLE, end_trees
 from asktell_proto.transport import TOKEN_VARIABLE
 
@@ -34,6 +32,13 @@ _KEPT_OF_EXCESS_BYTES = 1 << 16
 class Limits:
     seconds: float = math.inf
     output_mb: float = math.inf  # stdout and stderr together
+
+
+@dataclass(frozen=True)
+class Streams:
+    stdin: Path | None
+    stdout: Path
+    stderr: Path
 
 
 class Exceeded(enum.Enum):
@@ -81,37 +86,39 @@ def launch(
     command: Sequence[str],
     folder: Path,
     variables: Mapping[str, str],
-    stdin: Path | None,
+    streams: Streams,
     limits: Limits,
-    cancel: threading.Event,
-    disk: DiskWatch,
+    watch: Callable[[], None],
 ) -> int | Exceeded:
-    """The exit code, or the limit that ended it. Output goes to files, so no straggler can hold us up."""
+    """The exit code, or the limit that ended it. Output goes to files, so no straggler can hold us up.
+
+    `watch` is called ten times a second, and ends the command by raising.
+    """
     mark, unrelated, started = _watchdog.new_mark(), psutil.pids(), time.monotonic()
     inherited = {name: value for name, value in os.environ.items() if name != TOKEN_VARIABLE}
     process = _start(
-        command, folder, {**inherited, "PWD": str(folder), **variables, MARK_VARIABLE: mark}, stdin
+        command, folder, {**inherited, "PWD": str(folder), **variables, MARK_VARIABLE: mark}, streams
     )
     try:
         _watchdog.send(f"+{process.pid}")
-        end = _wait(process, folder, limits, cancel, disk)
+        end = _wait(process, streams, limits, watch)
     finally:
         is_quick = time.monotonic() - started < _PIDS_STAY_SECONDS
         end_trees([process.pid], mark, unrelated if is_quick else ())
         process.poll()
         _watchdog.send(f"-{process.pid}")
     if end is Exceeded.OUTPUT:
-        _cut_output(folder)
+        _cut_output(streams)
     return end
 
 
 def _start(
-    command: Sequence[str], folder: Path, environment: Mapping[str, str], stdin: Path | None
+    command: Sequence[str], folder: Path, environment: Mapping[str, str], streams: Streams
 ) -> subprocess.Popen[bytes]:
     with (
-        (stdin or Path(os.devnull)).open("rb") as source,
-        (folder / STDOUT).open("ab") as out,
-        (folder / STDERR).open("ab") as err,
+        (streams.stdin or Path(os.devnull)).open("rb") as source,
+        streams.stdout.open("ab") as out,
+        streams.stderr.open("ab") as err,
     ):
         pause = 0.001
         while True:
@@ -133,7 +140,7 @@ def _start(
 
 
 def _wait(
-    process: subprocess.Popen[bytes], folder: Path, limits: Limits, cancel: threading.Event, disk: DiskWatch
+    process: subprocess.Popen[bytes], streams: Streams, limits: Limits, watch: Callable[[], None]
 ) -> int | Exceeded:
     deadline = time.monotonic() + limits.seconds
     with contextlib.ExitStack() as stack:
@@ -144,13 +151,11 @@ def _wait(
             exits = select.poll()
             exits.register(descriptor)
         while process.poll() is None:
-            if cancel.is_set():
-                raise Cancelled
+            watch()
             if (left := deadline - time.monotonic()) <= 0:
                 return Exceeded.TIME
-            if _output_bytes(folder) > 1e6 * limits.output_mb:
+            if _output_bytes(streams) > 1e6 * limits.output_mb:
                 return Exceeded.OUTPUT
-            disk.look()
             if exits:
                 exits.poll(1000 * min(left, _POLL_SECONDS))
             else:
@@ -159,17 +164,17 @@ def _wait(
     return process.returncode
 
 
-def _output_bytes(folder: Path) -> int:
+def _output_bytes(streams: Streams) -> int:
     try:
-        return sum((folder / name).stat().st_size for name in (STDOUT, STDERR))
+        return streams.stdout.stat().st_size + streams.stderr.stat().st_size
     except OSError:  # the simulator has removed one
         return 0
 
 
-def _cut_output(folder: Path) -> None:
+def _cut_output(streams: Streams) -> None:
     """Keep both ends. The folders of failed trials stay, and would fill the disk between them."""
-    for name in (STDOUT, STDERR):
-        with contextlib.suppress(OSError), (folder / name).open("r+b") as file:
+    for path in (streams.stdout, streams.stderr):
+        with contextlib.suppress(OSError), path.open("r+b") as file:
             if (size := file.seek(0, os.SEEK_END)) > 2 * _KEPT_OF_EXCESS_BYTES:
                 file.seek(size - _KEPT_OF_EXCESS_BYTES)
                 last = file.read(_KEPT_OF_EXCESS_BYTES)

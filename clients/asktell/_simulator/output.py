@@ -39,7 +39,11 @@ def pieces(path: Path) -> Iterator[str]:
             cut = cut or (len(data) if len(data) < _MOST_BYTES else 0)
             rest, data = (data[:cut], data[cut:]) if start else (b"", data.removeprefix(codecs.BOM_UTF8))
             end, size = start, min(4 * size, _MOST_BYTES)
-            yield _COLOURS.sub("", _decoded(data).replace("\r\n", "\n").replace("\r", "\n"))
+            yield plain_text(data)
+
+
+def plain_text(data: bytes) -> str:
+    return _COLOURS.sub("", _decoded(data).replace("\r\n", "\n").replace("\r", "\n"))
 
 
 def _decoded(data: bytes) -> str:
@@ -98,6 +102,11 @@ def _may_hold_numerals(text: str) -> bool:
     return any(map(text.lower().__contains__, signs))
 
 
+def widened(source: str) -> str:
+    """A group that is written for digits would pass over a NaN, and an earlier match would count."""
+    return _GROUP_OPENING.sub(lambda m: m[0] + (rf"[ ]*{NOT_FINITE}|" if m[1] else ""), source)
+
+
 class Pattern:
     """A user's regular expression. Its last match counts."""
 
@@ -105,9 +114,7 @@ class Pattern:
         """Raises re.error."""
         self.source = source
         re.compile(source)
-        # A group that is written for digits would pass over a final NaN, and an earlier match would count.
-        widened = _GROUP_OPENING.sub(lambda m: m[0] + (rf"[ ]*{NOT_FINITE}|" if m[1] else ""), source)
-        self._regex = re.compile(widened, re.MULTILINE)
+        self._regex = re.compile(widened(source), re.MULTILINE)
         label = re.match(r"([^()|]*[^\W\d][^()|]*[=:])(?: |\\s|[*+?])*\((?!\?[^P])", source)
         self._label = None
         with contextlib.suppress(re.error):  # it may end inside [...]

@@ -11,6 +11,8 @@ from asktell._study.records import Candidate
 from asktell._study.results import Result
 from asktell_proto.v1 import asktell_pb2 as pb
 
+_ROUNDING = 1e-9  # the server may add up the squares in another order
+
 
 class Retention:
     def __init__(self, study: Study, folders: Folders) -> None:
@@ -34,8 +36,11 @@ class Retention:
             self._prune()
 
     def _may_be_best(self, result: Result) -> bool:
-        assert isinstance(result.value, Mapping) and isinstance(result.constraints, Mapping)
-        losses = self._signs * list(result.value.values())
+        assert isinstance(result.constraints, Mapping)
+        if isinstance(result.value, Mapping):
+            losses = self._signs * list(result.value.values())
+        else:
+            losses = np.square(np.asarray(result.residuals)).sum(keepdims=True) * (1 - _ROUNDING)
         is_beaten = ((self._best <= losses).all(axis=1) & (self._best < losses).any(axis=1)).any()
         return not is_beaten and all(constraint <= 0 for constraint in result.constraints.values())
 

@@ -1,18 +1,21 @@
 """Working on a study with simulators. Each slot is a worker of its own to the server."""
 
 import logging
+import math
 import shlex
 import time
+from dataclasses import replace
 from typing import Any
 
 from asktell._client.blocking import Study
 from asktell._errors import CannotEvaluate
+from asktell._simulator.case_engine import Runs
 from asktell._simulator.engines import engine_of
 from asktell._simulator.failure import Failure
 from asktell._simulator.folders import remove
 from asktell._simulator.retention import Retention
-from asktell._simulator.settings import Evaluator
-from asktell._simulator.simulator import Evaluation
+from asktell._simulator.settings import Evaluator, unused_names
+from asktell._simulator.simulator import BUILT_IN, Evaluation
 from asktell._study.records import Batch, Candidate
 from asktell._study.results import Result
 from asktell._text import printable
@@ -22,11 +25,13 @@ from asktell._workers.scheduler import ScheduledWork, Scheduler
 from asktell._workers.signals import unwinding_on_signals
 from asktell._workers.work import Holder
 from asktell_proto.failures import headline
+from asktell_proto.v1 import asktell_pb2 as pb
 
 log = logging.getLogger("asktell")
 
 # How long to wait for other workers to show that the study is sound. They may be waiting for us in turn.
 _MUTUAL_WAIT_SECONDS = 20.0
+_FINGERPRINT_SECONDS = 5.0  # between looks at whether a script has been edited
 
 
 def work_with_simulators(
@@ -44,8 +49,15 @@ def work_with_simulators(
 
 class _SimulatorWork(ScheduledWork):
     def __init__(self, study: Study, evaluator: Evaluator, max_time: float | None) -> None:
-        super().__init__(study.operations.for_worker(None), max_time, evaluator.give_up_after)
+        operations = study.operations.for_worker(None)
+        operations.limits = evaluator.simulator.combiner.stated_limits
+        super().__init__(operations, max_time, evaluator.give_up_after)
+        self._simulator = evaluator.simulator
         self._folders = evaluator.simulator.folders
+        self._fingerprint = evaluator.fingerprint
+        self._parts: dict[str, str] = {}
+        self._parts_at = -math.inf
+        self._declared: dict[Holder, dict[str, str]] = {}
         self._retention = Retention(study, self._folders)
         self._holder_of: dict[int, Holder] = {}
         self._evaluating: dict[Holder, int] = {}
@@ -65,6 +77,8 @@ class _SimulatorWork(ScheduledWork):
             may_wait = (
                 wait > 0 and asks and not batches and all(other.report.is_empty for other in self.holders)
             )
+            if asks:
+                yield from self._declare(holder)
             if batch := (yield from self._exchange_as(holder, int(asks), wait * may_wait, flexible=False)):
                 batches.append(batch)
                 self._holder_of[int(batch.ids[0])], self._evaluating[holder] = holder, int(batch.ids[0])
@@ -82,30 +96,51 @@ class _SimulatorWork(ScheduledWork):
         return super().hand_back(ids, crashed)
 
     def task_arguments(self, batch: Batch) -> tuple[Any, ...]:
-        return int(batch.ids[0]), batch.params[0]
+        trial, steps = int(batch.ids[0]), self._simulator.steps
+        is_watched = self.operations.definition.HasField("pruning") and any(step.progress for step in steps)
+        return trial, batch.params[0], self.reporter(trial) if is_watched else None
 
-    def take(self, turn: int, batch: Batch, result: Evaluation | CannotEvaluate) -> list[Batch]:
+    def follow_edit(self, before: pb.Definition, now: pb.Definition) -> None:
+        known = {
+            *(parameter.name for parameter in now.parameters),
+            *self._simulator.cases.values(0),
+            *BUILT_IN,
+        }
+        inputs = {name for text in self._simulator.texts for name in text.names}
+        unserved = set(unused_names(self._simulator, now)) - set(unused_names(self._simulator, before))
+        if names := sorted(unserved | (inputs - known)):
+            raise CannotEvaluate(
+                f"the study has been edited, and this worker's command and templates do not fit its "
+                f"parameter {', '.join(names[:10])}. Start the worker again with the edited study file"
+            )
+
+    def take(self, turn: int, batch: Batch, result: Runs | CannotEvaluate) -> list[Batch]:
         if isinstance(result, CannotEvaluate):
             raise result
-        (candidate,), outcome, self._last_ending = batch, result.outcome, time.monotonic()
+        (candidate,), self._last_ending = batch, time.monotonic()
         self._free([candidate.id])
+        if self.take_pruned(candidate.id):
+            for run in result.runs:
+                remove(run.folder)
+            return []
+        evaluation = self._simulator.conclude(candidate.id, candidate.params, result.runs, result.seconds)
+        outcome = evaluation.outcome
         if not isinstance(outcome, Failure) or outcome.timed_out:  # a crash says little about the time needed
             self.deadline.observe(result.seconds)
         if isinstance(outcome, Failure):
-            kept = self._folders.keep_as_failed(result.folder, candidate.id)
+            kept = self._folders.keep_as_failed(evaluation.folder, candidate.id)
             if not self.guard.good_trial:
-                self._commands[candidate.id] = result.command
-            failure = Failed(
-                [candidate.id], outcome.message, outcome.timed_out, {"folder": str(kept)} if kept else None
-            )
+                self._commands[candidate.id] = evaluation.command
+            attributes = {"folder": str(kept)} if kept else None
+            failure = Failed([candidate.id], outcome.message, outcome.timed_out, attributes, evaluation.cases)
             self.fail(turn, failure, headline(outcome.cause) + f"\n    see {kept}" * bool(kept))
             return []
         self.guard.succeeded(turn, candidate.id)
         if candidate.id == PROBE:
-            remove(result.folder)
+            remove(evaluation.folder)
         else:
-            self._holder_of[candidate.id].report.add(candidate.id, outcome)
-            self._completed.append((candidate, outcome, result))
+            self._add(candidate.id, outcome)
+            self._completed.append((candidate, outcome, evaluation))
         return []
 
     def tidy_up(self) -> None:
@@ -114,6 +149,20 @@ class _SimulatorWork(ScheduledWork):
             self._retention.keep_or_remove(candidate, outcome, evaluation.folder)
             for note in evaluation.notes:
                 self._say_once(headline(note), f"trial {candidate.id}: {note}")
+
+    def _add(self, trial: int, result: Result) -> None:
+        if self._folders.keep == "all":  # any other folder may be gone by the time that someone looks
+            folder = str(self._folders.root / f"trial-{trial}")
+            result = replace(result, attributes={"folder": folder, **(result.attributes or {})})
+        self._holder_of[trial].report.add(trial, result)
+
+    def _declare(self, holder: Holder) -> Steps[None]:
+        """Before a slot's first trial, and again after a script has been edited."""
+        if time.monotonic() > self._parts_at + _FINGERPRINT_SECONDS:
+            self._parts, self._parts_at = self._fingerprint.parts(), time.monotonic()
+        if self._declared.get(holder) != self._parts:
+            self._declared[holder] = self._parts
+            yield from holder.operations.declare_evaluator(self._parts)
 
     def _free(self, ids: list[int]) -> None:
         self._evaluating = {holder: trial for holder, trial in self._evaluating.items() if trial not in ids}

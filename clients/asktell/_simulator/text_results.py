@@ -54,6 +54,14 @@ class TextResults:
             return {names[0]: self._last_number(names[0], line, after, has_others)}
         return self._in_order(names, found)
 
+    def labelled(self, names: list[str]) -> dict[str, Any]:
+        """As `read`, but never by position."""
+        printed = json_results.final_object(self.path)
+        for name in () if printed else names:
+            if self._by_name(name, is_alone=False, last_line="") is None:
+                raise Unreadable(f"{self.title} has no line `{name} = NUMBER`")
+        return self.read(names, is_alone=False)
+
     def _by_name(self, name: str, is_alone: bool, last_line: str) -> Found | None:
         limit = _SEARCHED_CHARACTERS if is_alone else math.inf
         exact, longer = by_label(self.path, name, limit)

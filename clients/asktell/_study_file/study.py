@@ -11,6 +11,8 @@ from typing import Any
 from asktell._client.blocking import Client, Study
 from asktell._errors import InvalidRequest, NoSuchStudy
 from asktell._study_file.document import read_document
+from asktell._study_file.fits import Fit, read_fits
+from asktell._study_file.limits import stated_limits
 from asktell._text import composed, expanded, printable
 from asktell_proto.settings.definition import KEYS, Settings, define
 from asktell_proto.settings.parameters import Point, to_row
@@ -20,7 +22,10 @@ from asktell_proto.values import Scalar
 
 log = logging.getLogger("asktell")
 
-TOP_KEYS = ("name", *KEYS, "enqueue", "warm_start", "evaluator")
+_SETTINGS = [key for key in KEYS if key not in ("curves", "limits")]  # [[fit]] and the outputs give those
+TOP_KEYS = ("name", *_SETTINGS, "enqueue", "warm_start", "evaluator", "fit")
+# Settings that came later than study files with fixed parameters of these names.
+_MAY_BE_FIXED = ("stall", "tolerance", "rules", "pruning", "least_squares", "fit")
 AT_THE_TOP = "It belongs at the top of the file, above the first [table]."
 
 
@@ -33,6 +38,7 @@ class StudyFile:
     enqueue: list[Point]
     warm_start: list[Path]
     evaluator: Any
+    fits: list[Fit]
 
     @property
     def default_db(self) -> Path:
@@ -80,17 +86,31 @@ def read_study_file(path: Path) -> StudyFile:
     if path.suffix != ".toml" and os.path.isfile(f"{path}.toml"):  # noqa: PTH113, for a name that is too long
         path = Path(f"{path}.toml")
     with naming_file(path):
-        elsewhere = dict.fromkeys(("command", "timeout", "workers"), "It belongs under [evaluator].")
+        elsewhere = dict.fromkeys(
+            ("command", "timeout", "workers", "steps", "cases", "progress"), "It belongs under [evaluator]."
+        )
         elsewhere |= dict.fromkeys(("population", "preset"), "It belongs under [options].")
         top = Table("", read_document(path), TOP_KEYS, elsewhere)
         name = composed(top.text("name") or path.stem)
         _check_misplaced_settings(top)
-        settings: Any = {key: _composed(top.get(key)) for key in KEYS if key in top}
+        settings: Any = {key: _composed(top.get(key)) for key in _SETTINGS if key in top}
         settings["options"] = {key.lower(): value for key, value in top.names("options").items()}
+        fits = read_fits(top, path.absolute().parent)
+        settings |= {"least_squares": True, "curves": [fit.curve for fit in fits]} if fits else {}
+        listed = _composed(top.texts("constraints"))
+        if limits := stated_limits(top.get("evaluator"), listed, _composed(top.names("objectives"))):
+            settings |= {"limits": limits, "constraints": list(dict.fromkeys([*listed, *limits]))}
         definition = define(name, settings)
         warm_start = [path.absolute().parent / expanded(file) for file in top.texts("warm_start")]
         return StudyFile(
-            path, name, settings, definition, _enqueued(top, definition), warm_start, top.get("evaluator")
+            path,
+            name,
+            settings,
+            definition,
+            _enqueued(top, definition),
+            warm_start,
+            top.get("evaluator"),
+            fits,
         )
 
 
@@ -109,7 +129,16 @@ def _check_misplaced_settings(top: Table) -> None:
     """A line that is added at the end lands in the last table, where `budget = 50` would be a parameter."""
     for name, spec in top.names("parameters").items():
         is_setting = isinstance(spec, list) or (name.lower() not in top and isinstance(spec, Scalar))
-        if name.lower() in TOP_KEYS and is_setting:
+        if (
+            name.lower() in TOP_KEYS
+            and is_setting
+            and name.lower() in _MAY_BE_FIXED
+            and isinstance(spec, Scalar)
+        ):
+            log.warning(
+                "%s is under [parameters], so it is a fixed parameter and not the study's setting", name
+            )
+        elif name.lower() in TOP_KEYS and is_setting:
             raise top.error(
                 f"{name} is under [parameters]. {AT_THE_TOP} "
                 f"For a fixed parameter of that name, write {name} = {{ value = ... }}"

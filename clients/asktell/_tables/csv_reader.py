@@ -5,6 +5,7 @@ import csv
 import io
 import json
 import re
+import statistics
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
@@ -17,6 +18,7 @@ from typing import Any, Literal
 from asktell._errors import InvalidRequest
 from asktell._extras import require
 from asktell._tables.columns import spreadsheet_safe
+from asktell._tables.workbook import read_workbook
 
 _TITLE_ROWS = 50
 _END = "\x1a"  # a last row of our own, which a quote that is never closed takes in
@@ -28,10 +30,14 @@ _MARKS = (
 )
 _NOT_SPACE = re.compile(r"\S")
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)"
+_UNIT = re.compile(r"\s*\[[^\]]*\]$|\s+\([^)]*\)$|\s+/\s+\S+$")
+
+Column = str | int  # a name, or a number from 1
+Form = Literal["csv", "columns", "xlsx", "json", "parquet"]  # columns are set apart by spaces
 
 
 class Typed(str):
-    """A cell of JSON or Parquet, which no spreadsheet has touched. `value` is what the file holds."""
+    """A cell of JSON, Parquet or a workbook, whose type is known. `value` is what the file holds."""
 
     value: object
 
@@ -40,7 +46,7 @@ class Typed(str):
 class Sheet:
     header: list[str]
     rows: dict[int, list[str]]  # by their number in a spreadsheet, without empty ones
-    form: Literal["csv", "json", "parquet"] = "csv"
+    form: Form = "csv"
 
     @cached_property
     def _columns(self) -> dict[tuple[bool, str], list[int]]:
@@ -64,14 +70,29 @@ def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removeprefix("'").strip()
 
 
-def read_sheet(path: Path, needed: Sequence[str]) -> Sheet:
-    """The header is the first row that has the most of the `needed` names."""
+def without_unit(heading: str) -> str:
+    """Folded, and without the unit of `V (mV)`, `V [mV]` or `V / mV`."""
+    return _UNIT.sub("", folded(heading))
+
+
+def read_sheet(
+    path: Path, needed: Sequence[str], raw: bytes | None = None, worksheet: str | None = None
+) -> Sheet:
+    """The header is the first row that has the most of the `needed` names.
+
+    With none needed, it is the row above the first that is mostly numbers, and may be empty.
+    `raw` stands in for the file's content.
+    """
     try:
-        raw = path.read_bytes()
-        if raw.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-            raise InvalidRequest(f"{path} is a workbook; save it as CSV")
+        raw = path.read_bytes() if raw is None else raw
+        if raw.startswith(b"\xd0\xcf\x11\xe0"):
+            raise InvalidRequest(f"{path} is an old or encrypted workbook; save it as .xlsx or CSV")
+        if raw.startswith(b"PK\3\4"):
+            return _from_workbook(read_workbook(raw), needed, worksheet)
+        if worksheet is not None:
+            raise InvalidRequest(f"{path} is no workbook, so it has no sheet {worksheet!r}")
         if raw.startswith(b"PAR1"):
-            records = require("pyarrow.parquet", "tables").read_table(path).to_pylist()
+            records = require("pyarrow.parquet", "tables").read_table(io.BytesIO(raw)).to_pylist()
             return _from_records(dict(enumerate(records, 1)), needed, "parquet")
         text = _decoded(raw)
         if re.match(r'\s*(\[\s*)?\{\s*"', text):
@@ -141,32 +162,79 @@ def _decoded(raw: bytes) -> str:
 
 def _from_csv(text: str, needed: Sequence[str]) -> Sheet:
     def rows(separator: str) -> Iterator[list[str]]:
-        return csv.reader(
-            io.StringIO(text.rstrip("\x1a") + f"\n{_END}", newline=""),
-            delimiter=separator,
-            skipinitialspace=True,
-        )
+        lines = io.StringIO(text.rstrip("\x1a") + f"\n{_END}", newline="")
+        if separator == " ":
+            return map(_words, lines)
+        return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
-    names = set(map(folded, needed))
-    _, _, separator, header_index = max(
-        (
-            (len(names.intersection(map(folded, row))), -index, separator, index)
-            for separator in ",;\t|"
-            for index, row in enumerate(islice(rows(separator), _TITLE_ROWS))
-        ),
-        key=lambda candidate: candidate[:2],
-        default=(0, 0, ",", 0),
-    )
-    table = list(islice(rows(separator), header_index, None))
+    # Without names to go by, a decimal comma must not pass for the separator.
+    separators = ",;\t| " if needed else ";\t|, "
+    found = {s: _find_header(list(islice(rows(s), _TITLE_ROWS)), needed) for s in separators}
+    separator = max(separators, key=lambda separator: found[separator][0])
+    header_index = found[separator][1]
+    table = list(islice(rows(separator), max(header_index, 0), None))
+    table[:0] = [[]] * (header_index < 0)
     for number, row in enumerate(table, header_index + 1):
         for heading, cell in zip_longest(table[0], row, fillvalue=""):
             if "\n" in cell or "\r" in cell:
                 _refuse_swallowed_rows(number, cell, separator, len(needed), heading.startswith("message"))
-    header, *body = [[cell.removesuffix(f"\n{_END}") for cell in row] for row in table if row != [_END]] or [
-        []
-    ]
+    table = [[cell.removesuffix(f"\n{_END}") for cell in row] for row in table if row != [_END]]
+    sheet = _sheet_of(table, header_index, "columns" if separator == " " else "csv")
+    if sheet.header and folded(sheet.header[0]) not in map(folded, needed):
+        sheet.header[0] = re.sub(r"^[#%]\s+", "", sheet.header[0])  # as numpy.savetxt writes it
+    return sheet
+
+
+def _words(line: str) -> list[str]:
+    """A unit in brackets stays with its name."""
+    words = re.findall(r'"[^"]*"|\S+(?: [(\[][^\s()\[\]]*[)\]](?!\S))?', line)
+    is_heading = words[:1] in (["#"], ["%"]) and not any(map(_readings, words))
+    return [word.strip('"') for word in words[is_heading:]]
+
+
+def _from_workbook(sheets: dict[str, list[list[object]]], needed: Sequence[str], name: str | None) -> Sheet:
+    titles = [title for title in sheets if name is None or folded(title) == folded(name)]
+    if not titles:
+        raise ValueError(f"it has no sheet {name!r}, only {', '.join(map(repr, sheets))}")
+    tables = {title: [list(map(_typed, row)) for row in sheets[title]] for title in titles}
+    found = {title: _find_header(table[:_TITLE_ROWS], needed) for title, table in tables.items()}
+    fit = {title: score[0] if needed else bool(score[0]) for title, (score, _) in found.items()}
+    title, *rivals = (title for title in titles if fit[title] == max(fit.values()))
+    if rivals and fit[title]:
+        raise ValueError(
+            f"the sheets {', '.join(map(repr, [title, *rivals]))} could each be meant. "
+            'Keep one, or for measured data say which with sheet = "NAME"'
+        )
+    index = found[title][1]
+    return _sheet_of([[]] * (index < 0) + tables[title][max(index, 0) :], index, "xlsx")
+
+
+def _find_header(rows: list[list[str]], needed: Sequence[str]) -> tuple[tuple[float, ...], int]:
+    """How well the rows fit, and the header's index. That is -1 if the numbers start at once."""
+    counts = [sum(bool(_readings(cell)) for cell in row) for row in rows]
+    shares = [n / max(sum(bool(c.strip()) for c in row), 1) for n, row in zip(counts, rows, strict=True)]
+    if not needed:
+        usual = statistics.mode([count for count in reversed(counts) if count] or [0])
+        is_data = [count >= max(min(usual, 2), 1) for count in counts]
+        first = is_data.index(True) if usual else 0
+        return (min(usual, 2), max(shares, default=0)), first - 1
+    names = set(map(folded, needed))
+
+    def fit(index: int) -> tuple[int, int, int]:
+        cells = [re.sub(r"^[#%]\s+", "", cell) for cell in rows[index]]
+        exact = {*map(folded, rows[index]), *map(folded, cells)}
+        return len(names & {*exact, *map(without_unit, cells)}), len(names & exact), -index
+
+    # Words of a title may be names too, so a row with no numbers soon after it comes second.
+    is_above_numbers = [any(counts[index + 1 : index + 4]) for index in range(len(rows))]
+    best = max(range(len(rows)), key=lambda i: (*fit(i)[:2], is_above_numbers[i], -i), default=0)
+    return ((*fit(best)[:2], max(shares[best:]), -best) if rows else (0,)), best
+
+
+def _sheet_of(table: list[list[str]], header_index: int, form: Form) -> Sheet:
+    header, *body = table or [[]]
     numbered = enumerate(body, header_index + 2)
-    return Sheet(header, {number: row for number, row in numbered if any(cell.strip() for cell in row)})
+    return Sheet(header, {n: row for n, row in numbered if any(cell.strip() for cell in row)}, form)
 
 
 def _refuse_swallowed_rows(number: int, cell: str, separator: str, width: int, is_message: bool) -> None:
@@ -196,16 +264,17 @@ def _json_records(text: str) -> dict[int, Any]:
     return records
 
 
-def _from_records(records: dict[int, Any], needed: Sequence[str], form: Literal["json", "parquet"]) -> Sheet:
-    def cell(value: object) -> str:
-        typed = Typed("" if value is None else f"{value:.17e}" if isinstance(value, float) else value)
-        typed.value = value
-        return typed
+def _typed(value: object) -> str:
+    typed = Typed("" if value is None else f"{value:.17e}" if isinstance(value, float) else value)
+    typed.value = value
+    return typed
 
+
+def _from_records(records: dict[int, Any], needed: Sequence[str], form: Form) -> Sheet:
     for number in (number for number, record in records.items() if not isinstance(record, dict)):
         raise ValueError(f'record {number} is not an object like {{"x": 0.5, "value": 1}}')
     header = list(dict.fromkeys(name for record in records.values() for name in record)) or list(needed)
     rows = {
-        number: [cell(record.get(name)) for name in header] for number, record in records.items() if record
+        number: [_typed(record.get(name)) for name in header] for number, record in records.items() if record
     }
     return Sheet(header, rows, form)

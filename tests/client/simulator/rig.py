@@ -28,6 +28,14 @@ def simulator(folder, evaluator, **parts):
     return evaluator_of(file, file.definition).simulator
 
 
+def read_in(folder, evaluate):
+    """The result and the notes, from output that is there already."""
+    notes = []
+    reading = evaluate.reader.read(folder, {"x": 0.5}, 0, notes)
+    evaluate.combiner.compute_in_case(reading, {"x": 0.5}, notes)
+    return evaluate.combiner.result({"x": 0.5}, {0: reading}, notes), notes
+
+
 def pids_in(path):
     return [int(line) for line in path.read_text().split()] if path.exists() else []
 

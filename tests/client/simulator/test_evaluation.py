@@ -298,7 +298,7 @@ def test_a_script_that_cannot_start_is_no_fault_of_the_point(tmp_path, content, 
         ("pattern = '(a'", "is no regular expression"),
         ("pattern = '(a)(b)'", "needs a group for each of value"),
         ("outputs.drag = 'drag ='", "does not say where value is"),
-        ("outputs.stress = { at_most = 1 }", 'constraints = ["stress"]'),
+        ("outputs.stress = { at_most = 1, at_least = 2 }", "swap them"),
         ("budget = 5", "It belongs at the top"),
     ],
 )

@@ -5,16 +5,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from asktell._simulator.numerals import Unreadable, numerals_in, to_float
-from client.simulator.rig import simulator
+from client.simulator.rig import read_in, simulator
 
 
 @pytest.fixture
 def read(tmp_path):
     def read(output, settings="", top="", file="stdout.txt"):
         (tmp_path / file).write_bytes(output if isinstance(output, bytes) else output.encode())
-        return simulator(tmp_path, f'command = ["echo", "{{x}}"]\n{settings}', top=top).reader.read(tmp_path)[
-            0
-        ]
+        return read_in(tmp_path, simulator(tmp_path, f'command = ["echo", "{{x}}"]\n{settings}', top=top))[0]
 
     return read
 
@@ -206,10 +204,10 @@ def test_a_gigabyte_of_output_does_not_fill_memory(tmp_path, settings):
     with (tmp_path / "stdout.txt").open("wb") as file:
         file.seek(2**30)
         file.write(b"\nf = 1.5\n" + b"-" * 20_000_000)
-    reader = simulator(tmp_path, f'command = ["echo", "{{x}}"]\n{settings}').reader
+    reader = simulator(tmp_path, f'command = ["echo", "{{x}}"]\n{settings}')
     tracemalloc.start()
     try:
-        assert reader.read(tmp_path)[0].value == {"value": 1.5}
+        assert read_in(tmp_path, reader)[0].value == {"value": 1.5}
         assert tracemalloc.get_traced_memory()[1] < 16_000_000
     finally:
         tracemalloc.stop()
@@ -222,9 +220,7 @@ DRAG = '[objectives]\ndrag = "min"'
 def notes(tmp_path):
     def notes(output, settings="", top=DRAG):
         (tmp_path / "stdout.txt").write_text(output, "utf-8")
-        return simulator(tmp_path, f'command = ["echo", "{{x}}"]\n{settings}', top=top).reader.read(tmp_path)[
-            1
-        ]
+        return read_in(tmp_path, simulator(tmp_path, f'command = ["echo", "{{x}}"]\n{settings}', top=top))[1]
 
     return notes
 
@@ -459,14 +455,14 @@ LABELLED = st.sampled_from(
 
 
 def test_a_labelled_value_amid_any_other_lines_is_read_right_or_refused(tmp_path):
-    reader, outcomes = simulator(tmp_path, 'command = ["echo", "{x}"]', top=DRAG).reader, []
+    reader, outcomes = simulator(tmp_path, 'command = ["echo", "{x}"]', top=DRAG), []
 
     @settings(max_examples=500, deadline=None, derandomize=True)
     @given(st.lists(OTHER_LINES, max_size=4), LABELLED, NUMBERS, st.lists(OTHER_LINES, max_size=4))
     def check(before, form, number, after):
         (tmp_path / "stdout.txt").write_text("\n".join([*before, form.format(number), *after]), "utf-8")
         try:
-            assert reader.read(tmp_path)[0].value == {"drag": number}
+            assert read_in(tmp_path, reader)[0].value == {"drag": number}
             outcomes.append("read")
         except Unreadable:
             outcomes.append("refused")

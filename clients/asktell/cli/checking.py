@@ -1,6 +1,7 @@
-"""`asktell run --check`: one evaluation in full view. It starts no server and stores nothing."""
+"""`asktell run --check`: one evaluation in full view. It stores nothing."""
 
 import math
+from pathlib import Path
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from asktell._workers.signals import unwinding_on_signals
 from asktell.cli.check_report import report_of
 from asktell.cli.check_view import assignments, show, show_report
 from asktell.cli.common import print_json
+from asktell.cli.edit_preview import preview_edit
 from asktell_proto.settings.parameters import to_row
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader
@@ -23,7 +25,7 @@ from asktell_server.study.rules import make_rules
 _SAMPLES = 50
 
 
-def check_one_point(file: StudyFile, as_json: bool) -> bool:
+def check_one_point(file: StudyFile, db: Path, as_json: bool) -> bool:
     """Whether it gave a result."""
     with naming_file(file.path):
         try:
@@ -33,13 +35,15 @@ def check_one_point(file: StudyFile, as_json: bool) -> bool:
         for path in file.warm_start:
             check_file(file.definition, path)
         params = ParamsReader(file.definition.parameters)(_first_point(file))
-    simulator = evaluator_of(file, file.definition).simulator
+    evaluator = evaluator_of(file, file.definition)
+    simulator, changes = evaluator.simulator, preview_edit(file, db, evaluator.fingerprint.parts())
     if not as_json:
+        show(f"A run would change this in {db}", "\n".join(changes), "bold yellow")
         show("Trying", assignments(params))
     with unwinding_on_signals():
         evaluation = simulator(0, params)
     folder = simulator.folders.rename(evaluation.folder, "check") or evaluation.folder
-    report = report_of(simulator, params, evaluation, folder)
+    report = report_of(simulator, params, evaluation, folder) | {"changes": changes}
     if as_json:
         print_json(report)
     else:

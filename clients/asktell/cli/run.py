@@ -75,7 +75,7 @@ def run(
     if check:
         from asktell.cli.checking import check_one_point
 
-        raise typer.Exit(0 if check_one_point(file, as_json) else 1)
+        raise typer.Exit(0 if check_one_point(file, db or file.default_db, as_json) else 1)
     from asktell._run.study_file import run_file
     from asktell.cli.address_file import FREE_PORT, AddressFile, users_token
     from asktell.cli.run_output import narrating

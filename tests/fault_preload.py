@@ -9,4 +9,5 @@ from optim_core.warmup import warm_up
 
 for algorithm in ("de", "random"):
     warm_up(Space.box([0, 0], [1, 1], True), algorithm, {})
+warm_up(Space.box([0, 0], [1, 1], True), "de", {}, with_rules=True)
 gc.freeze()

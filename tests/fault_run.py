@@ -25,6 +25,7 @@ from unittest import mock
 import psutil
 
 import asktell
+import fault_amendments
 from asktell_server import server as serving
 from harness import ASKTELL, cli, wait_until
 
@@ -223,6 +224,7 @@ def run(folder, kills, seed):
     rare += ["disk full", "disk full, then server killed"] if hasattr(psutil.Process, "rlimit") else []
     faults = ["server killed", "worker killed"] * kills
     faults += ["worker frozen", "connections cut"] * (kills // 2 + 1) + rare * (kills // 20 + 1)
+    faults += fault_amendments.KINDS * (kills // 20 + 1)
     rng.shuffle(faults)
     with contextlib.ExitStack() as stack:
         server = stack.enter_context(contextlib.closing(Server(folder / "studies.db")))
@@ -232,6 +234,7 @@ def run(folder, kills, seed):
             "faults", bounds=[(-5, 5)] * 5, algorithm="de", seed=seed, lease=LEASE_SECONDS
         )
         simulation = stack.enter_context(contextlib.closing(Simulation(folder, client)))
+        amender = fault_amendments.Amender(client, study, rng)
 
         def start_worker():
             return start_process(work, relay.address, ledger, rng.getrandbits(32))
@@ -265,6 +268,8 @@ def run(folder, kills, seed):
                 wait_until(server.db.exists)
             elif fault == "simulator outage":
                 simulation.outage()
+            elif fault in fault_amendments.KINDS:
+                amender.amend(fault, server)
             else:
                 fill_disk(server, study, is_killed=fault != "disk full")
         send_signal(frozen, signal.SIGCONT)
@@ -277,12 +282,14 @@ def run(folder, kills, seed):
         server.crash_and_restart()
         status = study.status()
         assert (status.finished, status.pending, status.warnings) == (budget, 0, ())
-        return {**collections.Counter(faults), **audit(ledger, list(study.trials()), budget), **simulated}
+        amender.audit(trials := list(study.trials()))
+        audited = audit(ledger, trials, budget + len(amender.retried))
+        return {**collections.Counter(faults), **audited, **simulated}
 
 
-def audit(ledger, trials, budget):
+def audit(ledger, trials, count):
     stored = {trial.id: trial for trial in trials}
-    assert [trial.id for trial in trials] == list(range(1, budget + 1))
+    assert [trial.id for trial in trials] == list(range(1, count + 1))
     asked, offered, outcomes = collections.Counter(), collections.defaultdict(list), collections.Counter()
     for line in ledger.read_text().split("\n"):
         if not line.endswith("]]") or line.count("[") != line.count("]"):  # empty, or cut short by a kill
@@ -291,7 +298,8 @@ def audit(ledger, trials, budget):
         for trial, payload, *outcome in zip(*columns, strict=True):
             if kind == "asked":
                 asked[trial] += 1
-                assert stored[trial].x.tolist() == payload, f"id {trial} was used for two points"
+                added = [0] * (len(stored[trial].x) - len(payload))  # by edits since
+                assert stored[trial].x.tolist() == payload + added, f"id {trial} was used for two points"
             elif kind == "telling":
                 offered[trial].append(payload)
             else:
@@ -300,7 +308,7 @@ def audit(ledger, trials, budget):
                 assert outcome == ["duplicate"] or stored[trial].value == payload, f"{trial} was overwritten"
     assert all(trial.value in offered[trial.id] for trial in trials if trial.state == "completed")
     return {
-        "trials": budget,
+        "trials": count,
         "acknowledged": outcomes["accepted"],
         "duplicates acknowledged": outcomes["duplicate"],
         "candidates handed out again": sum(count > 1 for count in asked.values()),

@@ -19,8 +19,7 @@ from optim_core.factory import create_in
 from optim_core.space import Parameter, Space
 
 DEFAULT_LEASE_SECONDS = 60.0
-STALL_SETTINGS = ("stall", "tolerance")
-CHANGEABLE = ("budget", "target", "lease_seconds", *STALL_SETTINGS)
+CHANGEABLE = ("budget", "target", "lease_seconds", "stall", "tolerance")
 
 
 def completed(given: pb.Definition) -> pb.Definition:

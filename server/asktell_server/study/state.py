@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.study.amendments import Amendments
-from asktell_server.study.definition import CHANGEABLE, STALL_SETTINGS, without_measurements
+from asktell_server.study.definition import CHANGEABLE, without_measurements
 from asktell_server.study.events import Event, Kind
 from asktell_server.study.leases import Clock, Leases
 from asktell_server.study.pruning import Progress
+from asktell_server.study.stall import stall_limit
 from asktell_server.study.standings import Standings
 from asktell_server.study.versions import ColumnMap, Version
 
@@ -160,11 +161,13 @@ class State:
             self.progress.settle(event)
 
     def _update(self, settings: dict[str, Any]) -> None:
-        before = self.settings()
+        stall = self.standings.stall
         self.wanted_state = settings["state"]
         change(self.definition, settings)
-        if settings.get("restarts_stall") or any(before[n] != settings.get(n) for n in STALL_SETTINGS):
+        if settings.get("restarts_stall") or not stall.limit or stall.tolerance != self.definition.tolerance:
             self.standings.restart_stall(self.definition, self.finished)
+        else:
+            stall.limit = stall_limit(self.definition)
 
     def _amend(self, event: Event) -> None:
         before = self.amendments.present

@@ -63,5 +63,7 @@ def test_pending_trials_can_save_it_and_resuming_starts_the_count_again(with_stu
         assert (await s.status()).stalled
         await s.UpdateStudy(state=pb.STUDY_STATE_RUNNING)
         assert len(await s.run(9, lambda _: 2)) == 2
+        await s.UpdateStudy(stall=5)
+        assert len(await s.run(9, lambda _: 2)) == 3
         await s.UpdateStudy(stall=0)
         assert len(await s.run(9, lambda _: 2)) == 9

@@ -57,6 +57,8 @@ def best_text(status: Status) -> str:
         return f"front of {status.pareto_size:,}, hypervolume {status.hypervolume:.6g}"
     if status.best_value is not None:
         return f"best {status.best_value:.12g}"
+    if (status.excluded or status.outside) and not status.least_infeasible:
+        return "no feasible result that still counts"
     return "no feasible trial" if status.infeasible else "no result yet"
 
 

@@ -17,7 +17,7 @@ def sheets_in(path: Path, needed: Sequence[str]) -> Iterator[Sheet]:
     for skipped, raw in (
         _pieces(path) if path.is_file() and path.stat().st_size > _PIECE_BYTES else [(0, None)]
     ):
-        sheet = read_sheet(path, needed, raw=raw) if raw else read_sheet(path, needed)
+        sheet = read_sheet(path, needed, raw)
         yield replace(sheet, rows={skipped + number: row for number, row in sheet.rows.items()})
 
 

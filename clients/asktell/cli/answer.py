@@ -8,13 +8,15 @@ from asktell._client.blocking import Study
 from asktell._study.records import Best
 from asktell.cli.fit_output import fit_json, fit_view
 from asktell.cli.views import best_view, cases_view, output_rows
+from asktell_proto.settings.parameters import fixed_coordinate
 from asktell_proto.stated_limits import output_value
 
 
 def answer_view(study: Study, best: Best) -> RenderableType:
     fit = study.fit() if study.definition.least_squares else None
     trial = study.connection.run(study.operations.trial(fit.id if fit else best.id))
-    view = fit_view(fit, output_rows(study.definition, trial)) if fit else best_view(study, best)
+    fixed = {p.name for p in study.definition.parameters if fixed_coordinate(p) is not None}
+    view = fit_view(fit, fixed, output_rows(study.definition, trial)) if fit else best_view(study, best)
     return Group(view, "", cases_view(trial.cases)) if trial.cases else view
 
 

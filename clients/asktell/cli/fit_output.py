@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Container
 from typing import Any
 
 from rich.console import Group, RenderableType
@@ -15,10 +16,13 @@ _STRONG = 0.9
 _PAIRS_SHOWN = 10
 
 
-def fit_view(fit: Fit, other_rows: list[tuple[str, object]]) -> RenderableType:
+def fit_view(fit: Fit, fixed: Container[str], other_rows: list[tuple[str, object]]) -> RenderableType:
     summary = [("sum of squares", f"{fit.fun!r} ({len(fit.residuals):,} residuals)"), *other_rows]
     errors = zip(fit.params.items(), fit.standard_errors.tolist(), strict=True)
-    rows = [(name, value, _error_text(value, error)) for (name, value), error in errors]
+    rows = [
+        (name, value, "fixed" if name in fixed else _error_text(value, error))
+        for (name, value), error in errors
+    ]
     parts: list[RenderableType] = [
         table(("best trial", str(fit.id)), summary),
         "",

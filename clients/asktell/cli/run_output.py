@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from asktell._client.blocking import Study
-from asktell._client.progress import plain
+from asktell._client.progress import best_text, plain
 from asktell._errors import AsktellError
 from asktell._run.solution import Solution, solution_of
 from asktell._simulator.folders import Folders
@@ -87,7 +87,7 @@ def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool, advi
         out.print(f"No feasible trial: all {status.infeasible:,} violate a constraint.")
         out.print(infeasible_view(study, solution.least_infeasible))
     else:
-        out.print("No result yet.")
+        out.print(f"{best_text(status).capitalize()}.")
     if status.failures:
         out.print(
             "", table(("failures", "message"), [(f"{n:,}", text) for text, n in status.failures.items()])

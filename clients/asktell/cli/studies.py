@@ -62,6 +62,7 @@ def status(name: AnyStudy = None, server: Server = None, db: Db = None, as_json:
 @app.command()
 def best(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: AsJson = False) -> None:
     """Show the best feasible trial, or the Pareto front."""
+    from asktell._client.progress import best_text
     from asktell._run.solution import least_infeasible
     from asktell.cli.answer import answer_json, answer_view
     from asktell.cli.views import front_view, infeasible_view
@@ -71,7 +72,7 @@ def best(name: AnyStudy = None, server: Server = None, db: Db = None, as_json: A
         if not found:
             nearest = least_infeasible(study)
             if nearest is None:
-                raise ValueError(f"study {study.name!r} has no result yet")
+                raise ValueError(f"study {study.name!r} has {best_text(study.status())}")
             console(stderr=True).print(infeasible_view(study, nearest))
             count = study.status().infeasible
             raise ValueError(

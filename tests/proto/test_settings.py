@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import math
 import tomllib
 
 import numpy as np
@@ -88,3 +89,32 @@ def test_any_value_is_taken_or_refused_in_words(key, value, is_json):
     space = {} if key == "bounds" else {"parameters": {"a": {"low": 0, "high": 1}}}
     with contextlib.suppress(InvalidRequest):
         define("s", {**space, key: value}, is_json)
+
+
+def test_a_linear_constraint_becomes_rules_wherever_it_is_given():
+    optimize = pytest.importorskip("scipy.optimize")
+    linear = optimize.LinearConstraint([[1, -2.5], [0, 0], [-1, 1]], [1, -1, 0], [1, 1, math.inf])
+    parameters = {"a": {"low": 0, "high": 1}, "b": {"low": 0, "high": 1}}
+    for rules in ({"rules": ["a < 1", linear]}, {"rules": "a < 1", "constraints": linear}):
+        definition = define("s", {"parameters": parameters, **rules})
+        assert definition.rules == ["a < 1", "a - 2.5 * b == 1", "- a + b >= 0"]
+        assert not definition.constraints
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"pruning": True}, 'write "median"'),
+        ({"pruning": {"from_step": 3}}, "nothing says when"),
+        ({"pruning": {"abve": 3}}, "Did you mean 'above'"),
+        ({"limits": {"cm": {"at_least": 0, "at_most": 1}}}, "two constraints"),
+        ({"curves": [{"x": ["a"]}]}, "curve 1: x must be"),
+        ({"tolerance": -1}, "0 or more"),
+        ({"stall": 2.5}, "whole number"),
+        ({"bounds": [{"low": 0, "high": 1, "when": True}]}, "a formula in quotes"),
+        ({"bounds": [{"type": "int", "low": 0, "high": 1, "earlier": 0.5}]}, "earlier must be a whole"),
+    ],
+)
+def test_mistakes_about_pruning_limits_and_conditions_are_named(settings, message):
+    with pytest.raises(InvalidRequest, match=message):
+        define("s", {"bounds": [(0, 1)], **settings})

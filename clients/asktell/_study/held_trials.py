@@ -37,10 +37,11 @@ def worker_prefix(pid: int | None = None) -> str:
 
 
 class _Known:
-    """The newest definition that any of a study's workers in this process has seen."""
+    """What the workers of one `Study` share: above all, the newest definition that any has seen."""
 
     def __init__(self, definition: pb.Definition) -> None:
         self.latest = definition, ParamsReader(definition.parameters)
+        self.warned_of: Mapping[str, str] | None = None  # the evaluator's parts
 
 
 class HeldTrials:
@@ -124,7 +125,8 @@ class HeldTrials:
             dry_run=dry_run,
         )
         warning = str((yield "DeclareEvaluator", request).warning)
-        if warning and not dry_run:
+        if warning and not dry_run and self._known.warned_of != parts:  # each slot is a worker
+            self._known.warned_of = dict(parts)
             logging.getLogger("asktell").warning("%s", printable(warning))
         return warning
 

@@ -41,6 +41,7 @@ class Headings:
 
     def __init__(self, definition: pb.Definition, constraint_width: int, with_results: bool = True) -> None:
         self.parameters = [parameter.name for parameter in definition.parameters]
+        self._reserved = r"(?i)constraint\d+" + r"|residual(\d+|s)" * definition.least_squares
         self._taken = {name.casefold() for name in self.parameters}
         self.objectives = [self.claim(objective.name) for objective in definition.objectives if with_results]
         unnamed = (f"constraint{number + 1}" for number in range(constraint_width))
@@ -54,8 +55,8 @@ class Headings:
         return name
 
     def claim_for_attribute(self, name: str) -> str:
-        """It must not pass for an unnamed constraint."""
-        return self.claim(name + "_" * bool(re.fullmatch(r"constraint\d+", name.casefold())))
+        """It must not pass for an unnamed constraint, or a residual."""
+        return self.claim(name + "_" * bool(re.fullmatch(self._reserved, name)))
 
     def residuals(self, count: int) -> list[str]:
         """For formats that have no lists."""
@@ -63,7 +64,7 @@ class Headings:
 
     def attribute_name(self, heading: str) -> str:
         base = heading.rstrip("_")
-        return base if base.casefold() in self._taken or re.fullmatch(r"(?i)constraint\d+", base) else heading
+        return base if base.casefold() in self._taken or re.fullmatch(self._reserved, base) else heading
 
 
 @dataclass(frozen=True)

@@ -59,7 +59,8 @@ def check_objective(f: object, is_positional: bool, may_await: bool = False) -> 
 def takes_trial(f: Any) -> bool:
     """Whether it requires an argument `trial` after the point."""
     try:
-        others = list(inspect.signature(f, follow_wrapped=True).parameters.values())[1:]
+        inspect.signature(f, follow_wrapped=False).bind_partial(None, trial=None)  # or a decorator gives it
+        others = list(inspect.signature(f).parameters.values())[1:]
     except (TypeError, ValueError):
         return False
     return any(other.name == "trial" and other.default is other.empty for other in others)

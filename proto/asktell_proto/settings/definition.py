@@ -10,7 +10,7 @@ from asktell_proto.errors import InvalidRequest
 from asktell_proto.settings.checks import nearest, real
 from asktell_proto.settings.outputs import DIRECTIONS, read_curves, read_limits, read_pruning
 from asktell_proto.settings.parameters import Float, Int, Point, read_parameter, to_row
-from asktell_proto.settings.rules import read_rules
+from asktell_proto.settings.rules import move_linear_constraints, read_rules
 from asktell_proto.settings.table import Table, unquoted
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import clean_text
@@ -56,6 +56,7 @@ def define(name: str, settings: Mapping[str, Any], is_json: bool = False) -> pb.
     The server checks the rest. HTTP passes `is_json`, which `Table` explains.
     """
     table = Table("", settings, KEYS, is_json=is_json)
+    move_linear_constraints(table)
     algorithm = table.get("algorithm") or "auto"
     for key, text in (("name", name), ("algorithm", algorithm)):
         if not isinstance(text, str):

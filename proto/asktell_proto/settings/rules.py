@@ -14,10 +14,8 @@ from asktell_proto.values import clean_text
 
 def read_rules(table: Table, names: Sequence[str]) -> list[str]:
     """`names` are the parameters, in the order of a LinearConstraint's columns."""
-    given = table.get("rules")
-    is_one = isinstance(given, str) or callable(given) or is_linear_constraint(given)
     rules = []
-    for rule in map(table.single, [given] if is_one else table.items("rules", "formulas")):
+    for rule in map(table.single, _listed(table)):
         if is_linear_constraint(rule):
             rules += linear_rules(rule, names)
         elif isinstance(rule, str) and rule.strip():
@@ -25,6 +23,21 @@ def read_rules(table: Table, names: Sequence[str]) -> list[str]:
         else:
             raise InvalidRequest(f'a rule is a formula in quotes, like "a + b <= 1", not {rule!r:.80}')
     return rules
+
+
+def move_linear_constraints(table: Table) -> None:
+    """To `rules`, from `constraints`, where SciPy's users put them."""
+    given = table.get("constraints")
+    constraints = given if isinstance(given, list | tuple) else [given]
+    if linear := list(filter(is_linear_constraint, constraints)):
+        table.values["rules"] = _listed(table) + linear
+        table.values["constraints"] = [name for name in constraints if not is_linear_constraint(name)]
+
+
+def _listed(table: Table) -> list[Any]:
+    given = table.get("rules")
+    is_one = isinstance(given, str) or callable(given) or is_linear_constraint(given)
+    return [given] if is_one else table.items("rules", "formulas")
 
 
 def is_linear_constraint(given: object) -> bool:

@@ -30,8 +30,8 @@ def test_the_starter_file_runs_resumes_and_goes_on(tmp_path):
     assert re.search(r"Resuming wing.*\nLive page: http://127.0.0.1:\d+/.*30/30 trials", done.stderr, re.S)
     assert "The best trial's files: wing.runs/best-" in done.stdout
 
-    path.write_text(starter.replace("high = 14", "high = 15"))
-    assert "different definition (parameters)" in cli("run", path, "--no-http", status=1).stderr
+    path.write_text(starter.replace("high = 14", "high = 15").replace("budget = 200", "budget = 30"))
+    assert re.search(r"changes the study.*\n.*span", cli("run", path, "--no-http").stderr)
 
 
 @pytest.mark.slow

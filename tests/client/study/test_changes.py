@@ -5,6 +5,7 @@ import csv
 import functools
 import io
 import json
+import subprocess
 import sys
 
 import pytest
@@ -12,7 +13,7 @@ import pytest
 import asktell
 from asktell import Choice, Float
 from asktell._workers.fingerprint import function_parts
-from harness import cli, run_steps, sphere
+from harness import ASKTELL, cli, run_steps, sphere, wait_until
 
 SQUARE = {"a": Float(0, 1), "b": Float(0, 1)}
 
@@ -82,6 +83,22 @@ def test_a_worker_follows_new_choices_and_stops_at_a_new_parameter(client, name)
     )
     assert study.status().busy_workers == 0
     assert study.work(lambda p: p["speed"]) == 24
+
+
+def test_worker_processes_finish_their_evaluations_and_stop_at_a_new_parameter(
+    study, server, tmp_path, spawn
+):
+    (tmp_path / "slow.py").write_text(
+        "import os, time\n\ndef cost(p):\n"
+        "    while not os.path.exists('edited'):\n        time.sleep(0.01)\n    return p['a']\n"
+    )
+    words = ["work", study.name, "--python", "slow.py:cost", "--workers", 2, "--server", server.address]
+    workers = spawn([*ASKTELL, *words], cwd=tmp_path, stderr=subprocess.PIPE)
+    wait_until(lambda: study.status().busy_workers == 2)
+    study.update(parameters={**SQUARE, "speed": Float(1, 9, earlier=5)})
+    (tmp_path / "edited").touch()
+    assert "new parameter speed" in workers.stderr.read() and workers.wait() == 1
+    assert [t.params["speed"] for t in study.trials() if t.state == "completed"] == [5, 5]
 
 
 def test_outside_points_are_not_added_twice_after_an_edit(study, tmp_path):

@@ -116,7 +116,8 @@ def test_an_export_brings_its_residuals_to_a_warm_start(client, name, command, t
         pytest.importorskip("pyarrow")
     study = client.create_study(name, parameters=LINE, least_squares=True, algorithm="random", budget=12)
     study.fail(study.ask(), 'the "solver"\ndiverged')
-    study.work(line)
+    extras = {"residual1": 7, "residuals": "small"}
+    study.work(lambda p: asktell.Result(residuals=line(p), attributes=extras))
     command("export", name, "-o", path := tmp_path / f"all.{form}")
     expected = [(t.params, t.message, t.value and t.residuals.tolist()) for t in study.trials()]
     for piece_bytes in (10**6, 600):
@@ -124,10 +125,10 @@ def test_an_export_brings_its_residuals_to_a_warm_start(client, name, command, t
         again = client.create_study(f"{name}-{piece_bytes}", parameters=LINE, least_squares=True)
         assert again.warm_start(path) == again.warm_start(path) == asktell.Added(12, {})
         assert [(t.params, t.message, t.value and t.residuals.tolist()) for t in again.trials()] == expected
-        assert not any(trial.attributes for trial in again.trials())
+        assert again.best().attributes == extras
     plain = client.create_study(f"{name}-plain", parameters=LINE)
     plain.warm_start(path)
-    assert (plain.best().value, plain.best().attributes) == (study.best().value, {})
+    assert (plain.best().value, len(plain.best().attributes)) == (study.best().value, 2)
     if form == "csv":
         row = list(csv.DictReader(io.StringIO(path.read_text())))[1]
         assert float(row["residual12"]) == expected[1][2][11]
@@ -141,3 +142,5 @@ def test_earlier_residuals_come_from_arrays_studies_and_spreadsheets(client, nam
     second = client.create_study(name + "-2", parameters=LINE, least_squares=True)
     second.warm_start(study)
     assert [t.residuals.tolist() for t in second.trials()] == [[1, 2], [3, 4], [-0.25, 1500]]
+    pytest.importorskip("pandas")
+    assert second.to_dataframe()["residuals"][1].tolist() == [3, 4]

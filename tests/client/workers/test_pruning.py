@@ -2,6 +2,7 @@
 
 import asyncio
 import csv
+import functools
 import io
 import json
 import pickle
@@ -89,6 +90,14 @@ def test_a_function_in_this_process_ends_early(study, server, tmp_path, way):
     assert (study.work(solver(tmp_path)) if way == "blocking" else asyncio.run(work())) == 4
     assert [t.state for t in study.trials()] == STATES
     assert steps_in(tmp_path) == [10, 3, 10, 3]
+
+
+def test_a_decorator_that_gives_the_trial_argument_itself_still_works(study):
+    def solve(x, trial):
+        return trial
+
+    assert study.work(functools.wraps(solve)(lambda x: solve(x, 7.0))) == 4
+    assert study.best().value == 7
 
 
 def test_a_flood_of_reports_is_gathered_and_none_is_lost():

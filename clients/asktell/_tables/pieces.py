@@ -1,62 +1,59 @@
 """A large table in pieces. Millions of residuals, each a string of its own, would fill the memory."""
 
+import contextlib
+import csv
 import io
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from asktell._errors import InvalidRequest
 from asktell._extras import require
 from asktell._tables.csv_reader import Sheet, read_sheet
 
-_PIECE_BYTES = 16 << 20
+_PIECE_BYTES = 4 << 20
+_WHOLE_BYTES = 100_000
 
 
 def sheets_in(path: Path, needed: Sequence[str]) -> Iterator[Sheet]:
     """Rows keep their numbers. A file that is small, or not laid out as an export is, comes whole."""
-    for skipped, raw in (
-        _pieces(path) if path.is_file() and path.stat().st_size > _PIECE_BYTES else [(0, None)]
-    ):
-        sheet = read_sheet(path, needed, raw)
-        yield replace(sheet, rows={skipped + number: row for number, row in sheet.rows.items()})
+    first = b""
+    with contextlib.suppress(OSError):  # `read_sheet` explains it
+        if path.stat().st_size > _WHOLE_BYTES:
+            with path.open("rb") as file:
+                first = file.readline(16 << 20).rstrip()
+    if re.match(rb"id_*,state_*,.*,residual\d+_*$", first):
+        yield from _csv_sheets(path)
+    elif first.startswith(b"PAR1") or (first.startswith(b"{") and first.endswith(b"}")):
+        for skipped, raw in _json_pieces(path) if first.startswith(b"{") else _parquet_pieces(path):
+            sheet = read_sheet(path, needed, raw)
+            yield replace(sheet, rows={skipped + number: row for number, row in sheet.rows.items()})
+    else:
+        yield read_sheet(path, needed)
 
 
-def _pieces(path: Path) -> Iterator[tuple[int, bytes | None]]:
+def _csv_sheets(path: Path) -> Iterator[Sheet]:
+    with path.open(encoding="utf-8", errors="replace", newline="") as file:
+        reader = csv.reader(file, skipinitialspace=True, strict=True)
+        try:
+            header = next(reader)
+            rows = ((number, row) for number, row in enumerate(reader, 2) if any(map(str.strip, row)))
+            while piece := dict(itertools.islice(rows, 1 + _PIECE_BYTES // (20 * len(header)))):
+                yield Sheet(header, piece)
+        except csv.Error as error:
+            raise InvalidRequest(f"cannot read {path} as a table: line {reader.line_num}: {error}") from None
+
+
+def _json_pieces(path: Path) -> Iterator[tuple[int, bytes]]:
     """Each is a file of its own, with the number of rows before it."""
+    skipped = 0
     with path.open("rb") as file:
-        first = file.readline(_PIECE_BYTES)
-        if first.startswith(b"PAR1"):
-            yield from _parquet_pieces(path)
-        elif first.startswith(b"{") and first.rstrip().endswith(b"}"):
-            yield from _gathered(b"", itertools.chain([first], file))
-        elif first.startswith((b"id,", b"id_")) and first.endswith(b"\n") and first.count(b'"') % 2 == 0:
-            yield from _gathered(first, _csv_records(file))
-        else:
-            yield 0, None
-
-
-def _gathered(header: bytes, records: Iterable[bytes]) -> Iterator[tuple[int, bytes]]:
-    piece: list[bytes] = []
-    skipped = size = 0
-    for record in records:
-        piece.append(record)
-        if (size := size + len(record)) > _PIECE_BYTES:
-            yield skipped, b"".join([header, *piece])
-            skipped, piece, size = skipped + len(piece), [], 0
-    if any(map(bytes.strip, piece)):
-        yield skipped, b"".join([header, *piece])
-
-
-def _csv_records(lines: Iterable[bytes]) -> Iterator[bytes]:
-    """A quoted cell may hold line breaks."""
-    record: list[bytes] = []
-    quotes = 0
-    for line in lines:
-        record.append(line)
-        if (quotes := quotes + line.count(b'"')) % 2 == 0:
-            yield b"".join(record)
-            record = []
-    yield b"".join(record)
+        while lines := file.readlines(_PIECE_BYTES):
+            if any(map(bytes.strip, lines)):
+                yield skipped, b"".join(lines)
+            skipped += len(lines)
 
 
 def _parquet_pieces(path: Path) -> Iterator[tuple[int, bytes]]:

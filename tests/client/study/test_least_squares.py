@@ -122,6 +122,7 @@ def test_an_export_brings_its_residuals_to_a_warm_start(client, name, command, t
     expected = [(t.params, t.message, t.value and t.residuals.tolist()) for t in study.trials()]
     for piece_bytes in (10**6, 600):
         monkeypatch.setattr(pieces, "_PIECE_BYTES", piece_bytes)
+        monkeypatch.setattr(pieces, "_WHOLE_BYTES", piece_bytes)
         again = client.create_study(f"{name}-{piece_bytes}", parameters=LINE, least_squares=True)
         assert again.warm_start(path) == again.warm_start(path) == asktell.Added(12, {})
         assert [(t.params, t.message, t.value and t.residuals.tolist()) for t in again.trials()] == expected

@@ -1,4 +1,4 @@
-"""The HTTP listener and its routes. Those under /page/ serve the page alone, and change with it."""
+"""The HTTP listener and its routes."""
 
 import asyncio
 import contextlib
@@ -9,13 +9,9 @@ from aiohttp import web
 from asktell_server.access import Access, split_address
 from asktell_server.errors import CannotStart
 from asktell_server.service import Service
-from asktell_server.web import calls, metrics
-from asktell_server.web.fields import Fields
+from asktell_server.web import calls, metrics, page_calls
 from asktell_server.web.files import STATIC, plotly_script
 from asktell_server.web.guard import add_headers, explain_errors, guard, protocol_log
-from asktell_server.web.live import live_overview, live_sample
-from asktell_server.web.overview import plain_definition
-from asktell_server.web.responses import Json
 
 _GRACE_SECONDS = 0.2  # short, because every call that is cut off can be repeated
 _MAX_BODY_BYTES = 16 << 20
@@ -71,22 +67,8 @@ def make_app(service: Service, bound_host: str, access: Access) -> web.Applicati
             web.get("/", send_file, name="page"),
             web.get("/static/{name}", send_file, name="static"),
             web.get("/metrics", send_metrics),
-            calls.route(service, "GET", "/page/overview", _overview, "study known"),
-            calls.route(service, "GET", "/page/sample", _sample, "study known"),
+            *page_calls.routes(service),
             *calls.routes(service),
         ]
     )
     return app
-
-
-async def _overview(service: Service, fields: Fields) -> Json:
-    """`known` is the uid of the study whose definition the page has."""
-    served = service.find(fields.text("study"))
-    data = await live_overview(service, served)
-    if fields.text("known") != served.study.uid:
-        data["definition"] = plain_definition(served.study.original)
-    return data
-
-
-async def _sample(service: Service, fields: Fields) -> Json:
-    return await live_sample(service, service.find(fields.text("study"), fields.text("known")))

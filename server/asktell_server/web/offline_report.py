@@ -5,20 +5,24 @@ import difflib
 import sqlite3
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 from google.protobuf.message import DecodeError
 
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server.storage import database, recovery
-from asktell_server.storage.reader import read_events
+from asktell_server.storage import database, fit, recovery
+from asktell_server.storage.explaining import read_explanation
+from asktell_server.storage.reader import read_events, read_trials
 from asktell_server.study.events import Kind
 from asktell_server.study.status import RateMeter
 from asktell_server.study.study import Study
 from asktell_server.study.workers import Workers
+from asktell_server.web.answer import page_account, page_fit
 from asktell_server.web.overview import InsightHistory, overview
-from asktell_server.web.report import document
-from asktell_server.web.sample import Sample, select
+from asktell_server.web.report import document, stored_trials
+from asktell_server.web.responses import Json
+from asktell_server.web.sample import select
 
 _EVENTS_FOR_WORKERS = 50_000
 
@@ -55,13 +59,20 @@ def _report(reader: sqlite3.Connection, number: int, uid: str, definition: bytes
         recovery.load_optimizer(reader, study)
     _workers_from_events(reader, study)
     data = {
-        "sample": Sample().read(reader, study, select(study)),
+        **stored_trials(partial(read_trials, reader, number, study.state), select(study)),
+        "fit": _fit(reader, study) if study.definition.least_squares else None,
+        "account": page_account(read_explanation(reader, study, with_plots=True)),
         "overview": overview(study, RateMeter(), InsightHistory()),
     }
     for worker in data["overview"]["workers"]["rows"]:  # renewals are not stored
         worker.pop("lease_seconds_left", None)
         del worker["silent_seconds"]
     return document(study, data)
+
+
+def _fit(reader: sqlite3.Connection, study: Study) -> Json:
+    reply = fit.with_curves(fit.read_fit(reader, fit.select(study)), study)
+    return page_fit(reply, study.state.amendments)
 
 
 def _workers_from_events(reader: sqlite3.Connection, study: Study) -> None:

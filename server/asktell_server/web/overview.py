@@ -3,10 +3,13 @@
 import time
 from itertools import islice
 
+from asktell_proto.failures import failure_kind
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import from_value
+from asktell_server.study.statistics import OTHER_FAILURES
 from asktell_server.study.status import RateMeter, full_status
 from asktell_server.study.study import Study
+from asktell_server.web.columns import inactive_places, limits_by_column
 from asktell_server.web.responses import Json, packed, plain_status
 
 _WORKERS_SHOWN = 256
@@ -36,11 +39,32 @@ class InsightHistory:
             self.points = points[::2]
 
 
-def overview(study: Study, meter: RateMeter, insight_history: InsightHistory) -> Json:
-    status, state = plain_status(full_status(study, meter)), study.state
+def edition(study: Study) -> str:
+    """Differs after an edit, and between studies that had the same name."""
+    return f"{study.uid}/{study.definition.revision}"
+
+
+def version(study: Study) -> str:
+    """Differs whenever trials that were settled have changed."""
+    return f"{study.uid}/{study.state.amendments.count}"
+
+
+def overview(study: Study, meter: RateMeter, insight_history: InsightHistory, known: str = "") -> Json:
+    """With the definition, unless its edition is the `known` one."""
+    message, state = full_status(study, meter), study.state
+    status = plain_status(message)
+    retried, excluded = state.amendments.retried, state.amendments.excluded
+    status["excluded"] -= sum(trial in excluded for trial in retried)  # the page calls a trial one thing
+    if shown := status["best"] or status["least_infeasible"]:
+        shown["inactive"] = inactive_places(state.amendments, shown["x"])
     insight_history.note(state.finished, status["insights"])
     return {
-        "uid": study.uid,
+        "edition": edition(study),
+        "version": version(study),
+        "definition": None if known == edition(study) else plain_definition(study.definition),
+        "constraint_width": state.statistics.constraint_width,
+        "attributes": list(state.statistics.attribute_columns.items()),
+        "causes": _causes(message),
         "now": time.time(),
         "status": status,
         "finished": state.finished,
@@ -51,22 +75,45 @@ def overview(study: Study, meter: RateMeter, insight_history: InsightHistory) ->
 
 
 def plain_definition(definition: pb.Definition) -> Json:
-    """The parts that never change."""
+    """The parts that only an edit changes."""
+    limits = limits_by_column(definition)
     return {
-        "parameters": [{"name": p.name, **_domain(p)} for p in definition.parameters],
+        "parameters": [{"name": p.name, "when": p.when, **_domain(p)} for p in definition.parameters],
         "objectives": [
-            {"name": o.name, "sign": -1 if o.direction == pb.DIRECTION_MAXIMIZE else 1}
+            {"name": _title(o, definition), "sign": -1 if o.direction == pb.DIRECTION_MAXIMIZE else 1}
             for o in definition.objectives
         ],
-        "constraints": definition.constraints[:],
+        "constraints": [
+            {"name": name, "limit": _plain_limit(limits[place]) if place in limits else None}
+            for place, name in enumerate(definition.constraints)
+        ],
+        "rules": definition.rules[:],
+        "least_squares": definition.least_squares,
+        "revision": definition.revision,
         "noisy": definition.noisy,
     }
+
+
+def _title(objective: pb.Objective, definition: pb.Definition) -> str:
+    return "sum of squares" if definition.least_squares and objective.name == "value" else objective.name
+
+
+def _causes(status: pb.Status) -> list[Json]:
+    return [
+        {"message": failure.message, "count": failure.count, "cause": failure_kind(failure.message)}
+        for failure in status.failures
+        if failure.message != OTHER_FAILURES
+    ]
+
+
+def _plain_limit(limit: pb.Limit) -> Json:
+    return {"output": limit.output, "bound": limit.bound, "at_least": limit.at_least}
 
 
 def _domain(parameter: pb.Parameter) -> Json:
     if parameter.HasField("choice"):
         choices = [str(from_value(value)) for value in parameter.choice.values]
-        return {"choices": choices, "low": 0, "high": len(choices) - 1}
+        return {"choices": choices, "low": 0, "high": len(choices) - 1 - parameter.choice.withdrawn}
     domain = parameter.real if parameter.HasField("real") else parameter.integer
     is_bounded = not parameter.real.unbounded
     return {

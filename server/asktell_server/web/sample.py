@@ -1,6 +1,5 @@
 """The trials that the charts draw: all of a small study, and an even sample of a large one."""
 
-import sqlite3
 from dataclasses import dataclass
 
 import moocore
@@ -8,21 +7,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from asktell_proto.columns import Floats
-from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_server.storage.reader import read_trials
+from asktell_server.storage.reader import Trials
 from asktell_server.study.status import best_trial
 from asktell_server.study.study import Study
+from asktell_server.web.columns import STATES, UNSETTLED, Columns, Read
+from asktell_server.web.overview import version
 from asktell_server.web.responses import Json, packed
 
 Ints = NDArray[np.int64]
 
 _MOST_TRIALS = 1_000
 _MOST_NUMBERS = 100_000
+_MOST_OUTPUTS = 64
 _TRIALS_PER_READ = 32  # each may bring a whole batch into memory
 _VOLUMES = 48
 _EXACT_OBJECTIVES = 3
-# The columns of a kept row, which the objectives and then the parameters follow.
-_ID, _STATE, _INFEASIBLE, _INJECTED, _ASKED_AT, _FINISHED_AT, _VALUES = range(7)
+# The columns of a kept row, which the objectives, the parameters and the other outputs follow.
+_ID, _STATE, _INJECTED, _ASKED_AT, _FINISHED_AT, _VALUES = range(6)
 
 
 @dataclass(frozen=True)
@@ -32,9 +33,12 @@ class Selection:
     ids: list[int]
     leaders: list[int]  # the best trial, or members of the front
     finished: int
-    injected: int
     milestones: list[list[float]]
     reference: Floats
+    signs: Floats
+    total: int  # the trials that are not pending
+    columns: Columns
+    version: str
 
 
 def select(study: Study) -> Selection:
@@ -51,9 +55,12 @@ def select(study: Study) -> Selection:
         sorted(trial for trial in ids if 0 < trial <= newest and trial not in state.leases),
         leaders,
         state.finished,
-        state.statistics.injected,
         state.statistics.milestones[:],
         state.front.reference() if state.front else np.empty(0),
+        state.signs,
+        newest - len(state.leases),
+        Columns(study),
+        version(study),
     )
 
 
@@ -70,63 +77,66 @@ def spread_ids(newest: int, most: int) -> Ints:
 
 
 class Sample:
-    """Keeps the rows that it has read for as long as they stay selected."""
+    """Keeps the rows that it has read for as long as they stay selected and unchanged."""
 
     def __init__(self) -> None:
         self._rows: dict[int, Floats] = {}
+        self._version: object = None
 
-    def read(self, reader: sqlite3.Connection, study: Study, selection: Selection) -> Json:
-        """The selected trials must be on disk. It reads of the study only what is constant."""
-        kept = self._rows
-        rows = {i: kept[i] for i in selection.ids if i in kept and kept[i][_STATE] != pb.TRIAL_STATE_LOST}
+    def read(self, read: Read, selection: Selection) -> Json:
+        """The selected trials must be on disk."""
+        columns = selection.columns
+        outputs = columns.outputs[:_MOST_OUTPUTS]
+        keys = [*columns.values, *columns.x, *outputs]
+        kept = self._rows if self._version == (selection.version, keys) else {}
+        rows = {i: kept[i] for i in selection.ids if i in kept and kept[i][_STATE] not in UNSETTLED}
         missing = [trial for trial in selection.ids if trial not in rows]
         for start in range(0, len(missing), _TRIALS_PER_READ):
-            rows.update(_read_rows(reader, study, missing[start : start + _TRIALS_PER_READ]))
-        self._rows = rows
-        signs = study.state.signs
-        table = np.array([rows[i] for i in selection.ids]).reshape(-1, _VALUES + len(signs) + study.state.dim)
-        return _plain_sample(table, signs, selection)
+            rows.update(_rows(read(missing[start : start + _TRIALS_PER_READ]), columns, outputs))
+        self._rows, self._version = rows, (selection.version, keys)
+        table = np.array([rows[i] for i in selection.ids]).reshape(-1, _VALUES + len(keys))
+        return _plain_sample(table, selection) | {"outputs": outputs}
 
 
-def _read_rows(reader: sqlite3.Connection, study: Study, ids: list[int]) -> dict[int, Floats]:
-    trials = read_trials(reader, study.number, study.state, ids)
-    is_infeasible = (trials.constraints > 0).any(axis=1)
-    facts = [trials.ids, trials.states, is_infeasible, trials.injected, trials.asked_at, trials.finished_at]
-    table = np.column_stack([*facts, trials.values, trials.x])
-    return {trial: row.copy() for trial, row in zip(ids, table, strict=True)}
+def _rows(trials: Trials, columns: Columns, outputs: list[str]) -> dict[int, Floats]:
+    facts = [trials.ids, columns.states(trials), trials.injected, trials.asked_at, trials.finished_at]
+    others = [columns.read_numbers(trials, key) for key in outputs]
+    table = np.column_stack([*facts, trials.values, columns.points(trials), *others])
+    return {trial: row.copy() for trial, row in zip(trials.ids.tolist(), table, strict=True)}
 
 
-def _plain_sample(table: Floats, signs: Floats, selection: Selection) -> Json:
+def _plain_sample(table: Floats, selection: Selection) -> Json:
     evaluations = _evaluations(table, selection)
-    columns = [table[:, _ID], evaluations, table[:, _FINISHED_AT], table[:, _INFEASIBLE], table[:, _VALUES:]]
+    columns = [table[:, _ID], evaluations, table[:, _FINISHED_AT], table[:, _STATE], table[:, _VALUES:]]
     return {
         "count": len(table),
-        "total": selection.finished + selection.injected,
+        "total": selection.total,
         "finished": selection.finished,
+        "version": selection.version,
         "started": table[:, _ASKED_AT].min() if len(table) else None,
         "ended": table[:, _FINISHED_AT].max() if len(table) else None,
         "leaders": selection.leaders,
-        "table": packed(np.column_stack(columns)),  # id, evaluations, time, infeasible, values, x
-        "volumes": _volumes(table, evaluations, signs, selection.reference),
+        "table": packed(np.column_stack(columns)),  # id, evaluations, time, state, values, x, outputs
+        "volumes": _volumes(table, evaluations, selection.signs, selection.reference),
     }
 
 
 def _evaluations(table: Floats, selection: Selection) -> Floats:
     """About how many trials had finished when each did. The milestones are exact, and bound the rest."""
-    is_injected, times = table[:, _INJECTED] > 0, table[:, _FINISHED_AT]
-    injected_before = np.cumsum(is_injected) * selection.injected / max(is_injected.sum(), 1)
-    own = np.flatnonzero(~is_injected)
+    is_free = (table[:, _INJECTED] > 0) | (table[:, _STATE] == STATES.index("retried"))  # of the budget
+    free_before = np.cumsum(is_free) * (selection.total - selection.finished) / max(is_free.sum(), 1)
+    own, times = np.flatnonzero(~is_free), table[:, _FINISHED_AT]
     milestones = np.array([[0, -np.inf, 0], *selection.milestones, [selection.finished, np.inf, 0]])
     after = np.searchsorted(milestones[:-1, 1], times[own], side="right")
     counts = np.zeros(len(table))
-    counts[own[np.argsort(times[own], kind="stable")]] = np.sort((table[:, _ID] - injected_before)[own])
+    counts[own[np.argsort(times[own], kind="stable")]] = np.sort((table[:, _ID] - free_before)[own])
     counts[own] = np.clip(counts[own], milestones[after - 1, 0], milestones[after, 0])
     return counts.round()
 
 
 def _volumes(table: Floats, evaluations: Floats, signs: Floats, reference: Floats) -> list[list[float]]:
     """Evaluations, time, and the hypervolume of the sample until then: at most that of the whole study."""
-    rows = np.flatnonzero((table[:, _STATE] == pb.TRIAL_STATE_COMPLETED) & (table[:, _INFEASIBLE] == 0))
+    rows = np.flatnonzero(table[:, _STATE] == STATES.index("feasible"))
     if not len(reference) or not len(rows):
         return []
     rows = rows[np.lexsort((table[rows, _FINISHED_AT], evaluations[rows]))]

@@ -33,7 +33,7 @@ def browser():
 @pytest.fixture
 def page(browser):
     """Fails the test if a script throws, opens an alert, or breaks the content policy."""
-    tab, faults = browser.new_page(viewport={"width": 1280, "height": 2600}), []
+    tab, faults = browser.new_page(viewport={"width": 1280, "height": 4800}), []
     tab.set_default_timeout(60_000)
     tab.on("pageerror", lambda error: faults.append(error.stack))
     tab.on("dialog", lambda dialog: (faults.append("an alert"), dialog.dismiss()))

@@ -9,27 +9,10 @@ import pytest
 
 import asktell
 from harness import cli, run_steps, wait_until
+from page_harness import card, drawn, expect, figure, wait_for_charts
 from web_harness import MARKUP, Site, spheres, trade_off
 
 pytestmark = pytest.mark.slow
-expect = pytest.importorskip("playwright.sync_api").expect
-
-
-def card(page, title):
-    return page.locator("section", has=page.get_by_role("heading", name=title, level=2))
-
-
-def figure(page, title):
-    return page.locator(f".figures dt:text-is('{title}') + .figure")
-
-
-def drawn(frame, expression="chart => chart.data.map(trace => trace.y)"):
-    return frame.locator("[data-painted]").first.evaluate(expression)
-
-
-def wait_for_charts(page):
-    expect(card(page, "Parallel coordinates").locator("[data-painted]")).to_be_visible()
-    expect(page.locator("[role=img]:not([data-painted]):visible")).to_have_count(0)
 
 
 def test_a_study_from_empty_to_finished(site, client, name, page):
@@ -175,7 +158,7 @@ def test_the_least_infeasible_trial_shows_until_one_is_feasible(site, client, na
     for limit in (3.0, 0.25):
         study.tell(study.ask(), value, [limit])
     page.goto(site.link(study=name))
-    for text in ("trial 2", "0.25", "constraint, violated"):
+    for text in ("trial 2", "0.25", "at most 0, broken"):
         expect(card(page, "Least infeasible trial")).to_contain_text(text)
     study.tell(study.ask(), value, [0.0])
     expect(card(page, title)).to_contain_text("x0")

@@ -1,7 +1,7 @@
 // Pause, resume and stop.
 
 import { post } from "./api.js";
-import { fill, h } from "./dom.js";
+import { confirmation, fill, h } from "./dom.js";
 
 export function controls(study, afterwards) {
   let state = null;
@@ -16,33 +16,24 @@ export function controls(study, afterwards) {
     afterwards();
   };
   const toggle = h("button", { onclick: () => setState(state === "running" ? "paused" : "running") });
-  const stop = h("button.danger", { onclick: () => dialog.showModal() }, "Stop");
+  const dialog = confirmation();
+  const warning =
+    "Workers finish their current evaluations and then exit. You can resume the study, but must start them again.";
   const confirm = () => {
-    dialog.close();
+    dialog.element.close();
     toggle.focus();
     setState("stopped");
   };
-  const dialog = h(
-    "dialog",
-    { "aria-label": "Stop this study?" },
-    h("h2", "Stop this study?"),
-    h(
-      "p",
-      "Workers finish their current evaluations and then exit. You can resume the study, but must start them again.",
-    ),
-    h(
-      "div.tools",
-      h("button", { onclick: () => dialog.close() }, "Cancel"),
-      h("button.danger", { onclick: confirm }, "Stop the study"),
-    ),
-  );
+  const onclick = () =>
+    dialog.ask("Stop this study?", [h("p", warning)], "Stop the study", confirm, "danger");
+  const stop = h("button.danger", { onclick }, "Stop");
 
   const update = (status) => {
     state = status.state;
     fill(toggle, state === "running" ? "Pause" : "Resume");
     toggle.classList.toggle("primary", state !== "running");
-    toggle.hidden = state === "finished";
+    toggle.hidden = state === "finished" && status.finish_reason !== "stalled";
     stop.hidden = state === "finished" || state === "stopped";
   };
-  return { element: h("div.tools", problem, toggle, stop, dialog), update };
+  return { element: h("div.tools", problem, toggle, stop, dialog.element), update };
 }

@@ -1,28 +1,46 @@
 // One trial's parameters within their ranges: the best, one chosen from the Pareto front, or the least infeasible.
 
+import { outputsOf } from "./columns.js";
 import { card, chooser, fill, h, table } from "./dom.js";
 import { count, number, parameterText, plural } from "./format.js";
-import { shareOfRange } from "./trials.js";
+import { verdict } from "./importance.js";
+import { shareOfRange } from "./sample.js";
+import { trialLink } from "./table.js";
 
 const NEAR_BOUND = 0.001; // of the range: a search closes in on a bound without landing on it
 const PARAMETER_ROWS = 500;
 
-export function designView(definition, refresh) {
+export function designView(definition, source, refresh) {
   const hasFront = definition.objectives.length > 1;
+  const isFit = definition.least_squares;
   const rows = table("Parameters", [
     ["Parameter", "text"],
-    ["Value", "text.number"],
+    [isFit ? "Value ± standard error" : "Value", "text.number"],
     ["Range", "middle"],
   ]);
   let chosenId = null;
   let shownKey = null;
+  let detail = null;
+  const showDetail = (trial) => {
+    if (trial.id !== chosenId) return;
+    [detail, shownKey] = [trial, null];
+    refresh();
+  };
   const choose = (id) => {
     chosenId = id;
     refresh();
   };
   const picker = chooser("Trial on the front", [], () => choose(Number(picker.value)));
   const title = hasFront ? "On the front" : "Best parameters";
-  const frame = card("narrow", title, [hasFront && picker], rows.element);
+  const rules = definition.rules.map((rule) => h("code", rule));
+  const ruleList = rules.length > 0 && h("p.key.rules", h("span", "Rules"), rules);
+  const frame = card(
+    hasFront || isFit ? "narrow" : "wide",
+    title,
+    [hasFront && picker],
+    rows.element,
+    ruleList,
+  );
 
   const fromFront = (sample) => {
     const front = [...(sample?.leading ?? [])].sort((a, b) => a.values[0] - b.values[0]);
@@ -36,79 +54,93 @@ export function designView(definition, refresh) {
       );
     }
     picker.value = chosenId;
-    return withValues({ ...trial, constraints: [] }, definition);
+    if (detail?.id !== trial.id) {
+      detail = { ...trial, constraints: [], inactive: [] }; // the sample's, until the rest has come
+      source.trial(trial.id).then(showDetail, () => (detail = null));
+    }
+    return detail;
   };
 
-  const update = ({ status }, sample) => {
-    const closest = status.least_infeasible && withValues(status.least_infeasible, definition);
-    const trial = closest ?? (hasFront ? fromFront(sample) : status.best && withOutputs(status.best, definition));
+  const update = ({ status }, sample, { fit, account }) => {
+    const closest = status.least_infeasible;
+    // Standard errors belong to the trial that they were worked out for, which may be a moment behind.
+    const fitted = !closest && fit?.best;
+    const trial = closest ?? (hasFront ? fromFront(sample) : fitted || status.best);
     fill(frame.heading, closest ? "Least infeasible trial" : title);
     picker.hidden = Boolean(closest);
     if (!frame.show(trial, "The best design appears with the first result.")) return;
-    const key = `${trial.id}/${trial.evaluations}`;
+    const key = `${trial.id}/${trial.evaluations}/${fit?.key}/${account?.key}`;
     if (key === shownKey) return;
     shownKey = key;
-    const all = definition.parameters.map((parameter, index) => [parameter, trial.x[index]]);
-    const atBounds = all.filter((pair) => boundReached(...pair));
+    const all = definition.parameters.map((parameter, index) => ({
+      parameter,
+      x: trial.inactive.includes(index) ? NaN : trial.x[index],
+      error: fitted && (fit.undetermined.includes(parameter.name) ? Infinity : fit.standard_errors[index]),
+      effect: verdict(account, parameter.name),
+    }));
+    const atBounds = all.filter(boundReached);
     const isCut = all.length > PARAMETER_ROWS;
     const shown = isCut ? [...new Set([...atBounds, ...all])].slice(0, PARAMETER_ROWS) : all;
     const notes = [
-      (closest || !hasFront) && `trial ${count(trial.id)}`,
       !closest && !hasFront && definition.noisy && `mean of ${plural(trial.evaluations, "evaluation")}`,
       atBounds.length && `${count(atBounds.length)} at a bound`,
       isCut && `showing ${PARAMETER_ROWS} of ${count(all.length)}`,
     ];
-    fill(frame.note, notes.filter(Boolean).join(" · "));
+    fill(
+      frame.note,
+      trialLink(trial.id, `trial ${count(trial.id)}`),
+      ...notes.filter(Boolean).map((note) => ` · ${note}`),
+    );
+    const objectives = trial.values
+      ? definition.objectives.map(({ name }, n) => [name, number(trial.values[n]), "objective"])
+      : [];
     rows.setRows([
-      ...trial.leading.map(outputRow),
+      ...objectives.map(outputRow),
       ...shown.map(parameterRow),
-      ...trial.trailing.map(outputRow),
+      ...outputsOf(trial, definition).map(outputRow),
     ]);
   };
   return { element: frame.element, update, choose, chosen: () => chosenId };
 }
 
-function withOutputs(best, { constraints }) {
-  const trailing = [
-    ...best.constraints.map((value, index) => [
-      constraints[index] ?? `constraint ${index + 1}`,
-      value,
-      value > 0 ? "constraint, violated" : "constraint",
-    ]),
-    ...Object.entries(best.attributes ?? {}).map(([name, value]) => [name, value, "attribute"]),
-  ];
-  return { ...best, leading: [], trailing };
-}
+// Such a parameter's value, even on a bound, says nothing.
+const isArbitrary = ({ error, effect }) => error === Infinity || effect === "no measurable effect";
 
-function withValues(trial, definition) {
-  const leading = definition.objectives.map(({ name }, index) => [name, trial.values[index], "objective"]);
-  return { ...withOutputs(trial, definition), leading };
-}
-
-function boundReached(parameter, x) {
+function boundReached({ parameter, x, ...known }) {
   const { choices, bounded, low, high, step } = parameter;
-  if (choices || !bounded || low === high) return null;
+  if (choices || !bounded || low === high || isArbitrary(known)) return null;
   if (step) return x === low ? "lower" : x + step > high + step * 1e-9 ? "upper" : null;
   const share = shareOfRange(parameter, x);
   return share < NEAR_BOUND ? "lower" : share > 1 - NEAR_BOUND ? "upper" : null;
 }
 
-function parameterRow([parameter, x]) {
-  const { name, choices, low, high } = parameter;
-  const bound = boundReached(parameter, x);
-  const label = [name, ...(bound ? [" ", h("span.pill.caution", `${bound} bound`)] : [])];
-  const value = h("span", { title: parameterText(parameter, x, 17) }, parameterText(parameter, x));
+function parameterRow({ parameter, x, error, effect }) {
+  const { name, choices, low, high, when } = parameter;
+  if (Number.isNaN(x))
+    return [h("span.muted", name), h("span.muted", "inactive"), h("span.note", `only when ${when}`)];
+  const bound = boundReached({ parameter, x, error, effect });
+  const isLoose = isArbitrary({ error, effect });
+  const flags = [bound && `${bound} bound`, error === Infinity ? "not determined" : isLoose && effect];
+  const label = [name, ...flags.filter(Boolean).flatMap((flag) => [" ", h("span.pill.caution", flag)])];
+  const hasError = Number.isFinite(error);
+  // Enough digits to reach the error's second.
+  const digits =
+    hasError && error > 0 && x ? Math.floor(Math.log10(Math.abs(x))) - Math.floor(Math.log10(error)) + 2 : 6;
+  const text = parameterText(parameter, x, Math.min(Math.max(digits, 2), 15));
+  const value = [
+    h(isLoose ? "span.muted" : "span", { title: parameterText(parameter, x, 17) }, text),
+    hasError && h("span.muted.whole", ` ± ${number(error, 2)}`),
+  ];
   if (low === high) return [label, value, h("span.note", "fixed")];
-  if (choices) return [label, value, h("span.note", `one of ${count(choices.length)}`)];
+  if (choices) return [label, value, h("span.note", `one of ${count(high + 1)}`)];
   const share = Math.min(Math.max(shareOfRange(parameter, x), 0), 1);
-  const track = h(bound ? "span.range.bound" : "span.range", h("span", { style: `left: ${100 * share}%` }));
+  const track = h(
+    `span.range.${isLoose ? "loose" : bound ? "bound" : ""}`,
+    h("span", { style: `left: ${100 * share}%` }),
+  );
   return [label, value, h("div.span", h("span", number(low, 3)), track, h("span", number(high, 3)))];
 }
 
-function outputRow([name, value, kind]) {
-  return [
-    name,
-    typeof value === "number" || value === null ? number(value) : String(value),
-    h("span.note", kind),
-  ];
+function outputRow([name, text, remark, isBroken]) {
+  return [name, text, h(isBroken ? "span.note.bad" : "span.note", remark || "output")];
 }

@@ -3,7 +3,7 @@
 import { card, fill, h } from "./dom.js";
 import { capital, count, number } from "./format.js";
 import { chart, colour, discardSurfaces, dots } from "./plot.js";
-import { valueScale } from "./trials.js";
+import { valueScale } from "./sample.js";
 
 const INSIGHT_TITLES = {
   f: "F",

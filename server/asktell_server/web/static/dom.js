@@ -71,6 +71,30 @@ export function chooser(label, titles, onchange) {
   return h("select", { "aria-label": label, title: label, onchange }, options);
 }
 
+// A dialog that asks before a change, and stays open with the reason if the change is refused.
+export function confirmation() {
+  const element = h("dialog");
+  const ask = (title, body, label, change, kind = "primary") => {
+    const problem = h("p.bad", { role: "alert" });
+    const onclick = async () => {
+      confirm.disabled = true;
+      try {
+        await change();
+        element.close();
+      } catch (error) {
+        confirm.disabled = false;
+        fill(problem, `Not changed: ${error.message}`);
+      }
+    };
+    const confirm = h(`button.${kind}`, { onclick }, label);
+    const cancel = h("button", { autofocus: "", onclick: () => element.close() }, "Cancel");
+    element.setAttribute("aria-label", title);
+    element.replaceChildren(h("h2", title), ...body, problem, h("div.tools", cancel, confirm));
+    element.showModal();
+  };
+  return { element, ask };
+}
+
 export function bar(share) {
   return h("span.bar", h("span", { style: `width: ${Math.min(100 * share, 100).toFixed(1)}%` }));
 }

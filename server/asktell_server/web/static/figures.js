@@ -23,11 +23,7 @@ export function figuresView(definition, isLive) {
 function resultFigure({ status }, { objectives }) {
   const { best, target, pareto_size: size, hypervolume } = status;
   if (size !== null) {
-    return [
-      "Hypervolume",
-      size ? number(hypervolume) : "–",
-      `${plural(size, "trial")} on the front`,
-    ];
+    return ["Hypervolume", size ? number(hypervolume) : "–", `${plural(size, "trial")} on the front`];
   }
   const title = `Best ${objectives[0].name}`;
   if (!best) return [title, "–", status.infeasible ? "no feasible trial yet" : "no result yet"];
@@ -54,13 +50,13 @@ function improvementFigure({ status, milestones, finished, now }, sample, isLive
     const when = [h("small", "after "), count(at), h("small", at === 1 ? " trial" : " trials")];
     return ["Last improvement", at ? when : "Injected", `${plural(since, "trial")} since`];
   }
-  const hasStalled = since >= 100 && since > finished / 2;
-  const stalled = hasStalled && [" ", h("span.pill.caution", "stalled")];
+  const isFlat = since >= 100 && since > finished / 2;
+  const flat = isFlat && [" ", h("span.pill.caution", "not improving")];
   return [
     "Last improvement",
     [duration(now - time), h("small", " ago")],
     `${plural(since, "trial")} since`,
-    stalled,
+    flat,
   ];
 }
 
@@ -70,7 +66,10 @@ function trialsFigure({ status, finished }, sample) {
     status.rate > 0 && rate(status.rate),
     status.seconds_left !== null && `${upTo}${duration(status.seconds_left)} left`,
     !status.rate && sample?.count > 0 && `${duration(sample.ended - sample.started)} in all`,
-    status.injected > 0 && `${count(status.injected)} injected`,
+    ...["injected", "pruned", "excluded", "retried"].map(
+      (kind) => status[kind] > 0 && `${count(status[kind])}\u00a0${kind}`,
+    ),
+    status.outside > 0 && `${count(status.outside)} outside the space`,
   ];
   const budget = status.budget && [" ", h("small", `of ${count(status.budget)}`)];
   const note = notes.filter(Boolean).join(" · ") || (status.budget ? "" : "no budget");

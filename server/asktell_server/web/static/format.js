@@ -1,6 +1,11 @@
 // Numbers, times and states in words.
 
-const ENDINGS = { budget: "budget spent", target: "target reached", exhausted: "every point evaluated" };
+const ENDINGS = {
+  budget: "budget spent",
+  target: "target reached",
+  exhausted: "every point evaluated",
+  stalled: "no longer improving",
+};
 
 export const count = (whole) => Math.round(whole).toLocaleString("en-US");
 export const plural = (whole, noun) => `${count(whole)} ${noun}${whole === 1 ? "" : "s"}`;

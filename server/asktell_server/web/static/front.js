@@ -3,14 +3,14 @@
 import { card, chooser, fill, h } from "./dom.js";
 import { count, shorten } from "./format.js";
 import { chart, dots, keyEntries } from "./plot.js";
-import { trialText } from "./trials.js";
+import { trialText } from "./sample.js";
 
 export function frontView(definition, design, refresh) {
   const { objectives } = definition;
   const names = objectives.map(({ name }) => name);
   const axes = ["Horizontal axis", "Vertical axis"].map((label) => chooser(label, names, refresh));
   axes[1].selectedIndex = 1;
-  const plot = chart("The Pareto front among the other trials", { onclick: (id) => id && design.choose(id) });
+  const plot = chart("The Pareto front among the other trials", { onclick: design.choose });
   const key = keyEntries(
     ["●", "accent", "on the front"],
     ["◆", "best", "chosen: click another"],

@@ -32,7 +32,7 @@ export function listView() {
 
 function studyRow(status) {
   const { name, state, budget, best, pareto_size: size } = status;
-  const finished = status.completed + status.failed + status.lost;
+  const finished = status.completed + status.failed + status.lost + status.pruned;
   return [
     h("a", { href: studyLink(name) }, name),
     h(`span.pill.${state}`, capital(state)),

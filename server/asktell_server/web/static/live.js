@@ -6,8 +6,9 @@ import { fill, h, messageCard } from "./dom.js";
 import { capital } from "./format.js";
 import { listView, studyLink } from "./list.js";
 import { discardSurfaces, takePaintingSeconds } from "./plot.js";
+import { readSample } from "./sample.js";
+import { follower, serverSource } from "./server_source.js";
 import { studyView } from "./study.js";
-import { readSample } from "./trials.js";
 
 // The page waits long enough to keep its work below these shares of a core, on the server and here.
 const SERVER_SHARE = 0.005;
@@ -48,36 +49,53 @@ function listScreen(opensOnlyStudy) {
 }
 
 function studyScreen(study) {
-  let shown = { uid: "" };
+  let shown = { edition: "" };
   const poll = async (isCurrent) => {
-    const overview = await get("page/overview", { study, known: shown.uid });
+    const overview = await get("page/overview", { study, known: shown.edition });
     if (!isCurrent()) return 0;
-    const { uid, definition, status } = overview;
-    if (definition) {
-      const buttons = controls(study, pollNow);
-      const view = studyView(study, definition, { isLive: true, tools: buttons.element });
-      shown = { uid, definition, buttons, view };
-    }
+    const { edition, definition, status, version } = overview;
+    if (definition) shown = studyParts(study, edition, definition);
+    const scrolled = scrollY;
     show(shown.view.element, study);
     shown.buttons.update(status);
-    const drawsCharts = areChartsDue(shown, overview);
-    const hasNewTrials = shown.sample?.total !== overview.finished + status.injected;
-    shown.view.update(overview, shown.sample, drawsCharts && !(hasNewTrials && shown.sample));
-    if (drawsCharts) {
-      const sample = hasNewTrials && (await get("page/sample", { study, known: uid }));
-      if (!isCurrent()) return 0;
-      if (sample) shown.sample = readSample(sample, shown.definition);
-      shown.charts = { state: status.state, at: clock(), wait: (sample.cost ?? 0) / SERVER_SHARE };
-      shown.view.update(overview, shown.sample);
+    shown.followers.forEach((follow) => follow(overview));
+    for (const [name, reply] of Object.entries(shown.replies)) {
+      if (reply.version !== version) delete shown.replies[name]; // it may rest on a result that is now set aside
     }
+    const drawsCharts = areChartsDue(shown, overview);
+    const results = `${version}/${overview.finished + status.injected}/${status.lost}`;
+    const hasNewTrials = shown.results !== results;
+    shown.view.update(overview, shown.sample, shown.replies, drawsCharts && !(hasNewTrials && shown.sample));
+    if (drawsCharts) {
+      const sample = hasNewTrials && (await get("page/sample", { study, known: edition }));
+      if (!isCurrent()) return 0;
+      if (sample) [shown.sample, shown.results] = [readSample(sample, shown.definition), results];
+      shown.charts = { state: status.state, version, at: clock(), wait: (sample.cost ?? 0) / SERVER_SHARE };
+      shown.view.update(overview, shown.sample, shown.replies);
+    }
+    if (definition?.revision && scrolled) scrollTo(0, scrolled); // an edit has replaced the whole view
     return overview.cost;
   };
   return { poll };
 }
 
+// All that depends on the study's definition.
+function studyParts(study, edition, definition) {
+  const [buttons, source] = [controls(study, pollNow), serverSource(study, edition, pollNow)];
+  const view = studyView(study, definition, { isLive: true, tools: buttons.element, source });
+  const replies = {};
+  const followers = (definition.least_squares ? ["fit", "account"] : ["account"]).map((name) =>
+    follower(`page/${name}`, { study, known: edition }, (reply) => {
+      replies[name] = reply;
+      if (view.element.isConnected) view.refresh();
+    }),
+  );
+  return { edition, definition, buttons, view, replies, followers };
+}
+
 // The figures and tables follow every poll. Charts cost more, so they wait in proportion.
-function areChartsDue({ charts }, { status }) {
-  if (charts?.state !== status.state) return true;
+function areChartsDue({ charts }, { status, version }) {
+  if (charts?.state !== status.state || charts.version !== version) return true;
   charts.wait += takePaintingSeconds() / BROWSER_SHARE;
   return clock() - charts.at >= Math.min(charts.wait, LONGEST_CHART_WAIT_SECONDS);
 }
@@ -123,7 +141,7 @@ async function pollNow() {
     refusal = error;
   }
   if (!isCurrent()) return;
-  if (refusal && refusal.status !== 401 && refusal.status !== 404) {
+  if (refusal && ![401, 404, 409].includes(refusal.status)) {
     showTrouble(refusal);
   } else {
     answeredAt = new Date();

@@ -3,7 +3,7 @@
 import { card, chooser, fill, h } from "./dom.js";
 import { count, number, plural } from "./format.js";
 import { colour, keyEntries, surface } from "./plot.js";
-import { jitter, shareOfRange } from "./trials.js";
+import { jitter, shareOfRange } from "./sample.js";
 
 const PARALLEL = { side: 52, top: 44, bottom: 24, leastGap: 84 }; // pixels
 const SHARES_SHOWN = [1, 0.5, 0.1];
@@ -99,7 +99,9 @@ function parameterAxis(parameter, index, trials) {
     const marks = choices.length <= 12 ? choices.map((text, choice) => [middle(choice), text]) : [];
     return { key, name, marks, height: (trial) => middle(trial.x[index] + 0.15 * jitter(trial)) };
   }
-  const seen = [parameter.low, parameter.high, ...trials.map((trial) => trial.x[index])];
+  const seen = [parameter.low, parameter.high, ...trials.map((trial) => trial.x[index])].filter(
+    Number.isFinite,
+  );
   const range = { low: Math.min(...seen), high: Math.max(...seen), log };
   return { key, name, ends: [range.low, range.high], height: (trial) => shareOfRange(range, trial.x[index]) };
 }
@@ -123,7 +125,8 @@ function paintParallel(canvas, axes, trials, pen, brushes) {
   const up = (share) => height - bottom - share * (height - top - bottom);
   const stroke = (points) => {
     context.beginPath();
-    points.forEach((point) => context.lineTo(...point));
+    // A line breaks off at a parameter that is inactive in its trial.
+    points.forEach(([x, y], n) => context[Number.isNaN(points[n - 1]?.[1]) ? "moveTo" : "lineTo"](x, y));
     context.stroke();
   };
 

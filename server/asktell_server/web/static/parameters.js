@@ -1,14 +1,16 @@
 // Each parameter against the value, and all of them in parallel coordinates, a page of parameters at a time.
 
 import { card, chooser, fill, h } from "./dom.js";
-import { shorten } from "./format.js";
+import { percent, shorten } from "./format.js";
+import { verdict } from "./importance.js";
 import { parallelView } from "./parallel.js";
-import { LOG_AXIS, chart, discardSurfaces, dots, keyEntries, literal } from "./plot.js";
-import { jitter, trialText, valueScale } from "./trials.js";
+import { chart, discardSurfaces, dots, keyEntries, parameterAxisOf } from "./plot.js";
+import { jitter, shareOfRange, trialText, valueScale } from "./sample.js";
 
 const PANELS_PER_PAGE = 12;
+const BARELY_MOVED = 0.25; // of a parameter's range
 
-export function parametersView(definition, scaleChoice, refresh) {
+export function parametersView(definition, scaleChoice, refresh, openTrial) {
   const { parameters, objectives } = definition;
   const varied = [...parameters.keys()].filter((index) => parameters[index].low < parameters[index].high);
   const pages = [];
@@ -26,17 +28,20 @@ export function parametersView(definition, scaleChoice, refresh) {
   const [grid, key] = [h("div.panels"), h("p.key")];
   const frame = card("", "", [objectives.length > 1 && which, pages.length > 1 && pager], grid, key);
   const parallel = parallelView(definition);
-  let [shownPage, panels] = [null, []];
+  let [shownPage, panels, remarks] = [null, [], []];
 
-  const update = ({ status: { target } }, sample) => {
+  const update = ({ status: { target } }, sample, { account }) => {
     const page = pages[pager.selectedIndex];
     frame.element.hidden = parallel.element.hidden = !page || !sample?.count;
     if (!frame.show(!frame.element.hidden)) return;
     if (page !== shownPage) {
       discardSurfaces(grid);
       shownPage = page;
-      panels = page.map((index) => chart(`The value against ${parameters[index].name}`, { small: true }));
-      const titled = ({ element }, n) => h("div", h("h3.clip", parameters[page[n]].name), element);
+      const options = { small: true, onclick: openTrial };
+      panels = page.map((index) => chart(`The value against ${parameters[index].name}`, options));
+      remarks = page.map(() => h("span.note.clip"));
+      const titled = ({ element }, n) =>
+        h("div", h("div.titled", h("h3.clip", parameters[page[n]].name), remarks[n]), element);
       grid.replaceChildren(...panels.map(titled));
     }
     const objective = which.selectedIndex;
@@ -49,14 +54,20 @@ export function parametersView(definition, scaleChoice, refresh) {
     );
     fill(frame.heading, `Each parameter against ${scale.axis.title}`);
     fill(frame.note, sample.note);
+    const edge = objectives[objective].sign > 0 ? "top" : "bottom";
+    page.forEach((index, n) => fill(remarks[n], remark(parameters[index], index, sample, account)));
+    parallel.element.hidden = !sample.feasible.length;
     fill(
       key,
       keyEntries(
-        objectives.length > 1 ? ["●", "accent", "on the front"] : ["◆", "best", "best"],
-        ["●", "dot", "trial"],
+        sample.leading.length &&
+          (objectives.length > 1 ? ["●", "accent", "on the front"] : ["◆", "best", "best"]),
+        sample.feasible.length && ["●", "dot", "trial"],
         sample.infeasible.length && ["○", "warn", "infeasible"],
-        sample.failed.length && ["|", "bad", "failed, along the top"],
+        sample.failed.length && ["|", "bad", `failed, along the ${edge}`],
+        sample.pruned.length && ["|", "muted", `pruned, along the ${edge}`],
       ),
+      h("span", "Dots gather where the search went. That does not show how well a parameter is determined."),
     );
     const view = `${objective}/${scaleChoice.value}/${scale.axis.type}`;
     panels.forEach((panel, n) => {
@@ -70,36 +81,47 @@ export function parametersView(definition, scaleChoice, refresh) {
   return { elements: [frame.element, parallel.element], update };
 }
 
+function remark(parameter, index, sample, account) {
+  const shares = [...sample.feasible, ...sample.infeasible]
+    .map((trial) => shareOfRange(parameter, trial.x[index]))
+    .filter(Number.isFinite);
+  const moved = Math.max(...shares) - Math.min(...shares);
+  const isBarelyMoved = !parameter.choices && shares.length > 1 && moved < BARELY_MOVED;
+  const remarks = [
+    verdict(account, parameter.name),
+    isBarelyMoved && (moved ? `tried over ${percent(moved)} of its range` : "never moved"),
+    parameter.when && `when ${parameter.when}`,
+  ];
+  return remarks.filter(Boolean).join(" · ");
+}
+
 function scatter(definition, sample, index, objective, scale) {
-  const { choices, log } = definition.parameters[index];
+  const { choices } = definition.parameters[index];
   const cloud = (trials, style) => ({
     x: trials.map((trial) => trial.x[index] + (choices && !trial.leads ? 0.5 * jitter(trial) : 0)),
     y: trials.map((trial) => scale.place(trial.values[objective])),
     text: trials.map((trial) => trialText(trial, definition, index)),
+    customdata: trials.map((trial) => trial.id),
     ...style,
   });
-  const atTop = { yaxis: "y2", y: sample.failed.map(() => 0.97) };
+  const worstEdge = definition.objectives[objective].sign > 0 ? 0.97 : 0.03;
+  const atEdge = (trials, name) =>
+    cloud(trials, { ...dots(name, 7, 0.7, "line-ns"), yaxis: "y2", y: trials.map(() => worstEdge) });
   const traces = [
     cloud(sample.infeasible, dots("warn", 4, 0.5, "circle-open")),
     cloud(sample.feasible, dots("dot", 4, 0.55)),
-    cloud(sample.failed, { ...dots("bad", 7, 0.7, "line-ns"), ...atTop }),
+    atEdge(sample.failed, "bad"),
     cloud(
       sample.leading,
       definition.objectives.length > 1 ? dots("accent", 4) : dots("best", 10, 1, "diamond"),
     ),
+    atEdge(sample.pruned, "muted"),
   ];
-  const x = choices ? choiceAxis(choices) : log ? logAxis(sample.trials.map((trial) => trial.x[index])) : {};
-  return { traces, x, y: { ...scale.axis, title: "" } };
-}
-
-// Plotly's own ticks at 1, 2 and 5 would run into each other on a small chart.
-function logAxis(x) {
-  const decades = Math.log10(Math.max(...x) / Math.min(...x));
-  return { ...LOG_AXIS, ...(decades >= 2 ? { dtick: Math.ceil(decades / 4) } : { nticks: 3 }) };
-}
-
-function choiceAxis(choices) {
-  const tickvals = [...choices.keys()].filter((index) => index % Math.ceil(choices.length / 12) === 0);
-  const ticktext = tickvals.map((index) => literal(shorten(choices[index], 12)));
-  return { tickvals, ticktext, range: [-0.5, choices.length - 0.5], showgrid: false };
+  const seen = traces.flatMap((trace) => trace.x);
+  const visible = sample.feasible.length + sample.infeasible.length > 0;
+  return {
+    traces,
+    x: parameterAxisOf(definition.parameters[index], seen),
+    y: { ...scale.axis, title: "", visible },
+  };
 }

@@ -1,6 +1,7 @@
 // Plotly charts in the page's colours. A chart is drawn only while it is on screen, and only when it changes.
 
 import { h } from "./dom.js";
+import { shorten } from "./format.js";
 
 const PLOT_CONFIG = {
   displaylogo: false,
@@ -8,6 +9,8 @@ const PLOT_CONFIG = {
   showTips: false,
   modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
 };
+
+const TOOLBAR_PIXELS = 28; // it has a strip of its own, where it covers no data
 
 const paintings = new Map(); // by element: what is due to be drawn
 const onScreen = new Set();
@@ -32,15 +35,15 @@ const repaintAll = () => document.querySelectorAll("[data-painted]").forEach((el
 document.getElementById("plotly").addEventListener("load", paintDue);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", repaintAll);
 
-// Ticks that are decades apart all get an exponent, not only the far ones.
-export const LOG_AXIS = {
-  type: "log",
-  tickformat: "~g",
-  tickformatstops: [{ dtickrange: [2, null], value: "~e" }],
-};
+export const LOG_AXIS = { type: "log" };
 
 export const colour = (name) =>
   getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+
+export function tint(name, opacity) {
+  const channels = colour(name).match(/\w\w/g);
+  return `rgba(${channels.map((digits) => parseInt(digits, 16))}, ${opacity})`;
+}
 
 // Plotly reads tags and entities in its strings. Every string of a user's passes through here.
 export const literal = (text) => text.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
@@ -82,15 +85,21 @@ export function discardSurfaces(parent) {
 }
 
 // `describe` returns {traces, x, y, view}. The reader's zoom lasts for as long as `view` stays the same.
+// It may add `beneath`, the axis of a second chart, and `more` of plotly's layout.
 export function chart(label, { small = false, onclick } = {}) {
   const element = h("div.chart", { role: "img", "aria-label": label });
   const request = surface(element);
-  const paint = async ({ traces, x, y, view = "" }) => {
+  const paint = async ({ traces, x, y, beneath, more, view = "" }) => {
     const isNew = !element.layout;
     const config = { ...PLOT_CONFIG, displayModeBar: small ? false : "hover" };
     const drawn = traces.map((trace) => ({ type: "scatter", hoverinfo: "text", ...trace }));
-    await Plotly.react(element, drawn, { ...layout(element, x, y, small), uirevision: `v${view}` }, config);
-    if (isNew && onclick) element.on("plotly_click", ({ points }) => onclick(points[0].customdata));
+    const numbers = (name) =>
+      traces.filter((trace) => name === "x" || !trace.yaxis).flatMap((trace) => trace[name]);
+    const across = { ...logTicks(x, () => numbers("x"), element.clientWidth / 90), ...x };
+    const up = { ...logTicks(y, () => numbers("y"), element.clientHeight / 45), ...y };
+    const arranged = { ...layout(element, across, up, beneath, small), ...more, uirevision: `v${view}` };
+    await Plotly.react(element, drawn, arranged, config);
+    if (isNew && onclick) element.on("plotly_click", ({ points: [{ customdata: id }] }) => id && onclick(id));
   };
   return { element, draw: (key, describe) => request(key, () => paint(describe())) };
 }
@@ -107,7 +116,34 @@ export function keyEntries(...entries) {
   return entries.filter(Boolean).map(entry);
 }
 
-function layout(element, x, y, small) {
+// Over the parameter's whole range and all of `seen`, so that a search that stayed in one place looks so.
+export function parameterAxisOf({ choices, log, low, high, bounded }, seen = []) {
+  if (choices) {
+    const tickvals = [...choices.keys()].filter((index) => index % Math.ceil(choices.length / 12) === 0);
+    const ticktext = tickvals.map((index) => literal(shorten(choices[index], 12)));
+    return { tickvals, ticktext, range: [-0.5, choices.length - 0.5], showgrid: false };
+  }
+  const all = [low, high, ...seen].filter(Number.isFinite).map(log ? Math.log10 : Number);
+  const [first, last] = [Math.min(...all), Math.max(...all)];
+  const range = first < last &&
+    (bounded || seen.length) && [first - 0.04 * (last - first), last + 0.04 * (last - first)];
+  return { ...(range && { range }), minexponent: 4, ...(log && LOG_AXIS) };
+}
+
+// Plotly's own ticks at 1, 2 and 5 run into each other, and it writes 0.000001 in full.
+function logTicks({ type, range }, numbers, room) {
+  if (type !== "log") return {};
+  const exponents = range ?? numbers().map(Math.log10).filter(Number.isFinite);
+  const [low, high] = [Math.min, Math.max].map((end) => exponents.reduce((a, b) => end(a, b), exponents[0]));
+  const tickformat = low < -4.2 || high > 5.2 ? "~e" : "~g";
+  const isWide = high - low >= Math.max(room / 3, 2);
+  return {
+    tickformat,
+    ...(isWide ? { dtick: Math.ceil((high - low) / room / 1.2) } : room < 4 && { nticks: 3 }),
+  };
+}
+
+function layout(element, x, y, beneath, small) {
   const axis = ({ title, ...rest }) => ({
     type: "linear",
     gridcolor: colour("grid"),
@@ -125,7 +161,7 @@ function layout(element, x, y, small) {
   return {
     width: element.clientWidth,
     height: element.clientHeight,
-    margin: { l: small ? 44 : 60, r: 12, t: 8, b: x.title ? 42 : 24 },
+    margin: { l: small ? 44 : 60, r: 12, t: small ? 8 : TOOLBAR_PIXELS, b: x.title ? 42 : 24 },
     paper_bgcolor: colour("card"),
     plot_bgcolor: colour("card"),
     font: { family: colour("font"), size: 11, color: colour("muted") },
@@ -137,6 +173,7 @@ function layout(element, x, y, small) {
     yaxis2: { overlaying: "y", range: [0, 1], visible: false, fixedrange: true }, // for marks that have no value
     xaxis: axis({ showline: true, ...x }),
     yaxis: axis(y),
+    ...(beneath && { yaxis3: axis(beneath) }),
   };
 }
 

@@ -3,13 +3,14 @@
 import { card, chooser, fill, h } from "./dom.js";
 import { count, number, shellWord, timeUnit } from "./format.js";
 import { chart, colour, dots, keyEntries } from "./plot.js";
-import { SCALES, trialText, valueScale } from "./trials.js";
+import { SCALES, trialText, valueScale } from "./sample.js";
 
-export function progressView(definition, refresh) {
+export function progressView(definition, refresh, openTrial) {
   const hasFront = definition.objectives.length > 1;
   const against = chooser("Horizontal axis", ["By evaluations", "By time"], refresh);
   const scaleChoice = chooser("Scale of values", SCALES, refresh);
-  const plot = chart(hasFront ? "Hypervolume so far" : "The best value so far, among the trials' values");
+  const label = hasFront ? "Hypervolume so far" : "The best value so far, among the trials' values";
+  const plot = chart(label, { onclick: openTrial });
   const key = h("p.key");
   const frame = card("wide", "Progress", [against, !hasFront && scaleChoice], plot.element, key);
 
@@ -41,7 +42,7 @@ export function progressView(definition, refresh) {
     scaleChoice.options[2].disabled = !scale.allowsLog;
     const view = `${against.value}/${scaleChoice.value}/${scale.axis.type}`;
     const minute = against.selectedIndex && Math.floor(overview.now / 60); // time passes without results too
-    plot.draw(`${view}/${finished}/${sample?.key}/${target}/${minute}`, () => {
+    plot.draw(`${view}/${overview.version}/${finished}/${sample?.key}/${target}/${minute}`, () => {
       const started = sample?.started ?? steps[0]?.[1];
       const ended = Math.max(
         sample?.ended ?? 0,
@@ -55,6 +56,7 @@ export function progressView(definition, refresh) {
         x: trials.map((trial) => across(trial.evaluations, trial.time)),
         y: trials.map((trial) => scale.place(trial.values[0])),
         text: trials.map((trial) => trialText(trial, definition)),
+        customdata: trials.map((trial) => trial.id),
       });
       const path = steps.length ? [...steps, [finished, ended, steps.at(-1)[2]]] : [];
       const best = {
@@ -86,7 +88,7 @@ export function progressView(definition, refresh) {
 
 function whyEmpty({ status, finished }, sample) {
   if (status.completed + status.injected > 0) return [sample ? "No trial is feasible yet." : "Loading…"];
-  if (finished) return ["Every trial so far has failed. The reasons are under Failures."];
+  if (finished) return ["No trial has given a value yet."];
   if (status.pending) return ["The first candidates are out. Their results will appear here."];
   return ["No results yet. Start a worker with ", h("code", `asktell work ${shellWord(status.name)} …`)];
 }

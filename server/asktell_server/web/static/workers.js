@@ -1,4 +1,4 @@
-// Who is working, and what goes wrong.
+// Who is working, and on what.
 
 import { bar, card, fill, h, table } from "./dom.js";
 import { count, duration, percent, plural } from "./format.js";
@@ -38,25 +38,4 @@ function workerRow(worker) {
     "lease_seconds_left" in worker ? duration(worker.lease_seconds_left) : "–",
     "silent_seconds" in worker ? `${duration(worker.silent_seconds)} ago` : "–",
   ];
-}
-
-export function failuresView() {
-  const rows = table("Failures", [
-    ["Message", "text"],
-    ["Trials", "number"],
-  ]);
-  const frame = card("narrow", "Failures", [], rows.element);
-  const update = ({ status }) => {
-    if (!frame.show(status.failed + status.lost, "No trial has failed.")) return;
-    const others = status.failures.reduce((rest, failure) => rest - failure.count, status.failed);
-    const groups = [
-      ...status.failures.map((failure) => [failure.message || h("span.muted", "No message"), failure.count]),
-      [h("span.muted", "Other messages"), others],
-      ["Lost: three workers in turn died or lost contact", status.lost],
-    ];
-    rows.setRows(
-      groups.filter(([, trials]) => trials > 0).map(([message, trials]) => [message, count(trials)]),
-    );
-  };
-  return { element: frame.element, update };
 }

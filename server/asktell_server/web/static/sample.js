@@ -1,39 +1,53 @@
 // The sample of trials, and the scales on which values and parameters are drawn.
 
+import { STATES } from "./columns.js";
 import { count, number, parameterText, shorten } from "./format.js";
 import { LOG_AXIS, literal } from "./plot.js";
 
 const LEADING_COLUMNS = 4;
 export const SCALES = ["Automatic scale", "Linear scale", "Log scale", "Log of the gap"];
 
-// Rows of doubles, from base64.
-export function unpack(packed, width) {
+// From base64.
+export function doubles(packed) {
   const text = atob(packed);
   const bytes = new Uint8Array(text.length);
   for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
-  const numbers = new Float64Array(bytes.buffer);
+  return new Float64Array(bytes.buffer);
+}
+
+export function unpack(packed, width) {
+  const numbers = doubles(packed);
   const row = (_, index) => numbers.subarray(index * width, (index + 1) * width);
   return Array.from({ length: numbers.length / width }, row);
 }
 
-export function readSample(sample, definition) {
-  const firstX = LEADING_COLUMNS + definition.objectives.length;
-  const width = firstX + definition.parameters.length;
+// A parameter is NaN in a trial where it is inactive. Trials that are set aside are of none of the kinds.
+export function readSample(sample, { objectives, parameters }) {
+  const firstX = LEADING_COLUMNS + objectives.length;
+  const firstOutput = firstX + parameters.length;
   const leaders = new Set(sample.leaders);
-  const trials = unpack(sample.table, width).map((row) => {
-    const [id, evaluations, time, infeasible] = row;
-    const values = row.subarray(LEADING_COLUMNS, firstX);
-    const kind = Number.isNaN(values[0]) ? "failed" : infeasible ? "infeasible" : "feasible";
-    return { id, evaluations, time, kind, values, x: row.subarray(firstX), leads: leaders.has(id) };
+  const trials = unpack(sample.table, firstOutput + sample.outputs.length).map((row) => {
+    const [id, evaluations, time, state] = row;
+    const [values, x] = [row.subarray(LEADING_COLUMNS, firstX), row.subarray(firstX, firstOutput)];
+    const kind = STATES[state] === "lost" ? "failed" : STATES[state];
+    return { id, evaluations, time, kind, values, x, row, leads: leaders.has(id) };
   });
   const ofKind = (kind) => trials.filter((trial) => trial.kind === kind);
+  const places = new Map([
+    ["id", 0],
+    ...objectives.map((_, n) => [`value:${n}`, LEADING_COLUMNS + n]),
+    ...parameters.map((_, n) => [`x:${n}`, firstX + n]),
+    ...sample.outputs.map((key, n) => [key, firstOutput + n]),
+  ]);
   return {
     ...sample,
-    key: `${sample.total}/${sample.count}/${sample.ended}`,
+    key: `${sample.version}/${sample.total}/${sample.count}/${sample.ended}`,
     trials,
+    read: (trial, key) => trial.row[places.get(key)],
     feasible: ofKind("feasible"),
     infeasible: ofKind("infeasible"),
     failed: ofKind("failed"),
+    pruned: ofKind("pruned"),
     leading: trials.filter((trial) => trial.leads && trial.kind === "feasible"),
     note:
       sample.count < sample.total
@@ -47,7 +61,7 @@ export function trialText(trial, definition, shownParameter) {
   const lines = [`Trial ${count(trial.id)}${trial.kind === "feasible" ? "" : `, ${trial.kind}`}`];
   const parameter = definition.parameters[shownParameter];
   if (parameter) lines.push(named(parameter.name, parameterText(parameter, trial.x[shownParameter])));
-  if (trial.kind !== "failed") {
+  if (!Number.isNaN(trial.values[0])) {
     lines.push(...definition.objectives.map(({ name }, index) => named(name, number(trial.values[index]))));
   }
   return lines.join("<br>");

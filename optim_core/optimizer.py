@@ -237,17 +237,21 @@ class Optimizer(Stateful):
         self._free_ids += next_id - self.next_id
         self.next_id = next_id
 
-    def resume(self, spent: int, next_id: int = 1) -> None:
+    def resume(self, spent: int, next_id: int = 1, *, before_edit: int = 0) -> None:
         """Make a new optimizer stand in for one that had `spent` results of the budget.
 
         Then `inject` all results, `adopt` what is pending, and `skip_ids` to the first unused id.
+        `before_edit` of the results date from before the space last changed. To the algorithm they are a warm
+        start: its schedules begin at the change, with the budget that was left then.
         """
         spent, self.next_id = whole_number("spent", spent, 0), whole_number("the next id", next_id, 1)
         self._free_ids = self.next_id - 1 - spent
         self._queue = self._queue[:0]
         if self._noise is not None:
             self._noise.results = spent
-        self.algorithm.resume(spent)
+        if before_edit := whole_number("before_edit", before_edit, 0, spent):
+            self._add_surplus(-before_edit)
+        self.algorithm.resume(spent - before_edit)
 
     def set_budget(self, budget: int) -> None:
         """How many candidates will be evaluated in all; 0 if that is not known."""

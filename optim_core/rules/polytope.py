@@ -147,7 +147,7 @@ def _hit_and_run(
     points: Floats,
     steps: int,
 ) -> None:
-    """`normals` are an orthonormal basis of the equalities. A coordinate with an offset is to be uniform in its logarithm."""
+    """`normals` are an orthonormal basis of the equalities. Only a logarithmic coordinate has an offset."""
     dim = points.shape[1]
     direction, least_offset = np.empty(dim), 1.0
     for offset in offsets:

@@ -56,7 +56,7 @@ class Run(Stateful):
         self.filled = 0
         self.is_over = True
         self.progress = Progress(task)
-        self.blocked = 0.0  # the recent share of infeasible and failed results
+        self.blocked = 0.0  # the recent share of results that are infeasible, failed or moved by a rule
 
     @property
     def spread(self) -> float:
@@ -152,7 +152,10 @@ class Run(Stateful):
         self.busiest = self.busiest * 7 // 8
         order = best_first(self.scores)
         best, median = self.scores[order[0]].tolist(), self.scores[order[len(order) // 2]].tolist()
-        self.blocked += (int(np.count_nonzero(self.scores[:, VIOLATION])) / len(order) - self.blocked) / 4
+        is_blocked = self.scores[:, VIOLATION] != 0
+        if self.task.rules is not None and self.task.rules.texts:
+            is_blocked |= np.isnan(self.samples[:, 0])
+        self.blocked += (int(np.count_nonzero(is_blocked)) / len(order) - self.blocked) / 4
         is_mostly_failed = best[VIOLATION] < median[VIOLATION] == math.inf
         has_failed = self.scores[:, VIOLATION] == math.inf if is_mostly_failed else None
         if (self.task.step == 1).any():

@@ -64,7 +64,8 @@ class AssistedRun(Run):
         if not (size := affordable_size(self.dim, len(known))):
             return
         self.useless_fits += 1
-        if self.failing < settings.SURROGATE_MOST_FAILING:
+        is_at_rules = self.task.rules is not None and self.blocked > settings.MOSTLY_INFEASIBLE
+        if self.failing < settings.SURROGATE_MOST_FAILING and not is_at_rules:  # a model knows of neither
             centre = self.gaussian.mean.clip(self.task.floor, self.task.ceiling)
             latest = known[
                 np.arange(max(self.stored - settings.SURROGATE_CHECKED, 0), self.stored) % len(known)

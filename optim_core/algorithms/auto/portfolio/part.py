@@ -23,7 +23,7 @@ class Overview(Stateful):
         self.violation = math.inf
         self.value = math.inf
         self.is_warm = False  # points from outside have been injected
-        self.is_mostly_infeasible = False  # many results of the wide run are infeasible or fail
+        self.is_mostly_infeasible = False  # many results of the wide run are infeasible, fail or need repair
         self.budget_left = math.inf
         self.wide_leads = True
         self.wide_restarts = 0

@@ -122,7 +122,8 @@ class Portfolio(Algorithm[NoOptions]):
         left = self.budget - sum(part.spent for part in self.parts)
         overview.budget_left = float(left) if left > 0 else math.inf
         overview.wide_leads = wide.leads
-        overview.is_mostly_infeasible = wide.run.blocked > settings.MOSTLY_INFEASIBLE
+        has_equalities = self.task.rules is not None and self.task.rules.equalities > 0
+        overview.is_mostly_infeasible = has_equalities or wide.run.blocked > settings.MOSTLY_INFEASIBLE
         if self.awaits_guess and self.results > 3 * (wide.run.population + wide.run.out):
             self.awaits_guess = False
         for part in self.parts:

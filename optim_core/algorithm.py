@@ -116,6 +116,9 @@ class Algorithm(Stateful, ABC, Generic[Options]):
     def resume(self, spent: int) -> None:
         """It replaces an algorithm that had this many results of the budget. `inject` then brings them."""
 
+    def note_widening(self) -> None:
+        """After `resume`: the space has grown, and `spent` counted only the results since then."""
+
     def forget(self, notes: Floats) -> None:
         """These candidates will never return."""
 

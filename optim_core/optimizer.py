@@ -22,6 +22,7 @@ from optim_core.inputs import (
     whole_number,
 )
 from optim_core.kernels.draws import spawn
+from optim_core.kernels.ranking import best_first
 from optim_core.noise import Recommendation, Reevaluation
 from optim_core.pending import Pending, fill_scores, not_pending
 from optim_core.recent import RecentPoints
@@ -186,10 +187,13 @@ class Optimizer(Stateful):
         ids: ArrayLike | None = None,
         constraints: ArrayLike | None = None,
         residuals: ArrayLike | None = None,
+        *,
+        before_widening: bool = False,
     ) -> None:
         """Results for points that were evaluated elsewhere. `ids` only label them in a recommendation.
 
-        Points that break a rule are passed over.
+        Points that break a rule are passed over. Of results from `before_widening` the space, models get all,
+        but a population only the best: one that had converged would never reach the new part.
         """
         points = as_points(x, self.space, self.rules, may_break_rules=True)
         count, objectives = len(points), self.algorithm.task.objectives
@@ -211,7 +215,7 @@ class Optimizer(Stateful):
                 self._show(self.space.encode(points), scores, rows, residuals)
             if self._taken is not None:
                 self._taken.claim(self.space.encode(points), again=True)
-            self._learn_outside(labels, points, scores)
+            self._learn_outside(labels, points, scores, only_best=before_widening and objectives == 1)
 
     def enqueue(self, x: ArrayLike) -> None:
         """Points that `ask` hands out before any of its own. In a discrete space it skips those taken."""
@@ -237,21 +241,23 @@ class Optimizer(Stateful):
         self._free_ids += next_id - self.next_id
         self.next_id = next_id
 
-    def resume(self, spent: int, next_id: int = 1, *, before_edit: int = 0) -> None:
+    def resume(self, spent: int, next_id: int = 1, *, before_widening: int = 0) -> None:
         """Make a new optimizer stand in for one that had `spent` results of the budget.
 
         Then `inject` all results, `adopt` what is pending, and `skip_ids` to the first unused id.
-        `before_edit` of the results date from before the space last changed. To the algorithm they are a warm
-        start: its schedules begin at the change, with the budget that was left then.
+        `before_widening` of the results date from before the space last grew. To the algorithm they are a
+        warm start: its schedules begin at the change, with the budget that was left then.
         """
         spent, self.next_id = whole_number("spent", spent, 0), whole_number("the next id", next_id, 1)
         self._free_ids = self.next_id - 1 - spent
         self._queue = self._queue[:0]
         if self._noise is not None:
             self._noise.results = spent
-        if before_edit := whole_number("before_edit", before_edit, 0, spent):
-            self._add_surplus(-before_edit)
-        self.algorithm.resume(spent - before_edit)
+        if earlier := whole_number("before_widening", before_widening, 0, spent):
+            self._add_surplus(-earlier)
+        self.algorithm.resume(spent - earlier)
+        if earlier:
+            self.algorithm.note_widening()
 
     def set_budget(self, budget: int) -> None:
         """How many candidates will be evaluated in all; 0 if that is not known."""
@@ -371,12 +377,15 @@ class Optimizer(Stateful):
             self._noise.returned(x[is_repeat])
         return coordinates, notes, x, is_repeat
 
-    def _learn_outside(self, ids: Ints, x: Floats, scores: Floats) -> None:
+    def _learn_outside(self, ids: Ints, x: Floats, scores: Floats, only_best: bool = False) -> None:
         coordinates = self.space.encode(x)
         if self._taken is not None:
             self._taken.record(coordinates, scores)
         elif self._noise is not None:
             self._noise.record_history(ids, x, scores)
+        if only_best and not self.algorithm.is_design:
+            best = best_first(scores)[:1]
+            coordinates, scores = coordinates[best], scores[best]
         self.algorithm.inject(coordinates, scores)
 
     def _add_surplus(self, results: int) -> None:

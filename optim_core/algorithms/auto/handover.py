@@ -125,6 +125,10 @@ class Auto(Algorithm[NoOptions]):
         self.is_modelling &= spent < self._most_results()
         self.set_budget(self.budget)
 
+    def note_widening(self) -> None:
+        """Models make the most of the earlier results, whatever the budget."""
+        self.is_modelling |= self.models is not None and self.spent < self.opening
+
     def set_budget(self, budget: int) -> None:
         self.budget = budget
         self.successor.set_budget(max(budget - self.spent_by_models, 1) if budget else 0)
@@ -152,7 +156,9 @@ class Auto(Algorithm[NoOptions]):
             return max(settings.FIT_RESULTS[0] * self.task.dim, settings.FIT_RESULTS[1])
         if self.budget < settings.LONG_BUDGET:
             return settings.MAX_RESULTS
-        return min(self.opening, settings.MAX_RESULTS) if self.task.constraints or self.task.rules else 0
+        is_warm = self.models is not None and self.models.results > self.spent + 1
+        has_opening = self.task.constraints or self.task.rules or is_warm
+        return min(self.opening, settings.MAX_RESULTS) if has_opening else 0
 
     def _is_time_to_hand_over(self) -> bool:
         if self.spent >= self._most_results():

@@ -13,7 +13,7 @@ import numpy as np
 from optim_core.arrays import Floats
 
 LEAST_POWER = 0.02
-_LEAST_SCALE = 0.01  # of the range, for a parameter that is near 0 and not warped
+_LEAST_SCALE = 0.1  # of the range, for a parameter that is near 0 and not warped
 _FAR_FROM_ZERO = 1e4  # ranges, from where a power changes nothing but the rounding
 
 

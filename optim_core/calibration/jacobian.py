@@ -10,19 +10,20 @@ from optim_core.arrays import Bools, Floats, Ints
 from optim_core.calibration.taylor import TaylorModel, compress
 from optim_core.calibration.warp import Warp
 
-MAX_TRIALS = 100, 3  # that the Jacobian rests on: at least, and per parameter
+SIGNIFICANT = 3.0  # times its own error, for a slope to count
+_MAX_TRIALS = 100, 3  # that the Jacobian rests on: at least, and per parameter
 _SHELLS_PER_DECADE = 2
 _MOST_PER_SHELL = 2000  # trials that are compared; a shell of a long study has far more than it needs
 _FIT_STEPS = 40
-_NEAR = 0.101, 0.4
-_SMALL_CHANGE = 2.0
-_LEAST_TRIALS = 3
+_NEAR = 0.101, 0.4  # the longest step that is used: any, and one that changes little,
+_SMALL_CHANGE = 2.0  # which is by at most this many times the residuals
+_LEAST_TRIALS = 3  # per parameter, however far they are
 _WIDE_MOVE = 0.2  # of the range: if that changes no residual, the parameter has no effect
 
 
 def varied_steps(steps: Floats) -> Ints:
     """Rows at every distance and in every direction, since only the fit shows which distance serves best."""
-    count = max(MAX_TRIALS[0], MAX_TRIALS[1] * steps.shape[1])
+    count = max(_MAX_TRIALS[0], _MAX_TRIALS[1] * steps.shape[1])
     distances = np.linalg.norm(steps, axis=1)
     rows = np.flatnonzero(distances > 0)
     if len(rows) <= count:
@@ -48,7 +49,10 @@ class Jacobian:
         self.scatter = self.size / np.sqrt(max(len(centre) - len(sizes), 1))
         self.is_inert = _are_inert(centre, steps, others)
         steps, warp = steps * ~self.is_inert, Warp.plain(sizes)
-        rows = _near_rows(warp.apply(steps), np.linalg.norm(others - centre, axis=1) <= _SMALL_CHANGE * self.size)
+        sizes_of_changes = np.linalg.norm(others - centre, axis=1)
+        # Without such a trial, a small slope only repeats the model's prior.
+        self.was_moved_freely = (np.abs(steps[sizes_of_changes <= 2 * self.scatter]) >= _WIDE_MOVE).any(axis=0)
+        rows = _near_rows(warp.apply(steps), sizes_of_changes <= _SMALL_CHANGE * self.size)
         compressed, changes = compress(centre, others[rows])
         self.model = TaylorModel(compressed, steps[rows], changes, warp)
         self.model.fit_anew(_FIT_STEPS)
@@ -58,7 +62,9 @@ class Jacobian:
     def covariance(self) -> Floats:
         """Of the error in the matrix's rows, summed over them."""
         nothing = np.empty((0, len(self.scales)))
-        return _inverse(self.model.slope_information(nothing, nothing)[0]) / np.outer(self.scales, self.scales)
+        return _inverse(self.model.slope_information(nothing, nothing)[0]) / np.outer(
+            self.scales, self.scales
+        )
 
     def doubts(self) -> Floats:
         """The expected norm of each column's error."""

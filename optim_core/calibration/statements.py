@@ -12,6 +12,9 @@ ROUNDING_DOMINATES = (
     "The simulator's rounding or noise is about as large as the residuals, so the standard errors describe "
     "that rather than the measurements. Have it print more digits."
 )
+ROUNDING_HIDES = (
+    "The simulator's rounding or noise may hide what would tell them apart. Have it print more digits."
+)
 _UNLIKELY = 0.001  # the chance of a chi-square, below which it is remarked on
 
 

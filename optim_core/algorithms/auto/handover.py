@@ -190,11 +190,9 @@ class Auto(Algorithm[NoOptions]):
     def _hand_over(self) -> None:
         self.is_modelling, self.pending = False, self.pending[:0]
         self.set_budget(self.budget)
-        if self.fit and len(evaluations := self.fit.evaluations):
-            best = evaluations.best_first()[:1]
-            scores = np.column_stack([evaluations.violations[best], evaluations.values[best]])
-            self.successor.inject(self.fit.domain.from_unit(evaluations.x[best]), scores)
-            evaluations.keep(best[:0])
+        if self.fit and len(point := (evaluations := self.fit.evaluations).best()):
+            self.successor.inject(self.fit.domain.from_unit(point[None]), np.array([evaluations.rank(point)]))
+            evaluations.keep(np.empty(0, np.int64))
         if (models := self.models) is None:
             return
         if isinstance(self.successor, Portfolio) and self.spent_by_models and len(models.history):

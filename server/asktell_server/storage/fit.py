@@ -69,13 +69,14 @@ def read_fit(reader: sqlite3.Connection, selection: Selection) -> pb.Fit:
         )
     else:
         ids, x, values, constraints = _usable_trials(reader, selection, best.id)
-        rows = select_trials(version.space, x, values, ids.index(best.id))
+        rows = select_trials(version.space, x, values, ids.index(best.id), version.rules)
         residuals = read_residuals(reader, number, [ids[row] for row in rows])
         curves = selection.study.original.curves
         uncertainty = estimate_uncertainty(
             version.space,
             x[rows],
             np.array([residuals.pop(ids[row]) for row in rows]),
+            rules=version.rules,
             weighted=bool(curves) and all(curve.sigma for curve in curves),
             limited_by=_limiting(version, values[rows], constraints[rows], x[rows[0]]),
         )
@@ -119,6 +120,4 @@ def _limiting(version: Version, values: Floats, excesses: Floats, best: Floats) 
     limiting = [name for name, holds_back in zip(names, is_close & is_costly, strict=True) if holds_back]
     if version.rules is None:
         return limiting
-    return (
-        limiting + version.rules.binding(best) + [r.text for r in version.rules.rules if r.relation == "=="]
-    )
+    return limiting + version.rules.binding(best)

@@ -21,7 +21,8 @@ class Evaluations(Stateful):
     def __len__(self) -> int:
         return len(self.x)
 
-    def add(self, x: Floats, results: Results) -> None:
+    def add(self, x: Floats, results: Results) -> Floats:
+        """Returns each row's violation and value, which are infinite if it is of no use."""
         values, violations = results.scores[:, VALUE], results.scores[:, VIOLATION]
         has_worked = (values < _LARGEST) & np.isfinite(violations)
         residuals, constraints = results.residuals, results.constraints
@@ -34,8 +35,9 @@ class Evaluations(Stateful):
         is_new = has_worked & np.isfinite(residuals).all(axis=1)
         if has_worked.any():
             self.lacks_residuals = not is_new.any()
+        ranks = np.where(is_new[:, None], np.column_stack([violations, values]), np.inf)
         if not is_new.any():
-            return
+            return ranks
         if not len(self):
             self.residuals, self.constraints = residuals[:0], constraints[:0]
         if constraints.shape[1] != self.constraints.shape[1]:
@@ -47,9 +49,17 @@ class Evaluations(Stateful):
         self.values = np.append(self.values, values[is_new])
         self.violations = np.append(self.violations, violations[is_new])
         self.constraints = np.vstack([self.constraints, constraints[is_new]])
+        return ranks
 
-    def best_first(self) -> Ints:
-        return np.lexsort((self.values, self.violations))
+    def best(self) -> Floats:
+        """Empty if there is none."""
+        return self.x[np.lexsort((self.values, self.violations))[:1]].ravel()
+
+    def rank(self, point: Floats) -> tuple[float, float]:
+        if not len(point):
+            return np.inf, np.inf
+        row = self.find(point)
+        return float(self.violations[row]), float(self.values[row])
 
     def find(self, point: Floats) -> int:
         """The best row at this point."""
@@ -60,7 +70,7 @@ class Evaluations(Stateful):
         rows = min(settings.MAX_RESIDUALS // max(self.residuals.shape[1], 1), settings.MAX_HISTORY)
         if len(self) <= (limit := max(rows, 3 * self.x.shape[1] + 20)):
             return
-        centres = [self.x[self.best_first()[0]], *([centre] if len(centre) else [])]
+        centres = [self.best(), *([centre] if len(centre) else [])]
         ranks = [np.linalg.norm(self.x - point, axis=1).argsort().argsort() for point in centres]
         ages = np.arange(len(self))[::-1]
         self.keep(np.sort(np.min([*ranks, 2 * ages], axis=0).argsort(kind="stable")[: limit - limit // 8]))

@@ -19,7 +19,7 @@ from asktell._tables.rows import RETRIED, SET_ASIDE, Earlier, RowReader
 from asktell._transport.connection import Steps
 from asktell_proto.settings.parameters import fixed_coordinate
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import clean_text, from_value
+from asktell_proto.values import clean_text
 
 log = logging.getLogger("asktell")
 
@@ -51,8 +51,6 @@ def _inject(operations: StudyOperations, earlier: _Source) -> Steps[Added]:
     if not earlier.results:
         return Added(0, earlier.rejected)
     labels, results = list(earlier.results), earlier.results.values()
-    parameters = operations.definition.parameters
-    defaults = {p.name: from_value(p.earlier) for p in parameters if p.HasField("earlier")}
     width = max(len(operations.definition.constraints), *(len(result.constraints) for result in results))
     if operations.definition.least_squares and (
         sums := sum(result.residuals is None and math.isfinite(result.values[0]) for result in results)
@@ -63,7 +61,7 @@ def _inject(operations: StudyOperations, earlier: _Source) -> Steps[Added]:
             sums,
         )
     added = yield from operations.add_results(
-        [defaults | result.params for result in results],
+        [result.params for result in results],
         [result.values for result in results],
         [[*result.constraints, *[0.0] * (width - len(result.constraints))] for result in results],
         list(map(_details, results)),

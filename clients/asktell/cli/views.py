@@ -107,7 +107,8 @@ def _trial_view(title: str, study: Study, trial: Best | Trial, values: Sequence[
 
 def output_rows(definition: pb.Definition, trial: Best | Trial) -> list[tuple[str, object]]:
     """Its constraints and attributes."""
-    shown = {limit.output for limit in definition.limits if trial.constraints}
+    outputs = [limit.output for limit in definition.limits if trial.constraints]
+    shown = {*outputs, *(f"{output}.measured" for output in outputs)}
     attributes = [(name, value) for name, value in trial.attributes.items() if name not in shown]
     return _constraint_rows(definition, trial.constraints) + list(attributes)
 

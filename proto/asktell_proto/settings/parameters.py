@@ -149,7 +149,7 @@ def to_row(definition: pb.Definition, point: Point) -> list[float]:
 
 
 class RowWriter:
-    """Makes a row of `x` from one, or from named values, which may leave out fixed parameters."""
+    """Makes a row of `x` from one, or from named values, which may leave out fixed and added parameters."""
 
     def __init__(self, definition: pb.Definition) -> None:
         self._names = dict.fromkeys(parameter.name for parameter in definition.parameters)
@@ -160,6 +160,9 @@ class RowWriter:
             if p.HasField("choice")
         }
         self._indices = {name: _indices(choices) for name, choices in self._choices.items()}
+        self._earlier = {
+            p.name: from_value(p.earlier) for p in definition.parameters if p.HasField("earlier")
+        }
 
     def __call__(self, point: Point) -> list[float]:
         if not isinstance(point, Mapping):
@@ -169,6 +172,7 @@ class RowWriter:
             return list(row.tolist())
         for key in point.keys() - self._names.keys():
             raise ValueError(f"{key!r} is not a parameter of this study")
+        point = {**self._earlier, **point} if self._earlier else point
         return [self._coordinate(name, point) for name in self._names]
 
     def _coordinate(self, name: str, point: Mapping[str, Any]) -> float:

@@ -17,6 +17,7 @@ from optim_core.explain.neighbourhood import Neighbourhood
 from optim_core.explain.surface import Surface
 
 _STEP = 0.01  # of the differences
+_ON_BOUND = 1e-5  # of a range
 _UNBALANCED = 0.3  # of the objective's slope: if the limits leave more, this is not yet their optimum
 
 
@@ -72,13 +73,18 @@ def binding(around: Neighbourhood) -> Binding:
 
 
 def _side(around: Neighbourhood, axis: Axis) -> int:
-    """1 on the upper bound, -1 on the lower, else 0."""
-    share = around.box.share(axis, around.trials.centre)
-    margin = settings.ON_LIMIT if axis.is_real else 0.0
-    low, high = around.box.unit(around.box.along(axis, around.trials.centre, np.array([0.0, 1.0])))[
-        :, axis.coordinates[0]
-    ]
-    return axis.parameter.bounded * (int(share >= high - margin) - int(share <= low + margin))
+    """1 on the upper bound, -1 on the lower, else 0. A real just short of one must gain by going there."""
+    centre = around.trials.centre
+    ends = around.box.along(axis, centre, np.array([0.0, 1.0]))
+    gaps = np.abs(around.box.unit(ends)[:, axis.coordinates[0]] - around.box.share(axis, centre))
+    end = int(gaps.argmin())
+    if not axis.parameter.bounded or gaps[end] > settings.ON_LIMIT * axis.is_real:
+        return 0
+    if gaps[end] > _ON_BOUND:
+        x = ends[[end]]
+        if not (around.is_cheap(x)[0][0] and around.objectives[0].change(x, 0.0)[0][0] < 0):
+            return 0
+    return 2 * end - 1
 
 
 def _bound(around: Neighbourhood, axis: Axis) -> ActiveBound:

@@ -4,6 +4,7 @@ The search's own models keep every parameter, so each has some effect in them. H
 unless it raises the marginal likelihood, and the data then bound the effect that it could still have.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -29,10 +30,11 @@ class Data:
     remoteness: Floats  # as in `Sample`
     weights: Floats  # the part of the box that each point stands for
     is_noisy: bool = False
+    is_confined: bool = False  # nothing will be predicted beyond the points, so their own box sets the scale
 
     def rows(self, rows: Ints) -> "Data":
         columns = self.unit[rows], self.y[rows], self.remoteness[rows], self.weights[rows]
-        return Data(self.domain, *columns, self.is_noisy)
+        return Data(self.domain, *columns, self.is_noisy, self.is_confined)
 
 
 class Model:
@@ -44,9 +46,9 @@ class Model:
         domain = data.domain
         self.columns = np.flatnonzero(np.isin(domain.groups, axes))
         unit = data.unit[:, self.columns]
-        warp = InputWarp(
-            unit.min(axis=0, initial=0.0), unit.max(axis=0, initial=1.0), domain.offset[self.columns]
-        )
+        corners = unit if data.is_confined else np.vstack([unit, np.outer([0, 1], np.ones(unit.shape[1]))])
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        warp = InputWarp(low, np.maximum(high, low + 1e-9), domain.offset[self.columns])
         layout = Layout(np.searchsorted(axes, domain.groups[self.columns]))
         self.sample = Sample(layout, warp, unit, data.remoteness)
         self.likelihood = Likelihood(self.sample, data.y)
@@ -120,12 +122,11 @@ class Model:
         return float(np.linalg.norm(coefficients) + 2 * np.sqrt(spread.trace()))
 
     @cached_property
-    def box_error(self) -> float:
-        """The squared error at a point that is left out, over the box. It flatters: see `validation`."""
+    def left_out(self) -> Floats:
+        """Each point's prediction from the others. As a measure of quality it flatters: see `validation`."""
         factor, residuals = self._whitened
         inverse = scipy.linalg.lapack.dtrtri(factor, lower=True)[0]
-        predicted = self.warped(self.data.y) - residuals @ inverse / (inverse**2).sum(axis=0)
-        return float(self.data.weights @ (self.unwarped(predicted) - self.data.y) ** 2)
+        return self.unwarped(self.warped(self.data.y) - residuals @ inverse / (inverse**2).sum(axis=0))
 
     @cached_property
     def _whitened(self) -> tuple[Floats, Floats]:
@@ -154,12 +155,12 @@ def fit_model(data: Data, axes: Ints, is_thorough: bool) -> Model:
         starts = [start.fitted(2, is_sheared=False) for start in starts]
         starts += [first.fitted(2)] if len(first.sample.layout.sheared[0]) else []
     rounds = settings.ROUNDS if is_thorough and len(data.y) <= settings.FIRST_POINTS else 1
-    return _eliminated(Model(data, axes, likeliest(starts)).fitted(rounds), rounds)
+    return eliminated(Model(data, axes, likeliest(starts)).fitted(rounds), rounds)
 
 
 def quick_model(data: Data, axes: Ints) -> Model:
     """On every axis. It predicts a little worse than a full fit, so as a test of one it does not flatter."""
-    return for_the_box(Model(data, axes).fitted(1, is_sheared=False))
+    return best_predictor(Model(data, axes).fitted(1, is_sheared=False))
 
 
 def reconsidered(model: Model, other: Model) -> Model:
@@ -167,30 +168,36 @@ def reconsidered(model: Model, other: Model) -> Model:
     if np.array_equal(model.axes, other.axes):
         return model
     rounds = settings.ROUNDS if len(model.data.y) <= settings.FIRST_POINTS else 1
-    return likeliest([model, _eliminated(Model(model.data, other.axes, other).fitted(rounds), rounds)])
+    return likeliest([model, eliminated(Model(model.data, other.axes, other).fitted(rounds), rounds)])
 
 
-def for_the_box(model: Model) -> Model:
-    """A crowd of low values makes a logarithmic warp likely, even where it predicts the high ones badly."""
-    weights, y = model.data.weights, model.data.y
-    if model.box_error < settings.FINE_ERROR * weights @ (y - np.average(y, weights=weights)) ** 2:
+def best_predictor(model: Model, scale: Callable[[Floats], Floats] = np.asarray) -> Model:
+    """This model or one without warps, whichever errs less on this scale.
+
+    A crowd of low values makes a logarithmic warp likely, even where it predicts the other values badly.
+    """
+    weights, y = model.data.weights, scale(model.data.y)
+
+    def error(candidate: Model) -> float:
+        return float(weights @ (scale(candidate.left_out) - y) ** 2)
+
+    if error(model) < settings.FINE_ERROR * weights @ (y - np.average(y, weights=weights)) ** 2:
         return model
-    plain = Model(model.data, model.axes).fitted(1, is_sheared=False, is_warped=False)
-    return min(model, plain, key=lambda candidate: candidate.box_error)
+    return min(model, Model(model.data, model.axes).fitted(1, is_sheared=False, is_warped=False), key=error)
 
 
-def likeliest(models: list[Model]) -> Model:
+def likeliest(models: Iterable[Model]) -> Model:
     return min(models, key=lambda model: model.penalized)
 
 
-def _eliminated(model: Model, rounds: int) -> Model:
+def eliminated(model: Model, rounds: int) -> Model:
     """Backward elimination, down to one axis at least."""
     for _ in range(1 + rounds):
         if len(model.axes) == 1:
             break
         losses = np.array([model.without(axis).cost - model.cost for axis in model.axes[:, None]])
         order = np.argsort(losses)[:-1]
-        if losses[order[0]] > settings.HOPELESS_DROP:
+        if losses[order[0]] > max(settings.HOPELESS_DROP, settings.WEAK_SHARE * np.median(losses)):
             break
         # Two parameters that moved together can each be spared, but not both.
         spare = max(int(np.count_nonzero(losses[order] < settings.PARAMETER_COST)), 1)

@@ -24,7 +24,7 @@ class Neighbourhood:
     @cached_property
     def costs(self) -> list[float]:
         """For each objective, the loss that counts as little."""
-        return [max(self.trials.little(s.column), 2 * s.noise) for s in self.objectives]
+        return [surface.cost for surface in self.objectives]
 
     def is_cheap(self, x: Floats) -> tuple[Bools, Bools]:
         """Which points are surely, and which possibly, allowed and feasible at little cost."""
@@ -33,8 +33,9 @@ class Neighbourhood:
         for surface, room in zip(self.surfaces, rooms, strict=True):
             _, low, high = surface.change(x, settings.CONFIDENCE)
             room += self.rounding(surface)
-            surely &= high <= room
-            possibly &= low <= room
+            error = surface.local_error * (high - low > self.rounding(surface)) * surface.is_objective
+            surely &= high + error <= room
+            possibly &= low - error <= room
         return surely, possibly
 
     def rounding(self, surface: Surface) -> float:

@@ -18,9 +18,10 @@ FIT_STEPS = 40  # of L-BFGS in one round
 ROUNDS = 3
 FIRST_POINTS = 110  # on which several starts are tried; no output gets fewer
 NOISE = -12.0, 6.0  # mean and spread of the log variance: undeclared noise must be found too
-PARAMETER_COST = 3.0  # log likelihood that a parameter must bring, to pay for its hyperparameters
-FINE_ERROR = 0.01  # of the variance: a model that errs less is not compared with one without warps
-HOPELESS_DROP = 25.0  # a loss of log likelihood that no refit makes up for
+PARAMETER_COST = 6.0  # log likelihood that a parameter must bring, to pay for its hyperparameters
+FINE_ERROR = 1e-3  # of the variance: a model that errs less is not compared with one without warps
+HOPELESS_DROP = 25.0  # a loss of log likelihood that no refit makes up for,
+WEAK_SHARE = 0.35  # unless it is this small a share of the usual one: any parameter can absorb roughness
 
 # ---- Quality
 
@@ -42,6 +43,7 @@ CHANCE = 1e-3  # of a rank correlation as high between predictions and results, 
 LEAST_SPAN = 0.5  # of a range must have been tried, for a claim about all of it
 LEAST_VARIATION = 0.3  # sum of squares of a parameter's own moves: both ends and the middle give 0.5
 NO_EFFECT = 0.1  # of an output's spread, so 1% of its variance: the data must rule out any more
+SWING = 1.5  # times that effect must also cost little at the best point, where the output may be flatter
 DWARFED = 0.01  # if the better half of the values span less of the whole, they are also fitted alone
 SMALL_EFFECT = 0.3  # up to this, an effect that was not found gets an importance of 0
 SAMPLES = 4096  # for total indices to about 0.005
@@ -53,7 +55,7 @@ SAMPLE_WORK = 12_000_000  # covariances, summed over the outputs
 LITTLE_COST = 0.01  # of the best value,
 COST_LIMITS = 1e-3, 1e-2  # within these shares of the way from it to a typical value, as it may be 0
 CONFIDENCE = 1.64  # standard deviations: 95% on one side
-ROUNDING = 1e-9  # of an output's spread: predictions for one point differ by this from call to call
+ROUNDING = 1e-6  # of an output's spread: about the error of a model of exact values
 KNOWN_RANGE = 0.4  # of the widest range that the model allows, for the narrowest to be reported
 ON_LIMIT = 0.01  # of a range, or of a constraint's spread: nearer than this is on the limit
 WIDENING = 0.1  # of a range: the step beyond a limit by which its gain is judged

@@ -1,5 +1,6 @@
 """One output's two models, of the whole box and of the best point's surroundings, and how far they hold."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -7,9 +8,18 @@ import numpy as np
 from optim_core.arrays import Bools, Floats, Ints
 from optim_core.explain import crowds, settings
 from optim_core.explain.box import Axis
-from optim_core.explain.model import Data, Model, fit_model, for_the_box, likeliest, quick_model, reconsidered
+from optim_core.explain.model import (
+    Data,
+    Model,
+    best_predictor,
+    eliminated,
+    fit_model,
+    likeliest,
+    quick_model,
+    reconsidered,
+)
 from optim_core.explain.trials import Trials
-from optim_core.explain.validation import Compression, held_out
+from optim_core.explain.validation import Compression, held_out, ranking
 
 
 class Surface:
@@ -28,12 +38,14 @@ class Surface:
         if not np.isin(self._near_rows, self.rows).all():
             data = self._data(self._near_rows, is_local=True)
             near = Model(data, self.wide.axes, self.wide).fitted(1)
-            if self.is_objective and len(self.wide.axes) < len(self._varied):
-                near = likeliest([near, self._fit(data)])
+            if self.is_objective:
+                near = likeliest([eliminated(near, 1), self._fit(data)])
             self.near, self.wide = near, reconsidered(self.wide, near)
         else:
             self._near_rows = self.rows
-        self.predictor = for_the_box(self.wide)
+        self.predictor = best_predictor(self.wide)
+        if self.is_objective:
+            self.near = best_predictor(self.near, Compression(self.at_centre, trials.little(column)))
         self.quality: float | None = None
         self.compression: Compression | None = None
         self.is_trusted = False  # over the box
@@ -46,14 +58,14 @@ class Surface:
 
     @cached_property
     def local_quality(self) -> float | None:
-        """R² of the model that holds around the best point; None if neither does."""
+        """R² of the model that holds around the best point, there of ranks; None if neither does."""
         if self.is_trusted:
             return self.quality
         data = self._data(self._near_rows, is_local=True)
         found = held_out(data, np.arange(len(data.y)), len(data.y), self._fit, self._is_thorough)
         if found is None or not found.is_beyond_chance():
             return None
-        quality = found.quality(Compression.of(data.y, data.weights))
+        quality = found.quality(ranking(data.y))
         return quality if quality is not None and quality >= settings.FAIR else None
 
     @cached_property
@@ -101,6 +113,8 @@ class Surface:
         )
         wide, near = (self.hidden <= settings.NO_EFFECT).T
         found: Bools = is_dropped & (wide & self.is_trusted | near)
+        if self.is_objective:
+            found &= self._in_units(settings.SWING * self.hidden[:, 1]) <= self.cost
         if not found.any() or (self.local_quality is None if self.is_objective else not self.is_trusted):
             return np.zeros_like(found)
         found[self._acting_among_the_best(np.flatnonzero(found))] = False
@@ -126,31 +140,48 @@ class Surface:
     @cached_property
     def noise(self) -> float:
         """The standard deviation of a result at the centre, as the model has it."""
+        return float(self._in_units(self.near.posterior.noise)[0])
+
+    @cached_property
+    def local_error(self) -> float:
+        """The near model's usual miss at the trials next to the centre, beyond their noise.
+
+        At a kink or a ripple it is far more than the model's own deviation.
+        """
+        closest = np.argsort(self.trials.distance[self._near_rows])[: len(self.near.axes) + 5]
+        miss = float(np.median(np.abs(self.near.left_out - self.near.data.y)[closest]))
+        return max(miss - self.noise, 0.0)
+
+    @cached_property
+    def cost(self) -> float:
+        """The loss in an objective that counts as little. It is no less than the trials can resolve."""
+        most = settings.COST_LIMITS[1] * float(self.trials.typical[self.column])
+        return max(self.trials.little(self.column), 2 * self.noise, min(3 * self.local_error, most))
+
+    def _in_units(self, rises: Floats) -> Floats:
+        """Of the near model's warped value at the centre."""
         z = self.near.warped(np.array([self.at_centre]))
-        return float((self.near.unwarped(z + self.near.posterior.noise) - self.near.unwarped(z))[0])
+        return self.near.unwarped(z + rises) - self.near.unwarped(z)
 
     def _acting_among_the_best(self, axes: Ints) -> Ints:
         """Those of these axes whose effect shows only once the far larger values are left out."""
-        y = self.trials.means[self._near_rows, self.column]
-        rows = self._near_rows[y <= np.median(y)]
-        spread = np.ptp(self.trials.means[rows, self.column])
-        if (
-            not self.is_objective
-            or len(rows) < settings.LEAST_CROWDS
-            or not 0 < spread < settings.DWARFED * np.ptp(y)
-        ):
-            return axes[:0]
-        data = self._data(rows, is_local=True)
-        model = self._fit(data)
+        y, acting = self.trials.means[self._near_rows, self.column], axes[:0]
         others = np.setdiff1d(self._varied, axes)
-        if not np.isin(axes, model.axes).any():
-            return axes[:0]
-        without = [
-            fit_model(data, others, self._is_thorough),
-            Model(data, self.near.axes, self.near).fitted(1),
-        ]
-        is_needed = model.penalized < likeliest(without).penalized - settings.HOPELESS_DROP
-        return np.intersect1d(axes, model.axes) if is_needed else axes[:0]
+        for share in (0.5, 0.3) if self.is_objective else ():
+            is_low = y <= np.quantile(y, share)
+            if is_low.sum() < settings.LEAST_CROWDS or not 0 < np.ptp(y[is_low]) < settings.DWARFED * np.ptp(
+                y
+            ):
+                continue
+            data = replace(self._data(self._near_rows[is_low], is_local=True), is_confined=True)
+            model = self._fit(data)
+            if np.isin(axes, model.axes).any():
+                without = [fit_model(data, others, self._is_thorough)]
+                if len(kept := np.setdiff1d(model.axes, axes)):
+                    without.append(Model(data, kept, model).fitted(2))
+                if model.penalized < likeliest(without).penalized - settings.HOPELESS_DROP:
+                    acting = np.union1d(acting, np.intersect1d(axes, model.axes))
+        return acting
 
     def _near_prediction(self, x: Floats) -> tuple[Floats, Floats]:
         """Warped means and variances. A dropped parameter adds to those, unless it is shown to do nothing."""
@@ -178,7 +209,7 @@ class Surface:
         return fit_model(data, self._varied, self._is_thorough)
 
     def _fit_for_the_box(self, data: Data) -> Model:
-        return for_the_box(self._fit(data)) if self._is_thorough else quick_model(data, self._varied)
+        return best_predictor(self._fit(data)) if self._is_thorough else quick_model(data, self._varied)
 
     def _judge(self, rows: Ints, points: int) -> None:
         data = self._data(rows)

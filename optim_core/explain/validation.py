@@ -27,6 +27,12 @@ class Compression:
         return np.arcsinh((y - self.middle) / self.usual)
 
 
+def ranking(y: Floats) -> Callable[[Floats], Floats]:
+    """A scale on which these values are evenly spaced."""
+    levels = np.unique(y)
+    return lambda values: np.interp(values, levels, np.arange(len(levels)))
+
+
 @dataclass(frozen=True)
 class HeldOut:
     y: Floats
@@ -34,7 +40,7 @@ class HeldOut:
     crowd: Ints
     weights: Floats
 
-    def quality(self, scale: Compression | None = None) -> float | None:
+    def quality(self, scale: Callable[[Floats], Floats] | None = None) -> float | None:
         """R², in which each trial counts by its weight."""
         y, predicted = (self.y, self.predicted) if scale is None else (scale(self.y), scale(self.predicted))
         weights = self.weights

@@ -16,6 +16,7 @@ from asktell_server.study.amendments import Amendments
 from asktell_server.study.status import best_trial
 from asktell_server.study.study import Study
 from asktell_server.study.versions import Version
+from optim_core.registry import ALGORITHMS, algorithm_type
 
 if TYPE_CHECKING:
     from optim_core.explain import Account, Evidence
@@ -45,7 +46,6 @@ class Selection:
     amendments: Amendments
     ids: list[int]
     best: int | None
-    is_design: bool
     is_exhausted: bool
     total: int | None  # the finished trials, if `ids` are only a sample of them
     records: Floats
@@ -63,13 +63,12 @@ def select(study: Study) -> Selection:
     else:
         leaders = [nearest["id"]] if (nearest := state.statistics.least_infeasible) else []
     ids = range(1, newest + 1) if newest <= most else _sample(newest, leaders, most)
-    left_out, optimizer = state.amendments.ignored, study.search.optimizer
+    left_out = state.amendments.ignored
     records = [] if newest <= most else [(count, value) for count, _, value in state.statistics.milestones]
     return Selection(
         state.amendments,
         [trial for trial in ids if trial not in left_out and trial not in state.leases],
         best.id if best else None,
-        is_design=optimizer is not None and (optimizer.algorithm.is_design or optimizer.name == "random"),
         is_exhausted=study.finish_reason() == pb.FINISH_REASON_EXHAUSTED,
         total=None if newest <= most or not state.finished else state.finished,
         records=np.array(records).reshape(-1, 2),
@@ -128,11 +127,15 @@ def _evidence(selection: Selection, read: Callable[[list[int]], Stored]) -> "Evi
         best=next(iter(np.flatnonzero(ids == selection.best).tolist()), None),
         labels={p.name: [str(from_value(v)) for v in p.choice.values] for p in definition.parameters},
         is_noisy=definition.noisy,
-        is_design=selection.is_design,
+        is_design=_is_design(definition.algorithm),
         is_exhausted=selection.is_exhausted,
         total=selection.total,
         records=selection.records,
     )
+
+
+def _is_design(algorithm: str) -> bool:
+    return algorithm == "random" or (algorithm in ALGORITHMS and algorithm_type(algorithm).is_design)
 
 
 def _reply(account: "Account", version: Version) -> pb.Explanation:

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -35,6 +36,11 @@ def run(path):
     return json.loads(cli("run", path, "--workers", 1, "--json", "--no-http").stdout)
 
 
+def with_budget(path, budget):
+    path.write_text(re.sub(r"(?m)^budget = \d+", f"budget = {budget}", path.read_text()))
+    return path
+
+
 @needs("ngspice")
 def test_ngspice_tunes_the_filter_to_butterworth(examples):
     result = run(examples / "ngspice/filter.toml")
@@ -47,6 +53,43 @@ def test_ngspice_tunes_the_filter_to_butterworth(examples):
     at_input = 1 + s * l2 * through_coil
     gain = 2 / (at_input + 50 * (through_coil + s * c1 * at_input))
     assert 20 * np.log10(abs(gain)) == pytest.approx(-10 * np.log10(1 + (frequency / 10e6) ** 6), abs=0.01)
+
+
+@needs("ngspice")
+def test_the_diode_is_fitted_and_its_capacitance_is_named_as_without_effect(examples):
+    result = run(examples / "diode/diode.toml")
+    for name, true in {"saturation": 2.5e-9, "emission": 1.75, "resistance": 0.6}.items():
+        assert abs(result["params"][name] - true) < 3 * result["standard_errors"][name] < 0.06 * true
+    assert result["undetermined"] == ["capacitance"]
+    assert "cannot determine capacitance" in " ".join(result["statements"])
+
+
+@needs("xfoil", "cc")
+def test_the_airfoil_gains_lift_over_drag_within_its_moment(examples):
+    result = run(with_budget(examples / "airfoil/airfoil.toml", 20))
+    polars = [
+        np.loadtxt(polar, skiprows=12) for polar in sorted(Path(result["folder"]).glob("case-*/polar.txt"))
+    ]
+    alpha, cl, cd, _, cm = np.array(polars).T[:5]
+    assert alpha.tolist() == [2, 5, 8]
+    assert 105 < result["value"] == pytest.approx(np.mean(cl / cd))
+    assert -0.08 <= cm.min() == result["attributes"]["cm.measured"]
+
+
+@needs("ccx")
+def test_the_beam_gets_light_and_agrees_with_beam_theory(examples):
+    result = run(with_budget(examples / "beam/beam.toml", 30))
+    width, height = (
+        np.linspace(result["params"][f"root_{size}"], result["params"][f"tip_{size}"], 4)
+        for size in ("width", "height")
+    )
+    assert 7 > result["value"] == pytest.approx(7.85e-6 * 200 * width @ height, rel=1e-5)
+    lever = np.array([800, 600, 400, 200])
+    at_surface = max(
+        (6 * lever * (down / height + sideways / width) / (width * height)).max()
+        for down, sideways in ((3000, 0), (500, 1200))
+    )
+    assert 0.75 * at_surface < result["attributes"]["stress.measured"] <= min(at_surface, 200)
 
 
 @needs("cc")

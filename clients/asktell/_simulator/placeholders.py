@@ -203,7 +203,10 @@ def _formula(where: str, shown: str, text: str, samples: Samples, is_script: boo
         mistake = f"{where}: {shown} is no valid formula: {error}"
     else:
         return formula if formula.names else None
-    words = re.findall(r"(?<![\w.])[^\W\d][\w.]*", re.sub(r"""'[^']*'|"[^"]*\"""", "", text))
+    words = re.findall(
+        r"(?<![\w.])(?:[\d.]++(?:[eEdD][-+]?\d++)?+)?([^\W\d][\w.]*)",
+        re.sub(r"""'[^']*'|"[^"]*\"""", "", text),
+    )
     if _NO_FORMULA.search(text.strip()) or not re.search(r"[-+*/^%<>=()|&]|\d\s*[^\W\deEdD]", text):
         return None
     if not is_script and "|" not in text and any(closest(word, samples, cutoff=0.8) for word in words):

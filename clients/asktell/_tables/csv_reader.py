@@ -1,6 +1,7 @@
 """Reading a table as people and spreadsheets save it: any common encoding, separator and number form."""
 
 import codecs
+import contextlib
 import csv
 import io
 import json
@@ -21,6 +22,7 @@ from asktell._tables.columns import spreadsheet_safe
 from asktell._tables.workbook import read_workbook
 
 _TITLE_ROWS = 50
+_CELLS_JUDGED = 50  # of a row, to tell numbers from headings
 _END = "\x1a"  # a last row of our own, which a quote that is never closed takes in
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -169,7 +171,7 @@ def _from_csv(text: str, needed: Sequence[str]) -> Sheet:
 
     # Without names to go by, a decimal comma must not pass for the separator.
     separators = ",;\t| " if needed else ";\t|, "
-    found = {s: _find_header(list(islice(rows(s), _TITLE_ROWS)), needed) for s in separators}
+    found = {s: _find_header(_first_rows(rows(s)), needed, s != " ") for s in separators}
     separator = max(separators, key=lambda separator: found[separator][0])
     header_index = found[separator][1]
     table = list(islice(rows(separator), max(header_index, 0), None))
@@ -183,6 +185,14 @@ def _from_csv(text: str, needed: Sequence[str]) -> Sheet:
     if sheet.header and folded(sheet.header[0]) not in map(folded, needed):
         sheet.header[0] = re.sub(r"^[#%]\s+", "", sheet.header[0])  # as numpy.savetxt writes it
     return sheet
+
+
+def _first_rows(rows: Iterator[list[str]]) -> list[list[str]]:
+    """Under a wrong separator, a long line is one field, and too long."""
+    first: list[list[str]] = []
+    with contextlib.suppress(csv.Error):
+        first.extend(islice(rows, _TITLE_ROWS))
+    return first
 
 
 def _words(line: str) -> list[str]:
@@ -209,15 +219,19 @@ def _from_workbook(sheets: dict[str, list[list[object]]], needed: Sequence[str],
     return _sheet_of([[]] * (index < 0) + tables[title][max(index, 0) :], index, "xlsx")
 
 
-def _find_header(rows: list[list[str]], needed: Sequence[str]) -> tuple[tuple[float, ...], int]:
+def _find_header(
+    rows: list[list[str]], needed: Sequence[str], has_cells: bool = True
+) -> tuple[tuple[float, ...], int]:
     """How well the rows fit, and the header's index. That is -1 if the numbers start at once."""
-    counts = [sum(bool(_readings(cell)) for cell in row) for row in rows]
-    shares = [n / max(sum(bool(c.strip()) for c in row), 1) for n, row in zip(counts, rows, strict=True)]
+    filled = [[cell for cell in row if cell.strip()][:_CELLS_JUDGED] for row in rows]
+    counts = [sum(bool(_readings(cell)) for cell in row) for row in filled]
+    shares = [count / max(len(row), 1) for count, row in zip(counts, filled, strict=True)]
     if not needed:
         usual = statistics.mode([count for count in reversed(counts) if count] or [0])
         is_data = [count >= max(min(usual, 2), 1) for count in counts]
         first = is_data.index(True) if usual else 0
-        return (min(usual, 2), max(shares, default=0)), first - 1
+        has_units = has_cells and first > 1 and len(filled[first - 2]) == len(filled[first - 1]) > 1
+        return (min(usual, 2), max(shares, default=0)), first - 1 - has_units
     names = set(map(folded, needed))
 
     def fit(index: int) -> tuple[int, int, int]:

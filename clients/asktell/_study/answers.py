@@ -7,7 +7,6 @@ from asktell._study.held_trials import HeldTrials
 from asktell._study.records import Best, Trial, read_best
 from asktell._transport.connection import Steps
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import ParamsReader
 
 
 class Answers(HeldTrials):
@@ -19,11 +18,7 @@ class Answers(HeldTrials):
             )
         described = yield from self.refresh()
         status = described.status
-        return (
-            read_best(status.best, ParamsReader(described.definition.parameters))
-            if status.HasField("best")
-            else None
-        )
+        return read_best(status.best, self.follow(described)) if status.HasField("best") else None
 
     def pareto(self) -> Steps[list[Trial]]:
         """The feasible trials that no other trial dominates."""

@@ -40,7 +40,8 @@ class _Known:
     """What the workers of one `Study` share: above all, the newest definition that any has seen."""
 
     def __init__(self, definition: pb.Definition) -> None:
-        self.latest = definition, ParamsReader(definition.parameters)
+        self.definition = definition
+        self.readers = {definition.revision: ParamsReader(definition.parameters)}
         self.warned_of: Mapping[str, str] | None = None  # the evaluator's parts
 
 
@@ -61,22 +62,28 @@ class HeldTrials:
 
     @property
     def definition(self) -> pb.Definition:
-        return self._known.latest[0]
+        return self._known.definition
 
     @property
     def reader(self) -> ParamsReader:
-        return self._known.latest[1]
+        return self._known.readers[self.definition.revision]
 
-    def follow(self, response: pb.AskResponse | pb.ListTrialsResponse | pb.Study) -> ParamsReader:
-        """Takes on the definition that a response brings after an edit. Returns the reader of its `x`."""
-        if not response.HasField("definition"):
-            return self.reader
-        reader = ParamsReader(response.definition.parameters)
-        if response.definition.revision >= self.definition.revision:
-            kept = pb.Definition()  # a part of a message would keep all of it in memory
-            kept.CopyFrom(response.definition)
-            self._known.latest = kept, reader
-        return reader
+    def follow(
+        self, response: pb.AskResponse | pb.ListTrialsResponse | pb.Study, revision: int = 0
+    ) -> ParamsReader:
+        """Takes on the definition that a response brings after an edit, and returns the reader of its `x`.
+
+        Without one, `x` is for the request's `revision`, though another thread may know a later one by now.
+        """
+        known = self._known
+        if response.HasField("definition"):
+            if (revision := response.definition.revision) not in known.readers:
+                known.readers[revision] = ParamsReader(response.definition.parameters)
+            if revision >= known.definition.revision:
+                kept = pb.Definition()  # a part of a message would keep all of it in memory
+                kept.CopyFrom(response.definition)
+                known.definition = kept
+        return known.readers[revision]
 
     def refresh(self, with_workers: bool = False) -> Steps[pb.Study]:
         request = pb.GetStudyRequest(
@@ -98,7 +105,7 @@ class HeldTrials:
             revision=self.definition.revision,
         )
         page = yield "ListTrials", request
-        return page, self.follow(page)
+        return page, self.follow(page, request.revision)
 
     def page(
         self, after: int, pareto_only: bool = False, residuals: bool = False, limit: int = 0
@@ -173,7 +180,7 @@ class HeldTrials:
             request.lease_seconds = max(3 * self._heartbeat.stall_seconds, self.definition.lease_seconds)
         return request
 
-    def receive(self, response: pb.AskResponse, renew: bool = True) -> Batch | None:
+    def receive(self, request: pb.AskRequest, response: pb.AskResponse, renew: bool = True) -> Batch | None:
         ids = response.ids[:]
         if not ids:
             if response.state in (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED):
@@ -183,7 +190,8 @@ class HeldTrials:
         if renew:
             self._heartbeat.hold(self.leases, ids, response.lease_seconds)
         x = read_doubles(response.x).reshape(len(ids), -1)
-        return reporting_to(self._report_now, Batch(np.array(ids, np.int64), x, self.follow(response)))
+        batch = Batch(np.array(ids, np.int64), x, self.follow(response, request.revision))
+        return reporting_to(self._report_now, batch)
 
     def report(self) -> Report:
         return Report(

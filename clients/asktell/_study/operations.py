@@ -77,10 +77,10 @@ class StudyOperations(Additions, Answers, Changes):
         if wait is None and self._may_wait_for_itself():
             request.wait_seconds = _SUSPICIOUS_WAIT_SECONDS
             with contextlib.suppress(TimeoutError):
-                return self.receive((yield "Ask", request), renew=lease is None)
+                return self.receive(request, (yield "Ask", request), renew=lease is None)
             self.warn_of_held_trials()
             request.ClearField("wait_seconds")
-        return self.receive((yield "Ask", request), renew=lease is None)
+        return self.receive(request, (yield "Ask", request), renew=lease is None)
 
     def tell(
         self,

@@ -80,6 +80,11 @@ class Batch(_Reporting):
         return (reporting_to(send, c) for c in map(Candidate, self.ids.tolist(), self.x, self.params))
 
 
+def columns_of(batch: Batch) -> dict[str, NDArray[Any]]:
+    reader = batch._reader
+    return dict(zip(reader.names, map(np.array, reader.columns(batch.x.T.tolist())), strict=True))
+
+
 def part_of(batch: Batch, rows: slice | NDArray[np.bool_]) -> Batch:
     return replace(batch, ids=batch.ids[rows], x=batch.x[rows])
 

@@ -3,12 +3,14 @@
 import contextlib
 import itertools
 import json
+import re
 from typing import Any
 
 import numpy as np
 
+from asktell._errors import InvalidRequest
 from asktell._tables.columns import Headings
-from asktell._tables.csv_reader import NumberReader, Sheet
+from asktell._tables.csv_reader import NumberReader, Sheet, folded
 from asktell_proto.columns import Floats
 
 
@@ -16,6 +18,15 @@ class ResidualCells:
     def __init__(self, headings: Headings, sheet: Sheet) -> None:
         numbered = (sheet.column(headings.claim(f"residual{n}")) for n in itertools.count(1))
         self.spread: list[Any] = list(itertools.takewhile(lambda column: column is not None, numbered))
+        numbers = [
+            int(found[1])
+            for name in sheet.header
+            if (found := re.fullmatch(r"residual(\d{1,9})", folded(name)))
+        ]
+        if self.spread and (odd := [n for n in numbers if not 0 < n <= len(self.spread)]):
+            raise InvalidRequest(
+                f"the table has a column residual{odd[0]}, but residuals are numbered from 1 without a gap"
+            )
         self._list = sheet.column(headings.claim("residuals"))
         self.columns = self.spread + [self._list] * (self._list is not None)
 

@@ -8,11 +8,9 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from asktell._errors import AsktellError, CannotEvaluate, InvalidRequest
 from asktell._study.operations import StudyOperations
-from asktell._study.records import Batch, Candidate, part_of
+from asktell._study.records import Batch, Candidate, columns_of, part_of
 from asktell._study.results import Result, describe_exception
 from asktell._transport.connection import SHUTDOWN_SECONDS, Connection, ExchangeStream, Steps
 from asktell._workers.failure_guard import PROBE, Failed
@@ -182,12 +180,11 @@ class FunctionWork(Work):
         return list((batch.ids[None] if self._vectorized else batch.ids[:, None]).tolist())
 
     def _arguments(self, batch: Batch) -> Any:
-        reader = self.operations.reader
         if self.operations.definition.positional:
             return [batch.x] if self._vectorized else batch.x
         if not self._vectorized:
             return batch.params
-        return [dict(zip(reader.names, map(np.array, reader.columns(batch.x.T.tolist())), strict=True))]
+        return [columns_of(batch)]
 
     def _share_out(self, batch: Batch, tasks: int) -> list[Batch]:
         size = max(1, -(-len(batch) // tasks)) if self._is_flexible else self._size

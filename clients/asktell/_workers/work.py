@@ -140,7 +140,7 @@ class Work:
         self.is_over |= response.ask.state in (pb.STUDY_STATE_FINISHED, pb.STUDY_STATE_STOPPED)
         if not response.ask.ids:
             return None
-        batch, before = operations.receive(response.ask), self._followed
+        batch, before = operations.receive(request.ask, response.ask), self._followed
         if batch and operations.definition.revision != before.revision:
             try:
                 self.follow_edit(before, operations.definition)

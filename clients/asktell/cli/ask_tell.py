@@ -64,7 +64,8 @@ def ask(
     lease_seconds = read_seconds("--lease", lease)
     with client_at(server) as client:
         study = client.study(name, worker=_worker_name(worker))
-        variables = {} if as_json else _variables([p.name for p in study.definition.parameters], prefix)
+        if not as_json:  # a name that the shell cannot take must not cost a candidate
+            _variables([parameter.name for parameter in study.definition.parameters], prefix)
         try:
             candidate = study.ask(wait=seconds, lease=lease_seconds)
         except TimeoutError as error:
@@ -76,6 +77,7 @@ def ask(
     if as_json:
         print_json(candidate)
         return
+    variables = _variables(list(candidate.params), prefix)  # the study may have been edited during the wait
     print(f"id={candidate.id}")
     for parameter, value in candidate.params.items():
         print(f"{variables[parameter]}={_quoted(spelled(value))}")

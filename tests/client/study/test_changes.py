@@ -101,6 +101,17 @@ def test_worker_processes_finish_their_evaluations_and_stop_at_a_new_parameter(
     assert [t.params["speed"] for t in study.trials() if t.state == "completed"] == [5, 5]
 
 
+def test_a_reply_from_before_an_edit_keeps_its_choices(client, name):
+    study = client.create_study(name, parameters={"a": Float(0, 1), "m": Choice(["al"])}, algorithm="random")
+
+    def overtaken_by_an_edit(request):
+        response = client.connection.call("Ask", request)
+        study.update(parameters={"a": Float(0, 1), "m": Choice(["ti", "al"])})
+        return response
+
+    assert client.connection.run(study.operations.ask(), Ask=overtaken_by_an_edit).params["m"] == "al"
+
+
 def test_outside_points_are_not_added_twice_after_an_edit(study, tmp_path):
     (path := tmp_path / "old.csv").write_text("a,b,value\n0.5,0.5,1\n1.5,0.5,2\n")
     assert study.warm_start(path).count == 1

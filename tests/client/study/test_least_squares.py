@@ -140,6 +140,9 @@ def test_earlier_residuals_come_from_arrays_studies_and_spreadsheets(client, nam
     study.inject([[0, 1], [1, 0]], [[1, 2], [3, 4]])
     (tmp_path / "old.csv").write_text("Residual2;a;b;residual1\n1.500;0,5;2;-0,25\n;1;1;3\n")
     assert study.warm_start(tmp_path / "old.csv") == asktell.Added(1, {3: "residual2: it is empty"})
+    (tmp_path / "zero.csv").write_text("a,b,residual0,residual1,residual2\n0,0,1,2,3\n")
+    with pytest.raises(asktell.InvalidRequest, match="numbered from 1"):
+        study.warm_start(tmp_path / "zero.csv")
     second = client.create_study(name + "-2", parameters=LINE, least_squares=True)
     second.warm_start(study)
     assert [t.residuals.tolist() for t in second.trials()] == [[1, 2], [3, 4], [-0.25, 1500]]

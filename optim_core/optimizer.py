@@ -91,8 +91,8 @@ class Optimizer(Stateful):
 
     @property
     def is_slow(self) -> bool:
-        """Whether an `ask` may take many milliseconds, because the algorithm fits models."""
-        return self.algorithm.is_modelling
+        """Whether an `ask` may take many milliseconds, because it fits models or repairs candidates."""
+        return self.algorithm.is_modelling or (self.rules is not None and bool(self.rules.rules))
 
     def ask(self, count: int = 1) -> tuple[Ints, Floats]:
         """New candidates: consecutive ids, and a row of values for each. Fewer only when `exhausted`."""

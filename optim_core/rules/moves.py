@@ -48,6 +48,8 @@ def _dive(rules: RuleSet, x: Floats, box: Floats) -> Floats:
     nearest, steps = rules.space.nearest, rules.space.layout[:, STEP]
     is_free = np.tile(rules.is_real | rules.is_stepped, (len(x), 1))
     x = _newton(rules, x, is_free, box)[0]
+    is_easy = rules.allows(rounded := nearest(x))  # as with an order, which rounding keeps
+    x[is_easy] = rounded[is_easy]
     while (is_between := is_free & rules.is_stepped & (nearest(x) != x)).any():
         rows = np.flatnonzero(is_between.any(axis=1))
         columns = np.where(is_between[rows], steps, 0.0).argmax(axis=1)  # finer steps can make up for more

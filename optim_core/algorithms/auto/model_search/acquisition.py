@@ -29,7 +29,7 @@ class Acquisition:
     def best(self, rng: Rng, centres: Floats, *, is_local: bool) -> tuple[Floats, float]:
         """The point and the log of its promise, which is -inf if every point that was tried is taken."""
         domain, (low, high) = self.domain, self.box
-        near = settings.POOL * 3 // 4 if is_local else settings.POOL // 2
+        near = int(settings.POOL * settings.POOL_NEAR[not is_local])
         picks = (uniforms(rng, near) * len(centres)).astype(int)
         perturbed = domain.perturbed(rng, centres[picks], low, high)
         uniform = domain.uniform(rng, settings.POOL - near, low, high)
@@ -45,7 +45,9 @@ class Acquisition:
         found = [first]
         if has_limits:
             found.append(Subproblem(domain, self.models, greedy, safe, self.box).solve(first, domain.is_real))
-        for start in pool[order[:1] if is_local else [order[int(uniforms(rng, 1)[0] * 5)], -1]]:
+        for start in pool[
+            order[:1] if is_local else [order[int(uniforms(rng, 1)[0] * settings.DARING_STARTS)], -1]
+        ]:
             found.append(Subproblem(domain, self.models, daring, bold, self.box).solve(start, domain.is_real))
         if not domain.is_real.all():
             found += self._neighbours(rng, first, relaxed, problem)

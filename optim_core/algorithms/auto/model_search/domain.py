@@ -11,6 +11,10 @@ from optim_core.kernels.draws import normals, uniforms
 _FARTHEST = 1e9  # widths from the box, so that squares and powers of an unbounded coordinate stay finite
 
 
+def within(points: Floats, low: Floats, high: Floats) -> Bools:
+    return np.asarray(((points >= low) & (points <= high)).all(axis=1))
+
+
 class Domain:
     def __init__(self, task: Task) -> None:
         self.task, self.dim = task, task.dim
@@ -110,7 +114,12 @@ class Domain:
         is_lowest = (draws == draws.min(axis=1, keepdims=True))[:, self.groups]
         chances = np.where(self.is_real, chances, choice_chances**3)
         is_changed: Bools = (draws[:, self.groups] < chances) | is_lowest
-        steps = normals(rng, count * self.dim).reshape(count, -1) * (high - low) * 0.5 * 0.02**sizes
+        steps = (
+            normals(rng, count * self.dim).reshape(count, -1)
+            * (high - low)
+            * 0.5
+            * settings.LEAST_PERTURBATION**sizes
+        )
         steps = np.copysign(np.maximum(np.abs(steps), self.step), steps)
         moved = centres + steps
         if self.task.choices:

@@ -10,7 +10,7 @@ import scipy
 
 from optim_core.algorithms.auto import settings
 from optim_core.algorithms.auto.gp.posterior import Posterior
-from optim_core.arrays import Bools, Floats
+from optim_core.arrays import Floats
 
 # From a row of means and a row of deviations, for all outputs: a cost, and its derivative by each of them.
 Cost = Callable[[Floats], tuple[float, Floats]]
@@ -53,12 +53,6 @@ class Improvement:
         logs = np.where(z > -1, np.log(near * scipy.special.ndtr(near) + _density(near)), far_log)
         total: Floats = logs + np.log(deviations[:, 0])
         return total
-
-
-def non_dominated(values: Floats) -> Bools:
-    """Of equal rows, the first."""
-    covers = (values[:, None] <= values).all(axis=2)
-    return np.asarray(~(covers & (~covers.T | np.triu(covers, 1))).any(axis=0))
 
 
 class HypervolumeGain:

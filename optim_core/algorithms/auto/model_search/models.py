@@ -11,7 +11,7 @@ from optim_core.algorithms.auto.gp.kernel import Layout, Sample
 from optim_core.algorithms.auto.gp.posterior import Posterior
 from optim_core.algorithms.auto.gp.warps import InputWarp
 from optim_core.algorithms.auto.model_search import equalities
-from optim_core.algorithms.auto.model_search.domain import Domain
+from optim_core.algorithms.auto.model_search.domain import Domain, within
 from optim_core.algorithms.auto.model_search.history import Table
 from optim_core.arrays import Floats, Ints
 from optim_core.state import Stateful
@@ -69,7 +69,7 @@ class Fitter(Stateful):
         outputs = self._outputs(table, rows, sample)
         self._refit(sample, outputs, table.objectives, results)
         y, thetas = np.column_stack([o.y for o in outputs]), self.thetas[[o.slot for o in outputs]]
-        inside = pending[((pending >= low) & (pending <= high)).all(axis=1)]
+        inside = pending[within(pending, low, high)]
         return Models(Posterior(sample, y, thetas, inside), outputs, table.objectives, slots - 1)
 
     def _outputs(self, table: Table, rows: Ints, sample: Sample) -> list[Output]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from optim_core.algorithms.auto import settings
 from optim_core.algorithms.auto.model_search.acquisition import Acquisition
-from optim_core.algorithms.auto.model_search.domain import Domain
+from optim_core.algorithms.auto.model_search.domain import Domain, within
 from optim_core.algorithms.auto.model_search.gains import Improvement
 from optim_core.algorithms.auto.model_search.history import Table, spread_out
 from optim_core.algorithms.auto.model_search.models import Fitter, Models
@@ -56,12 +56,15 @@ class OptimumSearch(Stateful):
             rows = rows[:most]
         elif len(rows) > count:
             rows = spread_out(
-                spaced, rows, settings.THINNING * np.maximum(distances, 0.01 * region.radius), count
+                spaced,
+                rows,
+                settings.THINNING * np.maximum(distances, settings.THINNING_CORE * region.radius),
+                count,
             )
         remoteness = (distances[rows] / max(distances[rows].max(), 1e-300)) ** 4
         box = region.box()
         models = self.local.models(table, rows, remoteness, box, pending, results)
-        nearby = pending[((pending >= box[0]) & (pending <= box[1])).all(axis=1)]
+        nearby = pending[within(pending, *box)]
         if domain.task.noisy:
             region.smooth(table, rows, models)
             lowest = Subproblem(domain, models, Improvement(0.0).greedy, settings.MARGINS[1], box)
@@ -90,11 +93,11 @@ class OptimumSearch(Stateful):
             len(rows := spread_out(spaced, order, gaps, settings.GLOBAL_POINTS + 1)) > settings.GLOBAL_POINTS
         ):
             gaps = np.maximum(1.5 * gaps, settings.GLOBAL_GAP)
-        centres = table.x[rows[:5]]
+        centres = table.x[rows[: settings.GLOBAL_CENTRES]]
         reach = np.array(domain.around(centres[0], settings.MAX_RADIUS))
         box = np.array([np.minimum(reach[0], 0.0), np.maximum(reach[1], 1.0)])
         models = self.whole.models(table, rows, np.zeros(len(rows)), box, pending, results)
-        inside = pending[((pending >= box[0]) & (pending <= box[1])).all(axis=1)]
+        inside = pending[within(pending, *box)]
         gain = Improvement(_to_beat(models, table, rows[:1], rows, inside, domain.task.noisy))
         taken = np.vstack([table.x, pending])
         gap = settings.GLOBAL_SPACING if domain.is_real.any() else 1e-10
@@ -112,5 +115,5 @@ def _to_beat(models: Models, table: Table, best: Ints, rows: Ints, pending: Floa
     )
     value = posterior.warped(np.full(len(posterior.noise), known))[0] if np.isfinite(known) else 0.0
     value = means[0, 0] if is_noisy and is_feasible else value + (not is_feasible)
-    is_likely = models.log_feasible(means[1:], deviations[1:]) > math.log(0.5)
+    is_likely = models.log_feasible(means[1:], deviations[1:]) > math.log(settings.LIKELY)
     return float(means[1:, 0][is_likely].min(initial=value))

@@ -76,16 +76,20 @@ class ModelSearch(Stateful):
         return working + pending >= self.least_results and working >= max(3, self.least_results // 2)
 
     def _spread_point(self, table: Table | None) -> Floats:
-        """The next of the design, and then uniform points. Where few work, every other one is near those."""
+        """The next of the design, and then uniform points. Where few work, most are near those."""
         domain, box = self.domain, (np.zeros(self.domain.dim), np.ones(self.domain.dim))
         if len(self.design):
             point, self.design = self.design[:1].flatten(), self.design[1:]
             return point
         coin, pick = uniforms(self.rng, 2)
-        if table is not None and coin < 0.7 and 0.5 < table.has_failed.mean() < 1:
+        if (
+            table is not None
+            and coin < settings.NEAR_WORKING_SHARE
+            and settings.MOSTLY_FAILING < table.has_failed.mean() < 1
+        ):
             working = table.x[~table.has_failed]
             centre = working[int(pick * len(working))]
-            return domain.uniform(self.rng, 1, *domain.around(centre, 0.15)).ravel()
+            return domain.uniform(self.rng, 1, *domain.around(centre, settings.NEAR_WORKING_RADIUS)).ravel()
         return domain.resampled(self.rng, domain.uniform(self.rng, 1, *box)).ravel()
 
     def _latin_hypercube(self) -> Floats:

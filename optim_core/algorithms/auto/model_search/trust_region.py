@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from optim_core.algorithms.auto import settings
-from optim_core.algorithms.auto.model_search.domain import Domain
+from optim_core.algorithms.auto.model_search.domain import Domain, within
 from optim_core.algorithms.auto.model_search.history import Table
 from optim_core.algorithms.auto.model_search.models import Models
 from optim_core.arrays import Bools, Floats, Ints
@@ -29,14 +29,15 @@ class TrustRegion(Stateful):
 
     def resolution(self, table: Table) -> float:
         """The least gain that is worth an evaluation: while other places are unexplored, not any gain is."""
-        values = table.values[: 4 * self.domain.parameters + 10, 0]
+        per_parameter, extra = settings.SPREAD_SAMPLE
+        values = table.values[: per_parameter * self.domain.parameters + extra, 0]
         best = table.values[self.row(table), 0]
         spread = np.nanmedian(np.abs(values - best)) if not np.isnan(values).all() else 0.0
         least = settings.RESOLUTION * min(spread, max(settings.OWN_SIZE * abs(best), 1e-3 * spread))
         if self.is_restart:
             least = max(least, settings.RESTART_RESOLUTION * (best - table.values[table.best_first()[0], 0]))
         elif self.is_final:
-            least *= 1e-6
+            least *= settings.FINAL_RESOLUTION
         return float(max(least, table.last_digit(best) / 2, 1e-15 * abs(best), 1e-300))
 
     def judge(self, table: Table, point: Floats, weight: float) -> None:
@@ -46,7 +47,7 @@ class TrustRegion(Stateful):
         if table.is_feasible[centre] and not self.domain.task.noisy:
             change = abs(table.values[row, 0] - table.values[centre, 0])
             self.idle_steps += weight * bool(change <= settings.IDLE_CHANGE * self.resolution(table))
-        is_near = self._within(table.x, 2.0)
+        is_near = self._within(table.x, settings.RIVAL_RADII)
         is_near[row] = False
         violations, values = table.violations[is_near], table.values[is_near, 0]
         is_beaten = (violations <= 2 * table.violations[row]) & ~(values > table.values[row, 0])
@@ -67,7 +68,9 @@ class TrustRegion(Stateful):
             self._start(record, settings.REOPENED_RADIUS, is_restart=False)
         old = self.row(table)
         is_new_record = not (self.finished == record).all(axis=1).any()
-        new = order[0] if is_new_record else order[self._within(table.x[order], 1.5).argmax()]
+        new = (
+            order[0] if is_new_record else order[self._within(table.x[order], settings.FOLLOW_RADII).argmax()]
+        )
         if self.domain.task.noisy:
             new = old if table.is_feasible[old] else new
         step = np.abs(table.x[new] - self.centre)[~self.domain.is_choice].max(initial=0.0)
@@ -75,7 +78,7 @@ class TrustRegion(Stateful):
         if table.is_feasible[old]:
             has_gained = gain > self.resolution(table)
         else:
-            has_gained = table.violations[new] < 0.95 * table.violations[old]
+            has_gained = table.violations[new] < settings.VIOLATION_GAIN * table.violations[old]
         if has_gained:
             if step > 2 * self.radius or (table.x[new] != self.centre)[self.domain.is_choice].any():
                 self.radius = max(self.radius, settings.JUMP_RADIUS)
@@ -151,7 +154,9 @@ class TrustRegion(Stateful):
         is_apart = room > settings.SAME_BASIN
         ranks = np.cumsum(is_apart) / max(is_apart.sum(), 1)
         row = int((room * np.exp(-settings.RANK_WEIGHT * ranks) * np.where(is_apart, 1.0, 1e-3)).argmax())
-        radius = float(np.clip(room[row] * settings.RESTART_RADIUS, 0.02, settings.FIRST_RADIUS))
+        radius = float(
+            np.clip(room[row] * settings.RESTART_RADIUS, settings.RESTART_MIN_RADIUS, settings.FIRST_RADIUS)
+        )
         self._start(table.x[order[row]], radius, is_restart=True)
         self.finished = np.vstack([self.finished, self.centre])
 
@@ -165,5 +170,4 @@ class TrustRegion(Stateful):
     def _within(self, x: Floats, radii: float) -> Bools:
         low, high = self.box()
         reach = (radii - 1) * self.radius * ~self.domain.is_choice + 1e-12
-        is_within: Bools = ((x >= low - reach) & (x <= high + reach)).all(axis=1)
-        return is_within
+        return within(x, low - reach, high + reach)

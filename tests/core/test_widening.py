@@ -20,7 +20,8 @@ def create(algorithm, high, budget):
 
 
 @pytest.mark.parametrize(
-    ("algorithm", "budget"), [("auto", 3000), ("auto", 300), ("jade", 10_000), ("cma", 3000)]
+    ("algorithm", "budget"),
+    [("auto", 3000), pytest.param("auto", 300, marks=pytest.mark.slow), ("jade", 10_000), ("cma", 3000)],
 )
 def test_the_new_optimum_is_reached_about_as_soon_as_from_a_cold_start_or_sooner(algorithm, budget):
     x = Pool(create("cma", 5, None), ellipsoid, 8).run(1500).points

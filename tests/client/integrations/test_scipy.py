@@ -98,7 +98,7 @@ def test_with_nothing_feasible_the_least_infeasible_point_is_returned():
     assert (result.success, result.x[0], result.fun, result.maxcv) == (False, 0, 3, 1)
 
 
-@pytest.mark.parametrize("bounds", [[(0, 1)] * 3, [(0, None)] * 3])
+@pytest.mark.parametrize("bounds", [[(0, 1)] * 3, pytest.param([(0, None)] * 3, marks=pytest.mark.slow)])
 def test_no_point_that_breaks_a_linear_constraint_is_evaluated(bounds, recwarn):
     points = []
 
@@ -114,6 +114,7 @@ def test_no_point_that_breaks_a_linear_constraint_is_evaluated(bounds, recwarn):
     assert not recwarn
 
 
+@pytest.mark.slow
 def test_a_linear_constraint_that_nothing_satisfies_gives_the_least_infeasible_point():
     never = optimize.LinearConstraint([[1]], 5, np.inf)
     with pytest.warns(optimize.OptimizeWarning, match="x0 >= 5"):

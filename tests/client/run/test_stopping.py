@@ -30,12 +30,14 @@ def test_a_callback_sees_each_trial_and_stops_at_once_while_the_page_is_served(c
     assert seen == evaluated
 
 
+@pytest.mark.slow
 def test_a_callback_sees_each_trial_of_several_workers_once():
     seen = []
     asktell.minimize(sphere, [(-1, 1)], budget=300, workers=2, algorithm="random", callback=seen.append)
     assert sorted(trial.id for trial in seen) == list(range(1, 301))
 
 
+@pytest.mark.slow
 def test_a_callbacks_error_is_raised_and_time_and_a_stall_end_a_run(tmp_path):
     def run(**arguments):
         return asktell.minimize(

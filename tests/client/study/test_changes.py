@@ -85,6 +85,7 @@ def test_a_worker_follows_new_choices_and_stops_at_a_new_parameter(client, name)
     assert study.work(lambda p: p["speed"]) == 24
 
 
+@pytest.mark.slow
 def test_worker_processes_finish_their_evaluations_and_stop_at_a_new_parameter(
     study, server, tmp_path, spawn
 ):
@@ -197,6 +198,7 @@ def test_a_stalled_study_goes_on_when_asked(client, name):
     assert study.update(stall=8).state == "running"
 
 
+@pytest.mark.slow
 def test_running_an_edited_file_edits_its_study(tmp_path):
     def run(parameters, *flags, status=0, budget=4):
         (tmp_path / "s.toml").write_text(

@@ -11,7 +11,7 @@ import pytest
 
 import asktell
 from asktell_server.storage import backup, database
-from asktell_server.web.offline_report import study_names
+from asktell_server.web.offline_report import report_from_file, study_names
 from harness import Server, cli, run_steps
 from storage_harness import BOX, completed_in, edit
 
@@ -57,6 +57,35 @@ def test_a_released_format_opens_whole(archive, tmp_path):
         study.work(lambda params: asktell.Result(params["span"], [0.0]))
         assert study.status().finished == 80
         assert len(client.study("front").pareto()) == 5
+        new = client.create_study("new", bounds=[(0, 1)], algorithm="random", least_squares=True)
+        new.tell(new.ask(), asktell.Result(residuals=[3, 4]))
+        assert new.fit().residuals.tolist() == [3, 4]
+    assert edit(db, "PRAGMA user_version") == [(database.FORMAT,)]
+
+
+@pytest.mark.parametrize("has_snapshots", [True, False])
+def test_the_amended_study_of_format_2_opens_whole(tmp_path, has_snapshots):
+    db, released = tmp_path / "released.db", Path(__file__).with_name("released")
+    db.write_bytes(gzip.decompress((released / "format-2.db.gz").read_bytes()))
+    edit(db, "DELETE FROM snapshots WHERE NOT ?", has_snapshots)
+    with asktell.embedded(db) as client:
+        exported = cli("export", "fit", "--server", client.address).stdout
+        assert exported == (released / "format-2-fit.csv").read_text()
+        status = client.study("fit").status()
+        assert (status.pruned, status.excluded, status.retried, status.pending) == (1, 1, 1, 1)
+
+
+def test_reading_an_older_format_leaves_it_as_it_is(tmp_path):
+    db, before = (
+        tmp_path / "old.db",
+        gzip.decompress((Path(__file__).parent / "released/format-1.db.gz").read_bytes()),
+    )
+    db.write_bytes(before)
+    backup.back_up(db, tmp_path / "copy.db")
+    assert b"wing" in report_from_file(db, "wing")
+    assert db.read_bytes() == before
+    with asktell.embedded(tmp_path / "copy.db") as client:
+        assert client.study("wing").status().completed == 28
 
 
 def test_the_wal_of_a_moved_database_is_kept(own_server, tmp_path):

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import asktell
 from asktell import Choice, Float, Int
+from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.storage.database import FORMAT
 
 PARAMETERS = {
@@ -37,7 +38,31 @@ def fill(client):
     wing.update(budget=80)
     wing.pause()
     front = client.create_study("front", bounds=[(0, 1)] * 2, direction=["min", "max"], seed=1)
+    front = front.as_worker("node-3")
     front.tell_batch(front.ask_batch(6).ids, [[1, 1], [2, 2], [3, 3], [4, 4], [5, 5], [5, 0]])
+    fill_amended(client)
+
+
+def fill_amended(client):
+    """The events that came with format 2."""
+    limits, parameters = {"heat": {"at_most": 5}}, {"a": Float(0, 4), "b": Choice(["x", "y", "z"])}
+    settings = {"least_squares": True, "limits": limits, "pruning": {"above": 9, "median": True}, "seed": 1}
+    fit = client.create_study("fit", parameters=parameters, algorithm="random", budget=30, **settings)
+    fit = fit.as_worker("node-2")
+    fit.connection.call("DeclareEvaluator", pb.DeclareEvaluatorRequest(study="fit", parts={"deck": "1"}))
+    pruned, failed, *others = fit.ask_batch(12)
+    fit.report_progress(pruned, 1, 10.0)
+    fit.fail(failed, "no licence")
+    for trial in others:
+        a = trial.params["a"]
+        fit.report_progress(trial, 1, 1.0)
+        cases = [asktell.Case({"load": 1}, {"heat": 2 * a})]
+        fit.tell(trial, asktell.Result(constraints=[2 * a - 5], residuals=[a - 1, a - 2, a - 3], cases=cases))
+    parameters |= {"b": Choice(["y", "x"]), "c": Int(1, 3, earlier=2)}
+    fit.update(parameters=parameters, rules=["a >= 0.5"], limits={"heat": {"at_most": 6}})
+    fit.update(pruning={"above": 8}, stall=20)
+    fit.exclude(fit.best().id)
+    fit.retry()
 
 
 if __name__ == "__main__":
@@ -46,6 +71,7 @@ if __name__ == "__main__":
         db = Path(folder) / "released.db"
         with asktell.embedded(db) as client:
             fill(client)
-            export = ["export", "wing", "--server", client.address, "-o", f"{stem}.csv"]
-            subprocess.run([sys.executable, "-m", "asktell", *export], check=True)
+            for name, ending in ("wing", ".csv"), ("fit", "-fit.csv"):
+                export = ["export", name, "--server", client.address, "-o", f"{stem}{ending}"]
+                subprocess.run([sys.executable, "-m", "asktell", *export], check=True)
         Path(f"{stem}.db.gz").write_bytes(gzip.compress(db.read_bytes(), mtime=0))

@@ -1,4 +1,4 @@
-"""The fault run's edits, exclusions and retries. Each is under way, or just done, when the server is killed."""
+"""The fault run's edits, exclusions and retries. The server is killed during each, or just after."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor

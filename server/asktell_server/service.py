@@ -21,8 +21,9 @@ from asktell_server.errors import Refusal, invalid
 from asktell_server.served_study import ServedStudy, asked_rows
 from asktell_server.storage import listing
 from asktell_server.storage.journal import Journal
-from asktell_server.study import amending
+from asktell_server.study import amending, reporting
 from asktell_server.study.definition import completed, make_optimizer
+from asktell_server.study.earlier_limits import unstated
 from asktell_server.study.leases import Clock
 from asktell_server.study.status import full_status, summary
 from asktell_server.study.study import ENDED, Study
@@ -101,8 +102,8 @@ class Service:
     async def report_progress(self, request: pb.ReportProgressRequest) -> pb.ReportProgressResponse:
         self.journal.require_writable()
         served = self.find(request.study, request.study_uid)
-        if reason := await served.look(Study.note_progress, request):
-            reason = await served.call(Study.prune, request, reason)
+        if reason := await served.look(reporting.note_progress, request):
+            reason = await served.call(reporting.prune, request, reason)
         await self.journal.flush()
         return pb.ReportProgressResponse(pruned=bool(reason), reason=reason)
 
@@ -141,6 +142,8 @@ class Service:
             if wanted.name not in self.studies:  # another call may have made it meanwhile
                 self._add(definition, optimizer)
         served = self.studies[wanted.name]
+        if unstated(served.study.definition, wanted):
+            await self._amend(served, amending.state_limits, wanted)
         await self._change(served, amending.reconcile, wanted, request.update)
         return await self._describe(served)
 

@@ -19,7 +19,8 @@ assert not hasattr(asktell, "least_squares")
 with asktell.connect(sys.argv[1]) as client:
     for status in client.studies():
         study = client.study(status.name)
-        print(status.name, study.status().state, *(trial.state for trial in study.trials()), study.best().value)
+        states = [trial.state for trial in study.trials()]
+        print(status.name, study.status().state, *states, study.best().value)
 """
 WORKER = """
 import sys, asktell

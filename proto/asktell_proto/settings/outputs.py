@@ -13,7 +13,7 @@ DIRECTIONS = {
     **dict.fromkeys(("minimize", "minimise", "min"), pb.DIRECTION_MINIMIZE),
     **dict.fromkeys(("maximize", "maximise", "max"), pb.DIRECTION_MAXIMIZE),
 }
-PRUNING_KEYS = ("above", "below", "median", "from_step", "min_trials", "direction")
+PRUNING_KEYS = ("above", "below", "median", "from_step", "min_trials", "of_best", "direction")
 _LIMIT_KEYS = ("at_least", "at_most", "output")
 _CURVE_KEYS = ("name", "x_name", "y_name", "x", "y", "sigma", "log", "left_out")
 
@@ -38,6 +38,7 @@ def read_pruning(settings: Table) -> pb.Pruning | None:
         median=bool(table.flag("median")),
         from_step=table.number("from_step") or 0,
         min_trials=table.whole("min_trials", low=1, bits=32) or 0,
+        of_best=table.whole("of_best", low=1, bits=32) or 0,
         direction=DIRECTIONS[direction] if direction else pb.DIRECTION_UNSPECIFIED,
     )
 

@@ -491,6 +491,7 @@ class Pruning(_message.Message):
     FROM_STEP_FIELD_NUMBER: _builtins.int
     MIN_TRIALS_FIELD_NUMBER: _builtins.int
     DIRECTION_FIELD_NUMBER: _builtins.int
+    OF_BEST_FIELD_NUMBER: _builtins.int
     above: _builtins.float
     """Prune when a value is above this."""
     below: _builtins.float
@@ -503,6 +504,8 @@ class Pruning(_message.Message):
     """How many completed trials the median needs. 0 means 5."""
     direction: Global___Direction.ValueType
     """Which way a value is better, for the median. Unspecified means as for the first objective."""
+    of_best: _builtins.int
+    """Take the median of only this many completed trials, those with the best results. 0 means of all."""
     def __init__(
         self,
         *,
@@ -512,10 +515,11 @@ class Pruning(_message.Message):
         from_step: _builtins.float = ...,
         min_trials: _builtins.int = ...,
         direction: Global___Direction.ValueType = ...,
+        of_best: _builtins.int = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "above", b"above", "below", b"below"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "above", b"above", "below", b"below", "direction", b"direction", "from_step", b"from_step", "median", b"median", "min_trials", b"min_trials"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_above", b"_above", "_below", b"_below", "above", b"above", "below", b"below", "direction", b"direction", "from_step", b"from_step", "median", b"median", "min_trials", b"min_trials", "of_best", b"of_best"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__above: _TypeAlias = _typing.Literal["above"]  # noqa: Y015
     _WhichOneofArgType__above: _TypeAlias = _typing.Literal["_above", b"_above"]  # noqa: Y015

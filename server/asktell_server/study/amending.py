@@ -6,6 +6,7 @@ Those that take `events` read the whole history, which must be on disk, and give
 import math
 import time
 from collections.abc import Iterable
+from typing import Any
 
 from grpc import StatusCode
 
@@ -15,7 +16,8 @@ from asktell_server.errors import Refusal, invalid, not_possible
 from asktell_server.study import changes, moved_limits, retrying
 from asktell_server.study.amendments import Amendments, encoded
 from asktell_server.study.definition import CHANGEABLE, differences, make_optimizer, without_measurements
-from asktell_server.study.editing import edited, has_other_measurements
+from asktell_server.study.earlier_limits import earlier_limits, unstated
+from asktell_server.study.editing import edited, has_other_measurements, opens_new_ground
 from asktell_server.study.events import Event, Kind
 from asktell_server.study.history import Events, review
 from asktell_server.study.rebuild import Present, rebuild
@@ -29,7 +31,11 @@ def reconcile(study: Study, wanted: pb.Definition, update: bool) -> None:
     """Accept `wanted` as the definition of an existing study without editing that, or say why not."""
     differing = _differences(study, wanted)
     is_as_created = not _differing_fields(study.original, wanted, study.original)
-    if is_as_created and not update:
+    if (
+        is_as_created
+        and not update
+        and not moved_limits.moves(study.state.amendments.limits_since(0), wanted)
+    ):
         return  # the program that made it still runs after a change by hand
     if fixed := [name for name in differing if name not in CHANGEABLE]:
         raise Refusal(
@@ -46,28 +52,37 @@ def reconcile(study: Study, wanted: pb.Definition, update: bool) -> None:
     _update(study, wanted, wanted.budget and max(wanted.budget, study.state.issued))
 
 
+def state_limits(study: Study, events: Events, wanted: pb.Definition) -> None:
+    """Record the limits that a study has had all along, before it is compared with `wanted`."""
+    for event in _stating_limits(study, events, wanted)[1]:
+        study.record(event)
+
+
 def edit(study: Study, events: Events, wanted: pb.Definition, dry_run: bool) -> list[str]:
     """Returns a sentence for each change."""
     state = study.state
-    definition = edited(state, study.original, wanted)
-    differing = set(differences(state.definition, definition)) - {*CHANGEABLE}
-    has_moved_limits = moved_limits.moves(state.definition.limits, definition)
-    is_revising = bool(has_moved_limits or differing - {"limits", "pruning"})
+    present, new = _stating_limits(study, events, wanted)
+    definition = edited(state, present, study.original, wanted)
+    said = changes.sentences(present, definition)
+    said += changes.unclear_limits(limit.constraint for limit in unstated(present, wanted))
+    differing = set(differences(present, definition)) - {*CHANGEABLE}
     if differing:
         limits.at_most(len(state.amendments.versions), limits.EDITS, "edits of one study")
         definition.revision += 1
-    if is_revising:
+    details: dict[str, Any] = {"definition": encoded(definition)}
+    if differing - {"limits", "pruning"} or moved_limits.moves(present.limits, definition):
         study.search.run(_prepare, definition)
-    said, details = changes.sentences(state.definition, definition), {"definition": encoded(definition)}
-    if is_revising:
-        before, new = state.amendments, [Event(Kind.EDITED, time.time(), details=details)]
+        details |= {"spent": state.finished, "opens": opens_new_ground(present, definition)}
+        new.append(Event(Kind.EDITED, time.time(), details=details))
         reviewed = _reviewed(study, events, new)
-        left, back = reviewed[0].outside - before.outside, before.outside - reviewed[0].outside
-        counts = [sum(i not in state.leases and i not in state.lost for i in ids) for ids in (left, back)]
-        said += changes.outside_sentences(*counts)
+        before, after = state.amendments.outside, reviewed[0].outside
+        moved = after - before, before - after
+        said += changes.outside_sentences(*(state.count_results(ids) for ids in moved))
         if not dry_run:
             _revise(study, events, new, reviewed)
     elif not dry_run:
+        for event in new:
+            study.record(event)
         _update(study, definition, definition.budget)
         if differing:
             study.record(Event(Kind.ANNOTATED, time.time(), details=details))
@@ -109,11 +124,12 @@ def retry(study: Study, events: Events, request: pb.RetryRequest) -> pb.RetryRes
     new_ids = list(range(state.next_id, state.next_id + len(choice.ids)))
     if set_aside:
         new.append(Event(Kind.EXCLUDED, time.time(), set_aside, details={"undo": False}))
+        if request.HasField("best"):
+            new[0].details["spent"] = max(state.finished - len(new_ids), 0)
     if new_ids:
+        x = amendments.present.as_handed_out(choice.x)
         details = {"retried": choice.ids, "excluded": len(set_aside)}
-        new.append(
-            Event(Kind.RETRIED, time.time(), new_ids, "", request.request_id, x=choice.x, details=details)
-        )
+        new.append(Event(Kind.RETRIED, time.time(), new_ids, "", request.request_id, x=x, details=details))
     if new:
         _revise(study, events, new, _reviewed(study, events, new))
     return pb.RetryResponse(ids=choice.ids, new_ids=new_ids, excluded=len(set_aside))
@@ -134,11 +150,26 @@ def declare_evaluator(study: Study, request: pb.DeclareEvaluatorRequest) -> pb.D
     return response
 
 
+def _stating_limits(study: Study, events: Events, wanted: pb.Definition) -> tuple[pb.Definition, list[Event]]:
+    """The definition with the earlier limits of the constraints that get one, and its event if it is new."""
+    present, lacking = study.definition, unstated(study.definition, wanted)
+    if not lacking or not (found := study.search.run(earlier_limits, events, present.constraints, lacking)):
+        return present, []
+    stated = {limit.constraint: limit for limit in (*present.limits, *found)}
+    present = without_measurements(present)
+    del present.limits[:]
+    present.limits.extend(stated[name] for name in present.constraints if name in stated)
+    present.revision += 1
+    return present, [Event(Kind.ANNOTATED, time.time(), details={"definition": encoded(present)})]
+
+
 def _differences(study: Study, wanted: pb.Definition) -> list[str]:
     present = study.definition
     if present.revision:  # what was wanted in an edit is stored with room for the earlier points
         try:
-            return _differing_fields(present, edited(study.state, study.original, wanted), study.original)
+            return _differing_fields(
+                present, edited(study.state, present, study.original, wanted), study.original
+            )
         except Refusal:
             pass
     return _differing_fields(present, wanted, study.original)

@@ -16,6 +16,8 @@ from asktell_server.study import moved_limits
 from asktell_server.study.events import Event, Kind
 from asktell_server.study.versions import ColumnMap, Version
 
+_NUMBERS = "count", "searched", "revised_at", "spent_before", "opened_at"
+
 
 @dataclass(frozen=True, eq=False)
 class Amendments:
@@ -28,6 +30,9 @@ class Amendments:
     count: int = 0
     searched: int = 0  # the version that the optimizer is made from
     revised_at: int = 0  # the last event after which the standings and the optimizer were made anew
+    # After an edit, a new search gets the rest of the budget, and the earlier results as a warm start.
+    spent_before: int = 0
+    opened_at: int = 0  # the first trial after the last edit that allowed new points
 
     @cached_property
     def present(self) -> Version:
@@ -50,6 +55,10 @@ class Amendments:
         changes: dict[str, Any] = {"count": self.count + 1}
         if event.kind is not Kind.ANNOTATED:
             changes["revised_at"] = number
+        if "spent" in event.details:
+            changes["spent_before"] = event.details["spent"]
+        if event.details.get("opens"):
+            changes["opened_at"] = next_id
         match event.kind:
             case Kind.EDITED | Kind.ANNOTATED:
                 version = Version(decoded(event.details["definition"]), number, next_id)
@@ -82,15 +91,17 @@ class Amendments:
         return moved_limits.moved(excesses, self.moves(version))
 
     def moves(self, version: int) -> moved_limits.Moves:
-        """A limit that a version did not state yet was as it was first stated."""
         if version not in self._moves:
-            stated = (limit for later in self.versions[version:] for limit in later.definition.limits)
-            self._moves[version] = moved_limits.moves(stated, self.present.definition)
+            self._moves[version] = moved_limits.moves(self.limits_since(version), self.present.definition)
         return self._moves[version]
+
+    def limits_since(self, version: int) -> list[pb.Limit]:
+        """The earliest first. A limit that a version did not state yet was as it was first stated."""
+        return [limit for later in self.versions[version:] for limit in later.definition.limits]
 
     def save(self) -> tuple[dict[str, Any], dict[str, NDArray[np.int64]]]:
         edits = [[encoded(v.definition), v.first_event, v.first_id] for v in self.versions[1:]]
-        fields = {"edits": edits, **{n: getattr(self, n) for n in ("count", "searched", "revised_at")}}
+        fields = {"edits": edits, **{n: getattr(self, n) for n in _NUMBERS}}
         ids = {"excluded": self.excluded, "outside": self.outside, "retried": self.retried.items()}
         return fields, {name: np.array(list(some), np.int64) for name, some in ids.items()}
 
@@ -100,7 +111,7 @@ class Amendments:
             frozenset(arrays["excluded"].tolist()),
             frozenset(arrays["outside"].tolist()),
             dict(arrays["retried"].tolist()),
-            *(fields[name] for name in ("count", "searched", "revised_at")),
+            *(fields[name] for name in _NUMBERS),
         )
 
     @cached_property

@@ -21,6 +21,7 @@ def apply_to_optimizer(optimizer: Optimizer, state: State, event: Event) -> None
         case Kind.TOLD | Kind.LOST:
             ignored = state.amendments.ignored
             known = event.without(ignored) if ignored else event
+            known = with_estimates(known) if known.details else known
             if state.lost and (late := state.lost.keys() & known.ids):
                 # A lost trial was told as failed, so its late result counts as an outside point.
                 _tell(optimizer, known.without(late), state.signs)
@@ -42,10 +43,26 @@ def apply_to_optimizer(optimizer: Optimizer, state: State, event: Event) -> None
             optimizer.set_budget(event.details["budget"] or 0)
 
 
-def inject(optimizer: Optimizer, event: Event, signs: Floats) -> None:
+def with_estimates(event: Event) -> Event:
+    """To the search, a pruned trial has the value that it was heading for, where that is known."""
+    if not (estimates := dict(event.details.get("estimates", ()))):
+        return event
+    values = [estimates.get(trial, value) for trial, value in zip(event.ids, event.values[:, 0], strict=True)]
+    return replace(event, values=np.array(values)[:, None])
+
+
+def inject(optimizer: Optimizer, event: Event, signs: Floats, before_widening: bool = False) -> None:
     for part, residuals in _by_residuals(event):
         minimized = part.values * signs
-        optimizer.inject(part.x, minimized, None, part.ids, _constraints(part), residuals=residuals)
+        optimizer.inject(
+            part.x,
+            minimized,
+            None,
+            part.ids,
+            _constraints(part),
+            residuals=residuals,
+            before_widening=before_widening,
+        )
 
 
 def _tell(optimizer: Optimizer, event: Event, signs: Floats) -> None:

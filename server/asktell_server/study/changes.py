@@ -1,7 +1,7 @@
 """What an edit changes, in sentences."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import from_value
@@ -33,6 +33,14 @@ def outside_sentences(left: int, returned: int) -> Iterator[str]:
         yield "1 result counts again." if returned == 1 else f"{returned:,} results count again."
 
 
+def unclear_limits(constraints: Iterable[str]) -> Iterator[str]:
+    for name in constraints:
+        yield (
+            f"The results so far were measured against more than one bound for {name}, so they are not "
+            "judged anew. If the bound has changed, set them aside."
+        )
+
+
 def _parameters(old: pb.Definition, new: pb.Definition) -> Iterator[str]:
     before = {parameter.name: parameter for parameter in old.parameters}
     kept = [parameter.name for parameter in new.parameters if parameter.name in before]
@@ -49,7 +57,7 @@ def _parameters(old: pb.Definition, new: pb.Definition) -> Iterator[str]:
         if parameter.when != (former.when if former is not None else ""):
             when = f"matters only when {parameter.when}" if parameter.when else "always matters"
             yield f"Parameter {name} now {when}."
-    yield from (f"Parameter {name} is removed." for name in before if name not in set(kept))
+    yield from (f"Parameter {name} is removed." for name in sorted(before.keys() - kept))
     if kept != sorted(kept, key={name: place for place, name in enumerate(before)}.__getitem__):
         yield "The parameters have a new order."
 
@@ -106,7 +114,8 @@ def _pruning(rule: pb.Pruning) -> str:
         f"above {_number(rule.above)}" * rule.HasField("above"),
         f"below {_number(rule.below)}" * rule.HasField("below"),
         "behind the median" * rule.median,
-        f"of at least {rule.min_trials} trials" * bool(rule.median and rule.min_trials),
+        f"of the best {rule.of_best}" * bool(rule.median and rule.of_best),
+        f"after {rule.min_trials} trials" * bool(rule.median and rule.min_trials),
         {pb.DIRECTION_MINIMIZE: "less is better", pb.DIRECTION_MAXIMIZE: "more is better"}.get(
             rule.direction
         ),

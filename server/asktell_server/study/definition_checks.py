@@ -50,7 +50,9 @@ def check_pruning(definition: pb.Definition) -> None:
         raise invalid("pruning: above, below and from_step must be finite numbers")
     if rule.HasField("above") and rule.HasField("below") and rule.above < rule.below:
         raise invalid(f"pruning above {rule.above:g} and below {rule.below:g} would end every trial")
-    if rule.min_trials > COMPLETED_CURVES:
-        raise invalid(f"pruning: min_trials must be at most {COMPLETED_CURVES}, not {rule.min_trials}")
+    if max(rule.min_trials, rule.of_best) > COMPLETED_CURVES:
+        raise invalid(f"pruning: min_trials and of_best must be at most {COMPLETED_CURVES}")
+    if rule.of_best and (not rule.median or len(definition.objectives) > 1):
+        raise invalid("pruning: of_best needs the median rule, and a single objective to say which are best")
     if rule.direction not in pb.Direction.values():
         raise invalid(f"pruning: direction must be minimize or maximize, not {rule.direction}")

@@ -2,23 +2,27 @@
 
 import math
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, from_value, to_value
 from asktell_server.errors import invalid, not_possible
+from asktell_server.study import moved_limits
 from asktell_server.study.definition import make_space, without_measurements
 from asktell_server.study.state import State
-from asktell_server.study.versions import ColumnMap, Version, as_number
+from asktell_server.study.versions import ColumnMap, Version, as_numbers
 
 _LEVELS_AS_CHOICES = 1_000
 _NEW_STUDY = "Give the study another name, and warm start it from this one if its results still hold"
 
 
-def edited(state: State, original: pb.Definition, wanted: pb.Definition) -> pb.Definition:
+def edited(
+    state: State, present: pb.Definition, original: pb.Definition, wanted: pb.Definition
+) -> pb.Definition:
     """`wanted` is a completed definition. The result can hold every earlier point."""
-    present, definition = state.definition, without_measurements(wanted)
+    definition = without_measurements(wanted)
     _require_same_results(present, wanted)
     if has_other_measurements(original, wanted):
         raise not_possible(f"the measured data differ, so the results could not be compared. {_NEW_STUDY}")
@@ -43,6 +47,26 @@ def has_other_measurements(original: pb.Definition, wanted: pb.Definition) -> bo
     return any(curve.y for curve in wanted.curves) and ours != theirs
 
 
+def opens_new_ground(old: pb.Definition, new: pb.Definition) -> bool:
+    """Whether the optimum may now lie where the search has had no reason, or no leave, to look."""
+    before = {parameter.name: parameter for parameter in old.parameters}
+    is_narrowed = all(p.name in before and _is_within(p, before[p.name]) for p in new.parameters)
+    return not is_narrowed or not {*old.rules} <= {*new.rules} or bool(moved_limits.moves(old.limits, new))
+
+
+def _is_within(new: pb.Parameter, old: pb.Parameter) -> bool:
+    if new.when != old.when or new.WhichOneof("domain") != old.WhichOneof("domain"):
+        return False
+    if new.HasField("choice"):
+        ours, theirs = (p.choice.values[: len(p.choice.values) - p.choice.withdrawn] for p in (new, old))
+        return {repr(from_value(value)) for value in ours} <= {repr(from_value(value)) for value in theirs}
+    inner, outer = (p.real if p.HasField("real") else p.integer for p in (new, old))
+    is_inside = (
+        outer.low <= inner.low and inner.high <= outer.high and new.real.unbounded <= old.real.unbounded
+    )
+    return is_inside and outer.step in (0, inner.step)
+
+
 def _require_same_results(present: pb.Definition, wanted: pb.Definition) -> None:
     def described(definition: pb.Definition) -> dict[str, str]:
         ways = {pb.DIRECTION_MINIMIZE: "minimize", pb.DIRECTION_MAXIMIZE: "maximize"}
@@ -61,7 +85,9 @@ def _require_same_results(present: pb.Definition, wanted: pb.Definition) -> None
 
 
 def _keep_limits(present: pb.Definition, definition: pb.Definition) -> None:
-    stated = {limit.constraint: limit for limit in definition.limits}
+    """A constraint without a limit gets none here, since its excesses could not be moved."""
+    known = {limit.constraint for limit in present.limits}
+    stated = {limit.constraint: limit for limit in definition.limits if limit.constraint in known}
     for old in present.limits:
         if (new := stated.setdefault(old.constraint, old)).output != old.output:
             raise not_possible(
@@ -97,7 +123,9 @@ def _keep_points(state: State, definition: pb.Definition) -> None:
             raise not_possible(
                 f"parameter {name!r} is new. Say with `earlier` which value it had in the trials so far"
             )
-        past = [_values(parameters[name]) for parameters in used if name in parameters]
+        forms = {p[name].SerializeToString(): p[name] for p in used if name in p}.values()
+        kind = parameter.WhichOneof("domain")
+        past = [_values(form) for form in forms if kind == "choice" or form.WhichOneof("domain") != kind]
         _make_room(parameter, past + [[from_value(parameter.earlier)]] * is_new)
 
 
@@ -123,13 +151,13 @@ def _make_room(parameter: pb.Parameter, past: list[Sequence[Scalar] | pb.Paramet
             raise not_possible(
                 f"parameter {name!r} was a range, and cannot become a choice; narrow it or give it a step"
             )
-        for value in values:
-            if math.isnan(as_number(parameter, value)):
-                parameter.choice.values.append(to_value(value))
-                parameter.choice.withdrawn += 1
+        missing = compress(values, np.isnan(as_numbers(parameter, values)))
+        withdrawn = {repr(value): to_value(value) for value in missing}
+        parameter.choice.values.extend(withdrawn.values())
+        parameter.choice.withdrawn = len(withdrawn)
         return
-    for value in values:
-        if not math.isfinite(as_number(parameter, value)):
+    for value, number in zip(values, as_numbers(parameter, values), strict=True):
+        if not math.isfinite(number):
             raise not_possible(f"parameter {name!r} cannot be a number, since it has been {value!r:.80}")
     is_whole = all(float(value).is_integer() for value in values) and all(map(_is_whole, ranges))
     if parameter.HasField("integer") and not is_whole:

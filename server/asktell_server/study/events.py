@@ -17,18 +17,18 @@ class Kind(enum.IntEnum):
     """The numbers are part of the file format."""
 
     ASKED = 1  # new candidates: ids, x
-    TOLD = (
-        2  # ids, values (NaN if failed), constraints; details: failures, pruned, attributes, cases, residuals
-    )
+    # ids, values (NaN if failed), constraints; details: failures, pruned, estimates (for the search, of
+    # pruned trials), attributes, cases, residuals (their length), with_residuals (the ids that have them)
+    TOLD = 2
     RETURNED = 3  # ids wait for another worker; details: expired
     LEASED = 4  # returned ids are out again
     LOST = 5  # ids whose lease ran out for the last time; otherwise as TOLD; details: withdrawn
     INJECTED = 6  # earlier results: ids, x, values, constraints
     ENQUEUED = 7  # x, to be handed out next
     UPDATED = 8  # details: state, budget, target, lease_seconds, stall, tolerance, restarts_stall
-    EDITED = 9  # details: definition
+    EDITED = 9  # details: definition, spent (of the budget so far), opens (it allows new points)
     ANNOTATED = 10  # an edit that means nothing to the standings or the optimizer; details: definition
-    EXCLUDED = 11  # ids; details: undo
+    EXCLUDED = 11  # ids; details: undo, and spent if no result is left
     RETRIED = 12  # new trials: ids, x; details: retried (the ids that they replace), excluded (a count)
     DECLARED = 13  # a worker's evaluator; details: parts
     PROGRESSED = 14  # one id; details: points
@@ -82,7 +82,7 @@ class Event:
             matrix[rows] if matrix.size else NOTHING for matrix in (self.x, self.values, self.constraints)
         )
         rest.residuals = {trial: row for trial, row in self.residuals.items() if trial not in dropped}
-        for name in self.details.keys() & ("failures", "attributes", "cases"):
+        for name in self.details.keys() & ("failures", "attributes", "cases", "estimates"):
             rest.details[name] = [entry for entry in self.details[name] if entry[0] not in dropped]
         for name in self.details.keys() & ("pruned", "with_residuals"):
             rest.details[name] = [trial for trial in self.details[name] if trial not in dropped]

@@ -8,7 +8,7 @@ import numpy as np
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.study.amendments import Amendments
-from asktell_server.study.apply import inject
+from asktell_server.study.apply import inject, with_estimates
 from asktell_server.study.definition import make_optimizer
 from asktell_server.study.events import Event, Kind
 from asktell_server.study.history import Events, in_present_terms
@@ -50,8 +50,8 @@ def rebuild(now: Present, events: Events, attempt: int = 0) -> Optimizer:
     version = amendments.versions[amendments.searched]
     optimizer = _replacement(version.definition, now.events + attempt)
     optimizer.set_budget(now.budget)
-    optimizer.resume(spent=now.finished)
-    nearest, batch = version.as_handed_out, _Batch(optimizer, now.signs, version)
+    optimizer.resume(spent=now.finished, before_widening=min(amendments.spent_before, now.finished))
+    nearest, batch = version.as_handed_out, _Batch(optimizer, now.signs, version, amendments.opened_at)
     queue = {x.tobytes(): x for x in nearest(np.reshape(version.definition.x0, (-1, version.dim)))}
     for event in in_present_terms(events(optimizer.is_slow), amendments):
         if event.kind in (Kind.TOLD, Kind.INJECTED):
@@ -59,7 +59,7 @@ def rebuild(now: Present, events: Events, attempt: int = 0) -> Optimizer:
         elif event.kind is Kind.ENQUEUED:
             queue.update({x.tobytes(): x for x in nearest(event.x[~version.is_outside(event.x)])})
         elif event.kind is Kind.ASKED and queue:
-            for x in event.x:
+            for x in nearest(event.x):
                 queue.pop(x.tobytes(), None)
     if now.lost:
         failed = np.full((len(now.lost), len(now.signs)), np.nan)
@@ -74,11 +74,13 @@ def rebuild(now: Present, events: Events, attempt: int = 0) -> Optimizer:
 def _known(event: Event, amendments: Amendments) -> Event:
     """Without the results that are ignored, and the failures that are retried."""
     failed = {trial for trial, _, _ in event.details.get("failures", ())}
-    return event.without(amendments.ignored).without({t for t in failed if t in amendments.retried})
+    kept = event.without(amendments.ignored).without({t for t in failed if t in amendments.retried})
+    return with_estimates(kept)
 
 
 class _Batch:
-    def __init__(self, optimizer: Optimizer, signs: Floats, version: Version) -> None:
+    def __init__(self, optimizer: Optimizer, signs: Floats, version: Version, opened_at: int) -> None:
+        self._opened_at = opened_at
         self._optimizer, self._signs, self._version = optimizer, signs, version
         self._events: list[Event] = []
         self._numbers = 0
@@ -105,7 +107,9 @@ class _Batch:
             first += len(event.ids)
         rows[np.isnan(whole.values[:, 0])] = np.nan
         whole.constraints = rows
-        inject(self._optimizer, whole, self._signs)
+        earlier = whole.without({trial for trial in whole.ids if trial >= self._opened_at})
+        inject(self._optimizer, earlier, self._signs, before_widening=True)
+        inject(self._optimizer, whole.without(set(earlier.ids)), self._signs)
 
 
 def _replacement(searched: pb.Definition, salt: int) -> Optimizer:

@@ -92,7 +92,8 @@ def fill_results(
         event.ids = [event.ids[row] for row in rows]
         event.values = event.values[rows]
         event.constraints = event.constraints[rows] if event.constraints.size else NOTHING
-    _mark_failed(event, _faults(event, request, event.ids, expected) | told)
+    if (faults := _faults(event, request, event.ids, expected)) or told or expected:
+        _mark_failed(event, faults | told)
     if request.attributes:
         _add_attributes(event, request, {trial: trial for trial in event.ids})
 

@@ -1,7 +1,6 @@
 """What a study's results come to. After an edit, an exclusion or a retry, it is made anew from them."""
 
 from collections.abc import Callable, Set
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.study.evaluators import Evaluators
-from asktell_server.study.events import Event, Kind
+from asktell_server.study.events import NOTHING, Event, Kind
 from asktell_server.study.pareto import ParetoFront
 from asktell_server.study.stall import Stall, stall_limit
 from asktell_server.study.statistics import Statistics
@@ -40,14 +39,15 @@ class Standings:
         counted = event.without(replaced) if replaced and not is_injected else event
         ranked = event.without(ignored) if ignored else event
         minimized, rows = self._feasible(ranked)
-        statistics.note_columns(event)
+        if event.details or event.constraints is not NOTHING:
+            statistics.note_columns(event)
         statistics.count(counted, len(minimized if counted is ranked else self._feasible(counted)[0]))
         if "residuals" in ranked.details and ranked.has_residuals():
             statistics.residual_count = statistics.residual_count or ranked.details["residuals"]
         if self.evaluators.parts and not is_injected:
             self.evaluators.count(event.worker, len(ranked.ids) - len(ranked.details.get("failures", ())))
         finished = statistics.completed + statistics.failed + lost
-        self._rank(ranked, minimized, rows, partial(_point_in, ranked, points), finished)
+        self._rank(ranked, minimized, rows, points, finished)
         if self.stall.limit:
             self.stall.note(statistics, finished, self.front is not None and self.front.rows > 0)
 
@@ -88,13 +88,15 @@ class Standings:
         return minimized[rows], rows
 
     def _rank(
-        self, event: Event, minimized: Floats, rows: list[int] | None, point_in: Points, finished: int
+        self, event: Event, minimized: Floats, rows: list[int] | None, points: Points | None, finished: int
     ) -> None:
         if not len(minimized):
             violations = None if self._has_feasible() else event.violations()
             if violations is not None and not np.isnan(violations).all():
                 row = int(np.nanargmin(violations))
-                self.statistics.update_least_infeasible(event, row, violations.item(row), point_in(row))
+                self.statistics.update_least_infeasible(
+                    event, row, violations.item(row), _point_in(event, points, row)
+                )
             return
         self.statistics.least_infeasible = None
         if self.front:
@@ -103,8 +105,9 @@ class Standings:
             self.front.add(event.ids if rows is None else [event.ids[row] for row in rows], minimized)
             return
         best = int(minimized.argmin())
-        row = best if rows is None else rows[best]
-        self.statistics.update_best(event, row, minimized.item(best), partial(point_in, row), finished)
+        if (loss := minimized.item(best)) < self.statistics.best_loss:
+            row = best if rows is None else rows[best]
+            self.statistics.take_best(event, row, loss, _point_in(event, points, row), finished)
 
 
 def _point_in(event: Event, points: Points | None, row: int) -> Floats:

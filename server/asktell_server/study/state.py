@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -56,6 +57,10 @@ class State:
     def is_stalled(self) -> bool:
         stall = self.standings.stall
         return stall.limit > 0 and self.finished - stall.finished >= stall.limit
+
+    def count_results(self, ids: frozenset[int]) -> int:
+        """How many of these trials are neither pending nor lost."""
+        return len(ids) - len(ids.intersection(chain(self.leases.by_id, self.leases.returned, self.lost)))
 
     def point(self, trial: int) -> Floats:
         """Of a trial that can still take a result."""

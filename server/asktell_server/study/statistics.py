@@ -1,6 +1,5 @@
 """What a study's results add up to: counts, the best trial, the path to it, and the usual failures."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -59,16 +58,12 @@ class Statistics:
                 if trial not in pruned:
                     count_failure(self.failures, headline(message), _FAILURE_KINDS, OTHER_FAILURES)
 
-    def update_best(
-        self, event: Event, row: int, loss: float, point: Callable[[], Floats], finished: int
-    ) -> None:
-        """Make this row of the event the best trial, if it is better."""
-        if loss >= self.best_loss:
-            return
+    def take_best(self, event: Event, row: int, loss: float, point: Floats, finished: int) -> None:
+        """Make this row of the event the best trial."""
         self.best_loss, trial, value = loss, event.ids[row], float(event.values[row, 0])
         self.best = {
             "id": trial,
-            "x": point().tolist(),
+            "x": point.tolist(),
             "value": value,
             "constraints": event.constraints[row].tolist() if event.constraints.size else [],
             "attributes": dict(event.details.get("attributes", ())).get(trial, {}),

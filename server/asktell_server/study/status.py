@@ -2,7 +2,6 @@
 
 import math
 from collections import Counter, deque
-from itertools import chain
 
 import numpy as np
 
@@ -79,9 +78,7 @@ def summary(study: Study, meter: RateMeter) -> pb.Status:
         revision=study.definition.revision,
     )
     status.stalled = status.state == pb.STUDY_STATE_FINISHED and not status.finish_reason
-    if outside := amendments.outside:
-        without_result = chain(state.leases.by_id, state.leases.returned, state.lost)
-        status.outside = len(outside) - len(outside.intersection(without_result))
+    status.outside = state.count_results(amendments.outside) if amendments.outside else 0
     if best := best_trial(study):
         status.best.CopyFrom(pb.Best(id=best.id, value=best.value, evaluations=best.evaluations))
     if state.front:

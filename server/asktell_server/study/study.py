@@ -20,7 +20,6 @@ from asktell_server.study.apply import apply_to_optimizer
 from asktell_server.study.definition import check_changeable
 from asktell_server.study.events import NOTHING, STATE_ONLY, Event, Kind
 from asktell_server.study.leases import Clock
-from asktell_server.study.pruning import reason_to_prune, thinned
 from asktell_server.study.residuals import Expected
 from asktell_server.study.results import (
     fill_injected,
@@ -129,7 +128,7 @@ class Study:
     def unissued(self) -> int:
         """How many new candidates the budget and the space still allow."""
         state = self.state
-        if self.search.exhausted or state.is_stalled:
+        if self.search.exhausted or (state.standings.stall.limit and state.is_stalled):
             return 0
         return max((state.definition.budget or limits.BUDGET) - state.issued, 0)
 
@@ -237,33 +236,6 @@ class Study:
         ]
         self._take_back(ids, expired=request.crashed)
         return pb.ReleaseResponse(released=len(ids))
-
-    def note_progress(self, request: pb.ReportProgressRequest) -> str:
-        """Returns why the trial is to be pruned, or has been. Empty if it may go on."""
-        limits.check_labels(request.worker)
-        limits.at_most(len(request.steps), limits.BATCH, "steps in one call")
-        state, trial, steps = self.state, request.id, request.steps[:]
-        if len(steps) != len(request.values):
-            raise invalid(f"{len(steps)} step(s) need as many values, not {len(request.values)}")
-        if not all(abs(step) <= 1e300 for step in steps):
-            raise invalid("a step must be a finite number")
-        if not 0 < trial < state.next_id:
-            raise invalid(f"study {self.name!r} has no trial {trial}")
-        if trial not in state.leases or not steps or not state.definition.HasField("pruning"):
-            return state.progress.pruned.get(trial, "")
-        points = sorted(map(list, dict(zip(steps, request.values, strict=True)).items()))
-        if reason := reason_to_prune(state.definition, state.progress, points, state.amendments.ignored):
-            return reason
-        if state.definition.pruning.median and (finite := [p for p in points if abs(p[1]) <= 1e300]):
-            details = {"points": thinned(finite)}
-            self.record(Event(Kind.PROGRESSED, time.time(), [trial], request.worker, details=details))
-        return ""
-
-    def prune(self, request: pb.ReportProgressRequest, reason: str) -> str:
-        """Returns the reason, unless its result came first."""
-        failure = pb.Failure(id=request.id, message=reason, pruned=True)
-        self.tell(pb.TellRequest(failures=[failure], worker=request.worker))
-        return self.state.progress.pruned.get(request.id, "")
 
     def expire(self) -> None:
         self._take_back(self.state.leases.overdue(), expired=True)

@@ -1,5 +1,6 @@
 """A study's definition between two edits, and how numbers from one version read in another."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,10 +88,10 @@ class ColumnMap:
         for column, parameter in enumerate(new.definition.parameters):
             if parameter.name not in before:
                 earlier = from_value(parameter.earlier) if parameter.HasField("earlier") else np.nan
-                self._constants[column] = as_number(parameter, earlier)
+                self._constants[column] = as_numbers(parameter, [earlier])[0]
             elif (former := before[parameter.name][1]).HasField("choice"):
-                values = enumerate(map(from_value, former.choice.values))
-                self._lookups[column] = {index: as_number(parameter, value) for index, value in values}
+                numbers = as_numbers(parameter, map(from_value, former.choice.values))
+                self._lookups[column] = dict(enumerate(numbers))
             elif parameter.HasField("choice"):
                 values = enumerate(map(from_value, parameter.choice.values))
                 self._lookups[column] = {float(value): index for index, value in values if is_number(value)}
@@ -110,14 +111,14 @@ def is_number(value: Scalar) -> bool:
     return not isinstance(value, str | bool)
 
 
-def as_number(parameter: pb.Parameter, value: Scalar) -> float:
-    """A value as it stands in `x`, or NaN if it has no place there."""
+def as_numbers(parameter: pb.Parameter, values: Iterable[Scalar]) -> list[float]:
+    """Values as they stand in `x`. NaN for one that has no place there."""
     if not parameter.HasField("choice"):
-        return float(value) if is_number(value) else np.nan
-    choices = [from_value(choice) for choice in parameter.choice.values]
-    exact = [index for index, choice in enumerate(choices) if repr(choice) == repr(value)]
-    equal = [index for index, choice in enumerate(choices) if is_number(choice) and choice == value]
-    return next(iter(exact or (equal if is_number(value) else ())), np.nan)
+        return [float(value) if is_number(value) else np.nan for value in values]
+    choices = list(enumerate(map(from_value, parameter.choice.values)))
+    exact = {repr(choice): index for index, choice in choices}
+    equal = {choice: index for index, choice in choices if is_number(choice)}  # 2.0 is the choice 2
+    return [exact.get(repr(v), equal.get(v, np.nan) if is_number(v) else np.nan) for v in values]
 
 
 def _longest_choice(parameter: pb.Parameter) -> int:

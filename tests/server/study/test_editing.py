@@ -1,11 +1,12 @@
 """Editing a study in place."""
 
+import numpy as np
 import pytest
 from grpc import StatusCode
 
 from asktell import Choice, Float, Int
 from asktell_proto.v1 import asktell_pb2 as pb
-from asktell_proto.values import from_values
+from asktell_proto.values import from_values, to_values
 from asktell_server.errors import Refusal
 
 WING = {"span": Float(8, 14), "ribs": Int(2, 6), "alloy": Choice(["al", "ti", "steel"]), "skin": 2}
@@ -165,6 +166,47 @@ def test_moving_a_limit_moves_every_excess(with_study):
         await s.Tell(ids=[6], values=[3], constraints=[1], limits=old.definition.limits)
         await s.Tell(ids=[4], values=[3], constraints=[1], limits=s.study.definition.limits)
         assert (await s.ListTrials()).constraints == pytest.approx([0, -0.25, 0.8, 1, 1, 0.8])
+
+
+@pytest.mark.parametrize("is_resumed_first", [False, True])
+@pytest.mark.parametrize(
+    ("excesses", "moved", "sentence"),
+    [
+        ([0.2 - 0.2378, 0.2 - 0.5], [0.0622, -0.2], "g must now be at least 0.3 (was at least 0.2)"),
+        ([0.2378 - 0.2, 0.5 - 0.2], [0.0622, -0.2], "g must now be at least 0.3 (was at most 0.2)"),
+        ([0.2 - 0.2378, 0.5 - 0.6], [-0.0378, -0.1], "more than one bound for g"),
+    ],
+)
+def test_a_limit_that_was_never_stated_is_read_from_the_results(
+    with_study, is_resumed_first, excesses, moved, sentence
+):
+    @with_study
+    async def _(s):
+        await s.create(bounds=[(0, 1)], constraints=["g"])
+        measured = [
+            pb.Attributes(id=i, values=to_values({"g.measured": g})) for i, g in ((1, 0.2378), (2, 0.5))
+        ]
+        await s.Tell(ids=(await s.Ask(count=2)).ids, values=[1, 2], constraints=excesses, attributes=measured)
+        if is_resumed_first and "at least 0.2" in sentence:
+            assert (await s.create(bounds=[(0, 1)], limits={"g": {"at_least": 0.2}})).definition.limits
+            with pytest.raises(Refusal, match=r"different definition \(limits\)"):
+                await s.create(bounds=[(0, 1)], limits={"g": {"at_least": 0.3}})
+        for dry_run in True, False:
+            assert sentence in (await s.edit(dry_run, bounds=[(0, 1)], limits={"g": {"at_least": 0.3}}))[0]
+        assert (await s.ListTrials()).constraints == pytest.approx(moved)
+
+
+@pytest.mark.parametrize("algorithm", ["de", "lshade"])
+def test_a_converged_population_follows_a_widened_bound(with_study, algorithm):
+    @with_study
+    async def _(s):
+        await s.create(bounds=[(-5, 0)] * 2, algorithm=algorithm, budget=1500)
+        for bound in None, 5:
+            if bound:
+                await s.edit(bounds=[(-5, bound)] * 2, algorithm=algorithm, budget=3000)
+            while (asked := await s.Ask(count=10)).ids:
+                await s.Tell(ids=asked.ids, values=((np.reshape(asked.x, (-1, 2)) - 3) ** 2).sum(axis=1))
+            assert (await s.status()).best.x == pytest.approx([3 if bound else 0] * 2, abs=0.01)
 
 
 def test_a_new_algorithm_takes_over_the_results(with_study):

@@ -65,6 +65,27 @@ def test_the_median_is_of_completed_trials_and_survives_a_restart(with_study, si
         assert not await reason(7, 5, 99)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize(("ends", "told"), [([10, 20, 30, 40, 50], 25), ([10, 50, 20, 40, 30], math.nan)])
+def test_the_search_learns_where_a_pruned_trial_was_heading_if_progress_predicts_that(
+    with_study, monkeypatch, sign, ends, told
+):
+    @with_study
+    async def _(s):
+        rule = {"median": True, "of_best": 1, "direction": "min"}
+        await s.create(**BOX, pruning=rule, direction="min" if sign > 0 else "max")
+        await s.Ask(count=6)
+        for trial in range(1, 6):
+            await s.ReportProgress(id=trial, steps=[1], values=[trial])
+        await s.Tell(ids=range(1, 6), values=[sign * end for end in ends])
+        optimizer, values = s.study.search.optimizer, []
+        monkeypatch.setattr(optimizer, "tell", lambda _, given, *__: values.append(given.item()))
+        reason = (await s.ReportProgress(id=6, steps=[1], values=[2.5])).reason
+        assert "behind 1, the median of the best 1 completed" in reason
+        assert values == pytest.approx([told], nan_ok=True)
+        assert math.isnan((await s.ListTrials()).values[5])
+
+
 def test_a_long_curve_is_thinned_evenly_and_a_second_attempt_replaces_the_first():
     progress = Progress()
     for step in range(10_000):

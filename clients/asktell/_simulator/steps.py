@@ -57,6 +57,10 @@ class Step:
     def users_files(self) -> list[UsersFile]:
         return [word for word in (*self.command, self.stdin) if isinstance(word, UsersFile)]
 
+    def names(self, file: UsersFile) -> bool:
+        is_given = any(other.path == file.path for other in self.users_files)
+        return is_given or any(file.name in text.source for text in self.texts)
+
 
 @dataclass
 class StepRun:
@@ -92,8 +96,9 @@ class Attempt:
         """Until one fails. Raises Unfillable, Cancelled and Pruned."""
         deadline = time.monotonic() + self.limits.seconds
         for number, step in enumerate(steps):
-            later = {file.path for other in steps[number + 1 :] for file in other.users_files}
-            shared = {file.path: _changed_at(file.path) for file in step.users_files if file.path in later}
+            later = steps[number + 1 :]
+            handed_on = [file for file in step.users_files if any(other.names(file) for other in later)]
+            shared = {file.path: _changed_at(file.path) for file in handed_on}
             if failure := self._run(step, deadline - time.monotonic()):
                 return failure
             for path in (path for path, before in shared.items() if _changed_at(path) != before):

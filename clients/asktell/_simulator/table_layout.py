@@ -11,7 +11,7 @@ _TITLE_LINES = 12
 _HEADING_LINES = 4  # names may stand above a row of units, or a line or two of comments
 _NUMERAL = re.compile(NUMERAL)
 _RULER = re.compile(r"[-=+|_*#%!/~:.\s\x1a\0]*")
-_COMMENT = re.compile(r"\s*(?:[#%!$]+|//|\*{1,2}(?!\*)|;\s)")
+_COMMENT = re.compile(r"\s*+(?!#(?:DIV/0!|N/A|VALUE!|NUM!|REF!|NAME\?))(?:[#%!$]+|//|\*{1,2}(?!\*)|;\s)")
 _NO_WORDS = re.compile(r"[-+.,;()\deE\s]*")
 # Fortran's fields touch where a minus or an overflow takes the space between them.
 _TOUCHING = re.compile(r"(?<=\d)(?=-\d*\.\d|\*{3})|(?<=\*{3})(?=[-\d])")

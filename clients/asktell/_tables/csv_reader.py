@@ -30,6 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_COMMENT_MARK = re.compile(r"^[#%]\s*")  # before a header, as NumPy and gnuplot have it
 _NOT_SPACE = re.compile(r"\S")
 _PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)"
 _UNIT = re.compile(r"\s*\[[^\]]*\]$|\s+\([^)]*\)$|\s+/\s+\S+$")
@@ -182,8 +183,14 @@ def _from_csv(text: str, needed: Sequence[str]) -> Sheet:
                 _refuse_swallowed_rows(number, cell, separator, len(needed), heading.startswith("message"))
     table = [[cell.removesuffix(f"\n{_END}") for cell in row] for row in table if row != [_END]]
     sheet = _sheet_of(table, header_index, "columns" if separator == " " else "csv")
-    if sheet.header and folded(sheet.header[0]) not in map(folded, needed):
-        sheet.header[0] = re.sub(r"^[#%]\s+", "", sheet.header[0])  # as numpy.savetxt writes it
+    names, first = set(map(folded, needed)), "".join(sheet.header[:1])
+    bare = _COMMENT_MARK.sub("", first)
+    if (
+        bare != first
+        and folded(first) not in names
+        and (not names or {folded(bare), without_unit(bare)} & names)
+    ):
+        sheet.header[0] = bare
     return sheet
 
 
@@ -235,7 +242,7 @@ def _find_header(
     names = set(map(folded, needed))
 
     def fit(index: int) -> tuple[int, int, int]:
-        cells = [re.sub(r"^[#%]\s+", "", cell) for cell in rows[index]]
+        cells = [_COMMENT_MARK.sub("", cell) for cell in rows[index]]
         exact = {*map(folded, rows[index]), *map(folded, cells)}
         return len(names & {*exact, *map(without_unit, cells)}), len(names & exact), -index
 

@@ -48,6 +48,7 @@ def residuals(tmp_path):
         "V (V),I [A]\n0.5,1.5\n1,2500\nMean,1250.75\n",
         "V,I\nvolt,ampere\n0.5,1.5\n# range switched\nV,I\n1,2500\n",
         "# V I\n0.5 1.5\n1   2.5e3\n",
+        "#V I\n0.5 1.5\n1 2500\n",
         "# V,I\n0.5,1.5\n1,2500\n",
         "I against V, run 2\nV I\n0.5 1.5\n1 2500\n",
         'V,I,note\n"0.5","1.5","a, b"\n1,"2,500.0",\n',

@@ -114,6 +114,7 @@ EMPTY_POLAR = "".join((SAMPLES / "xfoil_polar.txt").read_text().splitlines(keepe
         ("t f\n1 2\n2 ******\n", 'column = "f"', "not a finite number"),
         ("f\n2\n******\n", 'column = "f"', "not a finite number"),
         ("t f\n1 2\n2 diverged\n", 'column = "f"', "not a finite number"),
+        ("f,t\n2,1\n#DIV/0!,2\n", 'column = "f"', "not a finite number"),
         ("t,f\n1,2\n2,\n", 'column = "f"', "not a finite number"),
         ("t f\n1 nan\n2 3\n", 'column = "f", reduce = "max"', "Line 2"),
         ("t f g\n1 2 3\n2 4\n", 'column = "f"', "does not have 3 columns"),

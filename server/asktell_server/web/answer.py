@@ -1,5 +1,9 @@
 """The fit and the account of the answer, as the page reads them."""
 
+import contextlib
+import logging
+from collections.abc import Iterator
+
 from google.protobuf.json_format import MessageToDict
 
 from asktell_proto.columns import read_doubles
@@ -9,7 +13,19 @@ from asktell_server.study.amendments import Amendments
 from asktell_server.web.columns import inactive_places
 from asktell_server.web.responses import Json, packed, plain_fit
 
+log = logging.getLogger("asktell.server")
+
 _CORRELATED_PARAMETERS = 100
+
+
+@contextlib.contextmanager
+def optional_part(data: Json, name: str) -> Iterator[None]:
+    """A report is still worth having if one of its models fails. That part then says so."""
+    try:
+        yield
+    except Exception as error:
+        log.warning("a report lacks its %s", name, exc_info=error)
+        data[name] = {"problem": f"it could not be worked out ({type(error).__name__}: {error})"[:500]}
 
 
 def page_fit(fit: pb.Fit, amendments: Amendments) -> Json:

@@ -18,7 +18,7 @@ from asktell_server.study.events import Kind
 from asktell_server.study.status import RateMeter
 from asktell_server.study.study import Study
 from asktell_server.study.workers import Workers
-from asktell_server.web.answer import page_account, page_fit
+from asktell_server.web.answer import optional_part, page_account, page_fit
 from asktell_server.web.overview import InsightHistory, overview
 from asktell_server.web.report import document, stored_trials
 from asktell_server.web.responses import Json
@@ -60,10 +60,12 @@ def _report(reader: sqlite3.Connection, number: int, uid: str, definition: bytes
     _workers_from_events(reader, study)
     data = {
         **stored_trials(partial(read_trials, reader, number, study.state), select(study)),
-        "fit": _fit(reader, study) if study.definition.least_squares else None,
-        "account": page_account(read_explanation(reader, study, with_plots=True)),
         "overview": overview(study, RateMeter(), InsightHistory()),
     }
+    with optional_part(data, "fit"):
+        data["fit"] = _fit(reader, study) if study.definition.least_squares else None
+    with optional_part(data, "account"):
+        data["account"] = page_account(read_explanation(reader, study, with_plots=True))
     for worker in data["overview"]["workers"]["rows"]:  # renewals are not stored
         worker.pop("lease_seconds_left", None)
         del worker["silent_seconds"]

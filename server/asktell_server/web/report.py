@@ -10,6 +10,7 @@ from collections.abc import AsyncIterator
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server.service import Service
 from asktell_server.study.study import Study
+from asktell_server.web.answer import optional_part
 from asktell_server.web.columns import Read
 from asktell_server.web.files import POLICY, STATIC, plotly_script
 from asktell_server.web.live import from_disk, live_account, live_fit, live_overview, require_edition
@@ -28,8 +29,10 @@ async def get_report(service: Service, request: pb.GetReportRequest) -> AsyncIte
     before = edition(served.study)
     data = await from_disk(service, served, select, stored_trials)
     data["overview"] = await live_overview(service, served)
-    data["fit"] = await live_fit(service, served) if served.study.definition.least_squares else None
-    data["account"] = await live_account(service, served)
+    with optional_part(data, "fit"):
+        data["fit"] = await live_fit(service, served) if served.study.definition.least_squares else None
+    with optional_part(data, "account"):
+        data["account"] = await live_account(service, served)
     require_edition(served, before)
     page = await asyncio.to_thread(document, served.study, data)
     for start in range(0, len(page), _PIECE_BYTES):

@@ -49,6 +49,17 @@ def test_a_file_at_rest_is_read_whole_and_left_as_it_was(tmp_path, ending):
     assert contents() == before
 
 
+def test_a_report_outlives_a_model_that_fails(site, client, name, monkeypatch):
+    def fail(*_, **__):
+        raise ValueError("singular matrix")
+
+    run_steps(client.create_study(name, bounds=[(-1, 1)], algorithm="random"), 3)
+    monkeypatch.setattr("asktell_server.web.offline_report.read_explanation", fail)
+    data = data_of(report_from_file(site.db, name).decode())
+    assert "singular matrix" in data["account"]["problem"]
+    assert [trial["id"] for trial in data["trials"]] == [1, 2, 3]
+
+
 def test_mistakes_are_named(site, tmp_path):
     (tmp_path / "notes.txt").write_text("not a database")
     for file, cause in (("absent.db", "there is no database"), ("notes.txt", "not an asktell database")):

@@ -9,16 +9,21 @@ import { trialLink } from "./table.js";
 
 const NEAR_BOUND = 0.001; // of the range: a search closes in on a bound without landing on it
 const PARAMETER_ROWS = 500;
+const ROWS_ABOVE_OUTPUTS = 12; // with more parameters, the constraints would be out of sight beneath them
 
 export function designView(definition, source, refresh) {
   const hasFront = definition.objectives.length > 1;
   const isFit = definition.least_squares;
-  const rows = table("Parameters", [
-    ["Parameter", "text"],
-    [isFit ? "Value ± standard error" : "Value", "text.number"],
-    ["Range", "middle"],
-  ]);
-  let chosenId = null;
+  const rows = table(
+    "Parameters",
+    [
+      ["Parameter", "text"],
+      [isFit ? "Value ± standard error" : "Value", "text.number"],
+      ["Range", "middle"],
+    ],
+    "long",
+  );
+  let [chosenId, pickedId] = [null, null]; // what is shown, and what the reader asked for
   let shownKey = null;
   let detail = null;
   const showDetail = (trial) => {
@@ -27,7 +32,7 @@ export function designView(definition, source, refresh) {
     refresh();
   };
   const choose = (id) => {
-    chosenId = id;
+    pickedId = id;
     refresh();
   };
   const picker = chooser("Trial on the front", [], () => choose(Number(picker.value)));
@@ -42,9 +47,12 @@ export function designView(definition, source, refresh) {
     ruleList,
   );
 
-  const fromFront = (sample) => {
+  const fromFront = (sample, account) => {
     const front = [...(sample?.leading ?? [])].sort((a, b) => a.values[0] - b.values[0]);
-    const trial = front.find(({ id }) => id === chosenId) ?? front[front.length >> 1];
+    const preferred = [pickedId, account?.best_id, chosenId].map((wanted) =>
+      front.find(({ id }) => id === wanted),
+    );
+    const trial = preferred.find(Boolean) ?? front[front.length >> 1];
     if (!trial) return null;
     chosenId = trial.id;
     if (document.activeElement !== picker) {
@@ -65,7 +73,7 @@ export function designView(definition, source, refresh) {
     const closest = status.least_infeasible;
     // Standard errors belong to the trial that they were worked out for, which may be a moment behind.
     const fitted = !closest && fit?.best;
-    const trial = closest ?? (hasFront ? fromFront(sample) : fitted || status.best);
+    const trial = closest ?? (hasFront ? fromFront(sample, account) : fitted || status.best);
     fill(frame.heading, closest ? "Least infeasible trial" : title);
     picker.hidden = Boolean(closest);
     if (!frame.show(trial, "The best design appears with the first result.")) return;
@@ -94,17 +102,18 @@ export function designView(definition, source, refresh) {
     const objectives = trial.values
       ? definition.objectives.map(({ name }, n) => [name, number(trial.values[n]), "objective"])
       : [];
+    const parts = [shown.map(parameterRow), outputsOf(trial, definition).map(outputRow)];
     rows.setRows([
       ...objectives.map(outputRow),
-      ...shown.map(parameterRow),
-      ...outputsOf(trial, definition).map(outputRow),
+      ...(shown.length > ROWS_ABOVE_OUTPUTS ? parts.reverse() : parts).flat(),
     ]);
   };
   return { element: frame.element, update, choose, chosen: () => chosenId };
 }
 
 // Such a parameter's value, even on a bound, says nothing.
-const isArbitrary = ({ error, effect }) => error === Infinity || effect === "no measurable effect";
+const isArbitrary = ({ error, effect }) =>
+  error === Infinity || (!Number.isFinite(error) && effect === "no measurable effect");
 
 function boundReached({ parameter, x, ...known }) {
   const { choices, bounded, low, high, step } = parameter;

@@ -85,7 +85,7 @@ function studyParts(study, edition, definition) {
   const view = studyView(study, definition, { isLive: true, tools: buttons.element, source });
   const replies = {};
   const followers = (definition.least_squares ? ["fit", "account"] : ["account"]).map((name) =>
-    follower(`page/${name}`, { study, known: edition }, (reply) => {
+    follower(name, { study, known: edition }, (reply) => {
       replies[name] = reply;
       if (view.element.isConnected) view.refresh();
     }),

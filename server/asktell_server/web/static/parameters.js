@@ -32,7 +32,8 @@ export function parametersView(definition, scaleChoice, refresh, openTrial) {
 
   const update = ({ status: { target } }, sample, { account }) => {
     const page = pages[pager.selectedIndex];
-    frame.element.hidden = parallel.element.hidden = !page || !sample?.count;
+    frame.element.hidden = parallel.element.hidden =
+      !page || !(sample?.feasible.length || sample?.infeasible.length);
     if (!frame.show(!frame.element.hidden)) return;
     if (page !== shownPage) {
       discardSurfaces(grid);
@@ -118,10 +119,9 @@ function scatter(definition, sample, index, objective, scale) {
     atEdge(sample.pruned, "muted"),
   ];
   const seen = traces.flatMap((trace) => trace.x);
-  const visible = sample.feasible.length + sample.infeasible.length > 0;
   return {
     traces,
     x: parameterAxisOf(definition.parameters[index], seen),
-    y: { ...scale.axis, title: "", visible },
+    y: { ...scale.axis, title: "" },
   };
 }

@@ -62,6 +62,8 @@ export function tableView(definition, source) {
         ? hasMessages
         : key !== "cause" && !(key.match(/^(x|constraint):(\d+)/)?.[2] >= TABLE_COLUMNS);
     const shown = columns.filter(isShown);
+    // Among failures the message is what the reader came for.
+    if (hasMessages && rows.length && rows.every(({ message }) => message)) shown.splice(2, 0, shown.pop());
     const kind = ({ key, isText, parameter }) =>
       isText || key === "state" || parameter?.choices ? "" : "number";
     const title = (column) => {

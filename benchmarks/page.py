@@ -40,7 +40,7 @@ def model(x):
     return x[9] * t + sum(x[n] * np.exp(-(((t - x[n + 1]) / x[n + 2]) ** 2)) for n in (0, 3, 6))
 y = model([3, 2, 0.5, 2, 5, 1, 4, 8, 0.7, 0.1]) + np.random.default_rng(1).normal(0, 0.05, len(t))
 bounds = [pair for middle in (2.5, 5.5, 7.5) for pair in ((1, 6), (middle - 1.5, middle + 1.5), (0.2, 2))]
-study = asktell.connect(sys.argv[1]).create_study(
+study = asktell.connect(sys.argv[1], timeout=60).create_study(
     "big", bounds=[*bounds, (-1, 1)], least_squares=True, curves={"x": t, "y": y, "sigma": 0.05},
     algorithm="auto", budget=1_000, seed=1,
 )
@@ -65,9 +65,9 @@ TIME_CLICK = """(button) => new Promise((resolve) => {
 
 
 @contextlib.contextmanager
-def running(*arguments: object) -> Iterator[subprocess.Popen[str]]:
+def running(*arguments: object, stderr: int | None = subprocess.DEVNULL) -> Iterator[subprocess.Popen[str]]:
     command = [sys.executable, *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=stderr, text=True) as process:
         try:
             yield process
         finally:
@@ -188,7 +188,10 @@ def peak_megabytes(pid: int) -> float:
 def calibration() -> None:
     with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
         db, browser = Path(folder) / "page.db", launch(playwright)
-        with serving(db) as (server, client, url), running("-c", CALIBRATION, client.address) as worker:
+        with (
+            serving(db) as (server, client, url),
+            running("-c", CALIBRATION, client.address, stderr=None) as worker,
+        ):
             assert worker.stdout
             trials, value = worker.stdout.readline().split()
             print(f"{trials} trials of 10,000 residuals; the sum of squares is {float(value):,.0f}")

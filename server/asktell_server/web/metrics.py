@@ -6,6 +6,7 @@ from prometheus_client import CollectorRegistry, ProcessCollector, generate_late
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from asktell_proto.states import failed_count
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import enum_name
 
@@ -15,11 +16,12 @@ Figures = dict[str, tuple[str, Callable[[pb.Status], float | None]]]
 
 _COUNTERS: Figures = {
     "trials_finished": (
-        "Trials that are completed, failed or lost.",
+        "Trials that are completed, failed, pruned or lost.",
         lambda s: s.completed + s.failed + s.lost,
     ),
     "trials_completed": ("Trials that have a value.", lambda s: s.completed),
-    "trials_failed": ("Trials that gave no value.", lambda s: s.failed),
+    "trials_failed": ("Trials that gave no value, and were not pruned.", failed_count),
+    "trials_pruned": ("Trials that were ended early as hopeless.", lambda s: s.pruned),
     "trials_infeasible": ("Completed trials that violate a constraint.", lambda s: s.infeasible),
 }
 _GAUGES: Figures = {

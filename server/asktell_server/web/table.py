@@ -125,8 +125,10 @@ class Table:
     def _passes(self, key: str, comparison: str, value: Any) -> NDArray[np.bool_]:
         column = self._columns[key][: self._length]
         if key in self._texts:
-            by_text = np.array([_TEXT_TESTS[comparison](text, value) for text in self._texts[key]])
-            return by_text[column.astype(int)]
+            by_text: NDArray[np.bool_] = np.array(
+                [_TEXT_TESTS[comparison](text, value) for text in self._texts[key]]
+            )
+            return by_text.take(column.astype(int))
         passes: NDArray[np.bool_] = _COMPARISONS[comparison](column, value) & ~np.isnan(column)
         return passes
 

@@ -6,7 +6,8 @@ import { capital, count, number, percent } from "./format.js";
 export function qualityText(quality) {
   if (quality === null) return "no model";
   const word = quality >= 0.9 ? "good" : quality >= 0.6 ? "fair" : "poor";
-  const figure = quality < -1 ? "below -1" : quality > 0.99 ? "above 0.99" : quality.toFixed(2);
+  const figure =
+    quality < -1 ? "below -1" : quality > 0.99 ? "above 0.99" : (Math.floor(100 * quality) / 100).toFixed(2);
   return `${word} model: R² ${figure} on held-out trials`;
 }
 
@@ -29,7 +30,7 @@ export function importanceView(definition, refresh) {
   const rows = table("Importance", [
     ["Parameter", "text"],
     ["Importance"],
-    ["Can move within", "text.number"],
+    ["Can move alone", "text.number"],
   ]);
   const [quality, footnote] = [h("p.note"), h("p.key")];
   const frame = card("narrow", "What matters", [which], quality, rows.element, footnote);
@@ -67,7 +68,7 @@ export function importanceView(definition, refresh) {
         ? `Importance is the share of the variance of ${title(output)} over the whole box. Interactions count for each parameter, so shares can exceed 100% in sum. `
         : "",
       ranges.size
-        ? `Within its range a parameter can move alone from trial ${count(account.best_id)} while ${cost}.`
+        ? `Within its range a parameter can move alone from trial ${count(account.best_id)} while ${cost}. It is no error bar: parameters that move together may go much further.`
         : "",
     );
   };

@@ -13,7 +13,8 @@ export function workersView() {
     ["Last call", "number.optional"],
   ]);
   const frame = card("wide", "Workers", [], rows.element);
-  const update = ({ workers }) => {
+  const update = ({ status, workers }) => {
+    frame.element.hidden = !workers.count && status.state !== "running";
     if (!frame.show(workers.count, "No worker has called lately.")) return;
     const notes = [
       workers.count > workers.rows.length && `showing ${workers.rows.length} of ${count(workers.count)}`,

@@ -67,6 +67,8 @@ class ModelSearch(Stateful):
     def _next(self, table: Table | None, pending: Floats, share_left: float) -> tuple[Floats, float]:
         if table is None or table.is_flat or not self._has_enough(table, len(pending)):
             return self._spread_point(table), 0.0
+        if len(self.design) and self._has_unvaried(np.vstack([table.x, pending])):
+            return self._spread_point(table), 0.0
         if isinstance(self.search, FrontSearch):
             return self.search.propose(table, pending, self.results), 0.0
         return self.search.propose(table, pending, self.results, share_left)
@@ -74,6 +76,11 @@ class ModelSearch(Stateful):
     def _has_enough(self, table: Table, pending: int) -> bool:
         working = int(np.count_nonzero(~table.has_failed))
         return working + pending >= self.least_results and working >= max(3, self.least_results // 2)
+
+    def _has_unvaried(self, x: Floats) -> bool:
+        """Whether a warm start says nothing of some parameter, as of one that was added or freed."""
+        varied = np.count_nonzero(x != np.median(x, axis=0), axis=0)[~self.domain.is_choice]
+        return len(x) > 2 * self.least_results and bool((varied < self.least_results).any())
 
     def _spread_point(self, table: Table | None) -> Floats:
         """The next of the design, and then uniform points. Where few work, most are near those."""

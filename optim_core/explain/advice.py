@@ -176,10 +176,12 @@ def on_rounding(name: str, found: Rounding) -> str:
 
 
 def on_no_effect(
-    names: Sequence[str], outputs: Sequence[str], open_outputs: Sequence[str], support: str
+    names: Sequence[str], outputs: Sequence[str], open_outputs: Sequence[str], support: str, bound: float
 ) -> str:
     sentence = f"{', '.join(names[:-1])} and {names[-1]} have" if len(names) > 1 else f"{names[0]} has"
     sentence += f" no measurable effect on {listed(outputs, 'or')}{support}."
+    if bound:
+        sentence += f" A change of up to {bound:.2g} in {outputs[0]} is not ruled out yet."
     return sentence + (f" For {listed(open_outputs)}, the data cannot tell." if open_outputs else "")
 
 

@@ -162,7 +162,9 @@ class _Analysis:
         ]
         for cleared_of, names in groups.items():
             left = [name for name in varying if name not in cleared_of]
-            self._say(advice.on_no_effect(names, cleared_of, left, self._backing()))
+            first = self.objectives[0]
+            bound = max(first.unexcluded[axis.number] for axis in self.box.axes if axis.name in names)
+            self._say(advice.on_no_effect(names, cleared_of, left, self._backing(), float(bound)))
 
     def _importance(self) -> None:
         found = self.account.outputs[: self.trials.objectives]
@@ -187,7 +189,8 @@ class _Analysis:
             for a in self.box.axes
             if a not in unvaried and any(o.importance and a.name in o.undetermined for o in objectives)
         ]
-        unranged = [axis for axis in unranged if axis not in unvaried + unproven]
+        unconfirmed = [axis for axis in unranged if any(s.unexcluded[axis.number] for s in self.objectives)]
+        unranged = [axis for axis in unranged if axis not in unvaried + unproven + unconfirmed]
         if self.has_pattern and unvaried + unproven:
             self._say(advice.on_unvaried([axis.name for axis in unvaried + unproven]))
         if unranged:
@@ -196,7 +199,9 @@ class _Analysis:
             o.importance and (not self.is_rough or (o.quality or 0) >= settings.GOOD) for o in objectives
         )
         fills = is_poor and len(trials.independent) < settings.MOST_POINTS // 2
-        x = suggestions(trials, self.failing, (unvaried + unproven) * self.has_pattern, unranged, fills)
+        x = suggestions(
+            trials, self.failing, (unvaried + unproven + unconfirmed) * self.has_pattern, unranged, fills
+        )
         if self.is_ample and not self.has_pattern and not self.is_constant:
             x = np.vstack([repeats(trials), x])
         self.account.suggested = x

@@ -7,7 +7,6 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.stats import qmc
 
 from optim_core.algorithm import Task
 from optim_core.algorithms.auto.model_search.domain import Domain
@@ -71,12 +70,6 @@ class Box:
         """From a share for each axis. Every value of an integer or a choice has an equal part of them."""
         dim = self.domain.dim
         return self._values(self.domain.from_shares(shares, np.zeros(dim), np.ones(dim)))
-
-    def even_shares(self, count: int, copies: int = 1) -> Floats:
-        """The same Sobol points at every call, so that equal trials get equal explanations."""
-        engine = qmc.Sobol(copies * len(self.axes), rng=np.random.default_rng(0))
-        shares: Floats = engine.random_base2((count - 1).bit_length())[:count]
-        return shares
 
     def share(self, axis: Axis, point: Floats) -> float:
         return float(self.unit(point[None])[0, axis.coordinates[0]])

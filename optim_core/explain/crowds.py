@@ -31,10 +31,10 @@ def in_the_gaps(candidates: Floats, known: Floats, count: int) -> list[int]:
 def crowds(points: Floats, radius: float) -> Ints:
     """Numbers each point's crowd. No point is farther than `radius` from its crowd's first."""
     numbers = np.full(len(points), -1)
-    count = 0
+    is_near, count = scipy.spatial.distance.cdist(points, points) <= radius, 0
     for row in range(len(points)):
         if numbers[row] < 0:
-            numbers[(numbers < 0) & (distances(points, points[row]) <= radius)] = count
+            numbers[(numbers < 0) & (is_near[row])] = count
             count += 1
     return numbers
 

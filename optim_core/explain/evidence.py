@@ -33,6 +33,7 @@ class Evidence:
     best: int | None = None  # the row of the answer, where it is not simply the best value
     labels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # of each choice's values
     is_noisy: bool = False
+    is_least_squares: bool = False
     is_design: bool = False  # the points did not depend on the results
     is_exhausted: bool = False
     # If these trials are a sample of a larger study: how many it has, and the count and value at each record.

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from optim_core.arrays import Bools, Floats
 from optim_core.explain import crowds, settings
 from optim_core.explain.box import Axis, Box
+from optim_core.explain.statistics import log_hypergeometric
 
 _MOST_REGIONS = 3
 _CUTS = 3  # the chance of one cut is multiplied by this, for the many that were tried on an axis
@@ -82,9 +82,12 @@ def _best_cut(axis: Axis, x: Floats, has_failed: Bools) -> tuple[float, FailingR
     if not len(rows):
         return 1.0, None
     # The probability of just this count ranks the regions, and is far quicker than the tail's.
-    k = rows[scipy.stats.hypergeom.logpmf(failed[rows], len(x), has_failed.sum(), size[rows]).argmin()]
+    totals = int(has_failed.sum()), len(x)
+    k = rows[log_hypergeometric(failed[rows], size[rows], *totals).argmin()]
     side, edge, safe = regions[k]
-    chance = float(scipy.stats.hypergeom.sf(failed[k] - 1, len(x), has_failed.sum(), size[k]))
+    chance = float(
+        np.exp(log_hypergeometric(np.arange(failed[k], min(size[k], totals[0]) + 1), size[k], *totals)).sum()
+    )
     return max(chance, 1e-300), FailingRegion(axis, side, float(values[edge]), float(values[safe]))
 
 

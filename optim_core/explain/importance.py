@@ -9,6 +9,7 @@ import numpy as np
 from optim_core.arrays import Floats
 from optim_core.explain import settings
 from optim_core.explain.account import Sensitivity
+from optim_core.explain.statistics import even_points
 from optim_core.explain.surface import Surface
 
 _DOUBT_POINTS = 256
@@ -38,7 +39,7 @@ def _total_indices(surface: Surface, work: int) -> Floats | None:
     """None where the model itself is too unsure of the box."""
     box, model = surface.trials.box, surface.predictor
     count = int(np.clip(work // ((len(model.axes) + 1) * len(surface.rows)), 256, settings.SAMPLES))
-    shares = box.even_shares(1 << count.bit_length() - 1, copies=2)
+    shares = even_points(count, 2 * len(box.axes))
     if box.region is not None:
         shares = shares[: settings.RULED_SAMPLES]
     base, other = (_points(surface, half, seed) for seed, half in enumerate(np.hsplit(shares, 2)))

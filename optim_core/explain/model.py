@@ -66,10 +66,10 @@ class Model:
     def fitted(self, rounds: int, *, is_sheared: bool = True, is_warped: bool = True) -> "Model":
         """L-BFGS often stops early on so sharp a likelihood, so it is started again while that pays."""
         prior = self._prior(is_sheared, is_warped)
-        model = self
+        model, steps = self, settings.FIT_STEPS[len(self.data.y) > settings.NEAR_POINTS]
         for turn in range(rounds):
             before, model = model, Model(self.data, self.axes)
-            model.theta = fit(self.likelihood, prior, before.theta, settings.FIT_STEPS)
+            model.theta = fit(self.likelihood, prior, before.theta, steps)
             if turn and model.cost > before.cost - 1:
                 break
         return model
@@ -150,11 +150,15 @@ class Model:
 def fit_model(data: Data, axes: Ints, is_thorough: bool) -> Model:
     """The likelihood has many maxima, so several starts are tried, on the first and most spread points."""
     first = Model(data.rows(np.arange(min(len(data.y), settings.FIRST_POINTS))), axes)
+    if not is_thorough:
+        start, rounds = quick_model(first.data, axes), int(len(axes) <= settings.FEW_AXES)
+        return eliminated(
+            start if len(data.y) == len(first.data.y) else Model(data, axes, start).fitted(1), rounds
+        )
     starts = [first.fitted(1, is_sheared=False), first.fitted(1, is_sheared=False, is_warped=False)]
-    if is_thorough:
-        starts = [start.fitted(2, is_sheared=False) for start in starts]
-        starts += [first.fitted(2)] if len(first.sample.layout.sheared[0]) else []
-    rounds = settings.ROUNDS if is_thorough and len(data.y) <= settings.FIRST_POINTS else 1
+    if len(axes) <= settings.FEW_AXES:
+        starts = [*(start.fitted(2, is_sheared=False) for start in starts), first.fitted(2)]
+    rounds = settings.ROUNDS if len(data.y) <= settings.FIRST_POINTS else 1
     return eliminated(Model(data, axes, likeliest(starts)).fitted(rounds), rounds)
 
 

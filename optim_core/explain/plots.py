@@ -1,5 +1,6 @@
 """Slices and contours through the best point, as plain data. docs/explain.md has their layout."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -18,20 +19,28 @@ _BAND = 1.96  # standard deviations
 def plots(around: Neighbourhood, surfaces: list[Surface], found: dict[str, Sensitivity]) -> dict[str, Any]:
     slices: list[dict[str, Any]] = []
     contours: list[dict[str, Any]] = []
+
+    @functools.cache
+    def line(axis: Axis) -> tuple[Floats, Bools]:
+        x = _line(around, axis, _SLICE)
+        return x, _is_feasible(around, x)
+
     for surface in surfaces[:_MOST_OUTPUTS]:
         importance = found[surface.output.name].importance
         # The band of a parameter that never moved would come from the prior alone.
         axes = [a for a in around.axes if a.number in surface.near.axes or surface.is_varied[a.number]]
         axes.sort(key=lambda axis: (-importance.get(axis.name, 0.0), not surface.has_effect(axis)))
-        slices += [_slice(around, surface, axis) for axis in axes[:_MOST_SLICES]]
+        slices += [_slice(around, surface, axis, *line(axis)) for axis in axes[:_MOST_SLICES]]
         numbers = [axis for axis in axes if not axis.is_choice and axis.number in surface.near.axes]
         if surface.is_objective and len(numbers) > 1 and len(contours) < _MOST_CONTOURS:
             contours.append(_contour(around, surface, *numbers[:2]))
     return {"slices": slices, "contours": contours}
 
 
-def _slice(around: Neighbourhood, surface: Surface, axis: Axis) -> dict[str, Any]:
-    x, best = _line(around, axis, _SLICE), around.trials.centre[axis.column].item()
+def _slice(
+    around: Neighbourhood, surface: Surface, axis: Axis, x: Floats, is_feasible: Bools
+) -> dict[str, Any]:
+    best = around.trials.centre[axis.column].item()
     mean, low, high = _predicted(surface, x, _BAND)
     labels = around.trials.evidence.labels.get(axis.name) or [str(k) for k in range(len(x))]
     return {
@@ -45,7 +54,7 @@ def _slice(around: Neighbourhood, surface: Surface, axis: Axis) -> dict[str, Any
         "mean": mean.tolist(),
         "low": low.tolist(),
         "high": high.tolist(),
-        "allowed": _is_feasible(around, x).tolist(),
+        "allowed": is_feasible.tolist(),
     }
 
 

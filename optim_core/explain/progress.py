@@ -5,10 +5,10 @@ from typing import Literal
 
 import moocore
 import numpy as np
-import scipy
 
 from optim_core.arrays import Bools, Floats
 from optim_core.explain import settings
+from optim_core.explain.statistics import centred_ranks
 from optim_core.explain.trials import Trials
 
 _CONFIRMATIONS = 2  # other trials about as good as the best, for it to be a minimum and not a lucky hit
@@ -59,7 +59,7 @@ def progress(trials: Trials, noise: float) -> Progress:
 def neighbours_agree(trials: Trials) -> bool:
     """Whether a trial's value says anything about that of the nearest earlier one. It needs no model."""
     rows = np.linspace(0, len(trials.x) - 1, min(len(trials.x), settings.MOST_JUDGED)).astype(int)
-    unit, ranks = trials.unit[rows], scipy.stats.rankdata(trials.y[rows, 0]) - (len(rows) + 1) / 2
+    unit, ranks = trials.unit[rows], centred_ranks(trials.y[rows, 0])
     squares = (unit**2).sum(axis=1) - 2 * unit @ unit.T
     squares[np.triu_indices(len(rows))] = np.inf
     # Under pure noise each later rank is a fresh draw, however the search chose its point.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from optim_core.arrays import Bools, Floats
+from optim_core.arrays import Floats, Ints
 from optim_core.explain import settings
 from optim_core.explain.box import Axis
 from optim_core.explain.neighbourhood import Neighbourhood
@@ -13,13 +13,20 @@ _FINER = np.linspace(0, 1, 17)  # between the last cheap step and the next
 
 def range_of_number(around: Neighbourhood, axis: Axis) -> tuple[float, float] | None:
     """What the models are sure of. None if they allow much more: it would look too well determined."""
-    centre = around.box.share(axis, around.trials.centre)
-    (low, lowest), (high, highest) = (_reach(around, axis, centre, end) for end in (0.0, 1.0))
-    if high - low < settings.KNOWN_RANGE * (highest - lowest) and highest - lowest > settings.ON_LIMIT:
+    centre, sides = around.box.share(axis, around.trials.centre), np.arange(2)
+    shares = np.where(_STEPS == 1, sides[:, None], centre + _STEPS * (sides[:, None] - centre))
+    sure, possible = _last_cheap(around, axis, shares)
+    last, beyond = shares[sides, sure], shares[sides, np.minimum(sure + 1, len(_STEPS) - 1)]
+    finer = last[:, None] + _FINER * (beyond - last)[:, None]
+    ends = finer[sides, _last_cheap(around, axis, finer)[0]]
+    widest = np.ptp(np.where(possible > sure, shares[sides, possible], ends))
+    if np.ptp(ends) < settings.KNOWN_RANGE * widest and widest > settings.ON_LIMIT:
         return None
-    ends = around.box.along(axis, around.trials.centre, np.array([low, high]))[:, axis.column].tolist()
     best = float(around.trials.centre[axis.column])
-    return best if low == centre else min(ends[0], best), best if high == centre else max(ends[1], best)
+    low, high = np.where(
+        ends == centre, best, around.box.along(axis, around.trials.centre, ends)[:, axis.column]
+    )
+    return min(float(low), best), max(float(high), best)
 
 
 def range_of_choice(around: Neighbourhood, axis: Axis) -> list[int] | None:
@@ -30,21 +37,10 @@ def range_of_choice(around: Neighbourhood, axis: Axis) -> list[int] | None:
     return np.flatnonzero(surely).tolist() if np.array_equal(surely, possibly) else None
 
 
-def _reach(around: Neighbourhood, axis: Axis, centre: float, end: float) -> tuple[float, float]:
-    """The shares up to which all is surely cheap, and possibly."""
-
-    def judged(shares: Floats) -> tuple[Bools, Bools]:
-        return around.is_cheap(around.box.along(axis, around.trials.centre, shares))
-
-    shares = np.where(_STEPS == 1, end, centre + _STEPS * (end - centre))
-    sure, possible = map(_last_in_a_row, judged(shares))
-    if sure == len(shares) - 1:
-        return end, end
-    finer = shares[sure] + _FINER * (shares[sure + 1] - shares[sure])
-    reached = float(finer[_last_in_a_row(judged(finer)[0])])
-    return reached, float(shares[possible]) if possible > sure else reached
-
-
-def _last_in_a_row(is_cheap: Bools) -> int:
-    """The first is the point that it starts from."""
-    return int(np.append(is_cheap[1:], False).argmin())
+def _last_cheap(around: Neighbourhood, axis: Axis, shares: Floats) -> Ints:
+    """For each row of shares, the index up to which all is surely cheap, and that up to which it may be."""
+    x = around.box.along(axis, around.trials.centre, shares.ravel())
+    is_cheap = np.reshape(around.is_cheap(x), (2, *shares.shape))
+    is_cheap[..., 0] = False  # it is where the row starts, and now marks the end
+    indices: Ints = np.roll(is_cheap, -1, axis=-1).argmin(axis=-1)
+    return indices

@@ -2,20 +2,22 @@
 
 # ---- Which trials a model rests on
 
-MOST_POINTS = 320  # a fit costs their cube
-FIT_WORK = 160_000  # points², summed over the outputs
+MOST_POINTS = 256  # a fit costs their cube
+FIT_WORK = 100_000  # points², summed over the outputs
 MOST_JUDGED = 800  # that are fitted or held out
 LEAST_FITTED = 4
 MOST_OUTPUTS = 16  # with models: the objectives, then the constraints that are nearest to being broken
 MOST_COORDINATES = 100  # with more, the points above cannot tell parameters apart
 GAP = 0.02  # between the points of a model of the whole box, so that one crowd does not fill it
 NEAR_POINTS = 150  # of a model around the best point
+CROWDED = 0.3  # of the usual distance from the best point: trials nearer than that get a model of their own
 NEAR_THINNING = 0.1  # of a point's distance from the best: neighbours nearer than that add little
 
 # ---- Fitting
 
-FIT_STEPS = 40  # of L-BFGS in one round
+FIT_STEPS = 40, 15  # of L-BFGS in one round: on few points, and on many from a fit to few
 ROUNDS = 3
+FEW_AXES = 12  # with more, there is no time for every start, or to refit a constraint after a drop
 FIRST_POINTS = 110  # on which several starts are tried; no output gets fewer
 NOISE = -12.0, 6.0  # mean and spread of the log variance: undeclared noise must be found too
 PARAMETER_COST = 6.0  # log likelihood that a parameter must bring, to pay for its hyperparameters
@@ -43,17 +45,18 @@ CHANCE = 1e-3  # of a rank correlation as high between predictions and results, 
 LEAST_SPAN = 0.5  # of a range must have been tried, for a claim about all of it
 LEAST_VARIATION = 0.3  # sum of squares of a parameter's own moves: both ends and the middle give 0.5
 NO_EFFECT = 0.1  # of an output's spread, so 1% of its variance: the data must rule out any more
-SWING = 1.5  # times that effect must also cost little at the best point, where the output may be flatter
+SWING = 1.5  # such standard deviations: about what the effect makes from the middle of a range to its end
 DWARFED = 0.01  # if the better half of the values span less of the whole, they are also fitted alone
 SMALL_EFFECT = 0.3  # up to this, an effect that was not found gets an importance of 0
 SAMPLES = 4096  # for total indices to about 0.005
 RULED_SAMPLES = 512  # under rules, where each costs a projection
-SAMPLE_WORK = 12_000_000  # covariances, summed over the outputs
+SAMPLE_WORK = 8_000_000  # covariances, summed over the outputs
 
 # ---- Around the best point
 
 LITTLE_COST = 0.01  # of the best value,
 COST_LIMITS = 1e-3, 1e-2  # within these shares of the way from it to a typical value, as it may be 0
+LITTLE_MISFIT = 0.05, 1e-6  # the same two for a sum of squares, whose typical values dwarf its best
 CONFIDENCE = 1.64  # standard deviations: 95% on one side
 ROUNDING = 1e-6  # of an output's spread: about the error of a model of exact values
 KNOWN_RANGE = 0.4  # of the widest range that the model allows, for the narrowest to be reported

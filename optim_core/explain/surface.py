@@ -19,7 +19,7 @@ from optim_core.explain.model import (
     reconsidered,
 )
 from optim_core.explain.trials import Trials
-from optim_core.explain.validation import Compression, held_out, ranking
+from optim_core.explain.validation import Compression, HeldOut, held_out, ranking
 
 
 class Surface:
@@ -34,18 +34,15 @@ class Surface:
         self._varied = np.unique(trials.box.domain.groups[np.ptp(trials.unit[judged], axis=0) > 0])
         self.wide = self.near = self._fit(self._data(self.rows))
         self._near_rows = trials.near(is_known, min(points, settings.NEAR_POINTS))
-        # Without a crowd at the centre, the first model has every point that a second would have.
-        if not np.isin(self._near_rows, self.rows).all():
-            data = self._data(self._near_rows, is_local=True)
-            near = Model(data, self.wide.axes, self.wide).fitted(1)
-            if self.is_objective:
-                near = likeliest([eliminated(near, 1), self._fit(data)])
-            self.near, self.wide = near, reconsidered(self.wide, near)
-        else:
+        is_distant = not self.is_objective and -trials.y[trials.best, column] > trials.typical[column] / 2
+        if is_distant or np.isin(self._near_rows, self.rows).all():
             self._near_rows = self.rows
-        self.predictor = best_predictor(self.wide)
+        else:
+            self._fit_near()
+        self.predictor = best_predictor(self.wide)  # over the box
+        self.local = self.near  # what predicts around the best point
         if self.is_objective:
-            self.near = best_predictor(self.near, Compression(self.at_centre, trials.little(column)))
+            self.local = best_predictor(self.near, Compression(self.at_centre, trials.little(column)))
         self.quality: float | None = None
         self.compression: Compression | None = None
         self.is_trusted = False  # over the box
@@ -97,10 +94,10 @@ class Surface:
 
     @cached_property
     def hidden(self) -> Floats:
-        """For each axis, the most that it could add to the wide and to the near model; 0 where it is in."""
-        found = np.zeros((len(self.trials.box.axes), 2))
+        """For each axis, the most that it could add to the wide, the near and the local model."""
+        found = np.zeros((len(self.trials.box.axes), 3))
         for axis in self.trials.box.axes:
-            for k, model in enumerate((self.wide, self.near)):
+            for k, model in enumerate((self.wide, self.near, self.local)):
                 if axis.number not in model.axes:
                     found[axis.number, k] = model.hidden_effect(_shapes(axis, model.data.unit))
         return found
@@ -111,23 +108,32 @@ class Surface:
         is_dropped = (
             np.array([not self.has_effect(axis) for axis in box.axes]) & self.is_varied & ~box.is_tied
         )
-        wide, near = (self.hidden <= settings.NO_EFFECT).T
+        wide, near, _ = (self.hidden <= settings.NO_EFFECT).T
         found: Bools = is_dropped & (wide & self.is_trusted | near)
-        if self.is_objective:
-            found &= self._in_units(settings.SWING * self.hidden[:, 1]) <= self.cost
         if not found.any() or (self.local_quality is None if self.is_objective else not self.is_trusted):
             return np.zeros_like(found)
         found[self._acting_among_the_best(np.flatnonzero(found))] = False
         return found
 
+    @cached_property
+    def unexcluded(self) -> Floats:
+        """For each axis without effect: a change at the best point that the trials still allow it to make.
+
+        It is 0 where that would cost little, and for a constraint.
+        """
+        bounds = self._in_units(settings.SWING * self.hidden[:, 2])
+        if not self.is_objective:
+            return np.zeros_like(bounds)
+        return np.where(self.is_without_effect & (bounds > self.cost), bounds, 0.0)
+
     def band(self, x: Floats, deviations: float) -> tuple[Floats, Floats, Floats]:
-        """The near model's prediction, and what lies so many standard deviations below and above it."""
-        mean, variance = self._near_prediction(x)
+        """The local model's prediction, and what lies so many standard deviations below and above it."""
+        mean, variance = self._local_prediction(x)
         return self._unwarped(mean, deviations * np.sqrt(variance))
 
     def change(self, x: Floats, deviations: float) -> tuple[Floats, Floats, Floats]:
         """The same as differences from the centre, whose own uncertainty then does not count."""
-        mean, variance = self._near_prediction(np.vstack([self.trials.centre, x]))
+        mean, variance = self._local_prediction(np.vstack([self.trials.centre, x]))
         middle, low, high = self._unwarped(mean, deviations * np.sqrt(np.maximum(variance - variance[0], 0)))
         return middle[1:] - middle[0], low[1:] - middle[0], high[1:] - middle[0]
 
@@ -140,17 +146,16 @@ class Surface:
     @cached_property
     def noise(self) -> float:
         """The standard deviation of a result at the centre, as the model has it."""
-        return float(self._in_units(self.near.posterior.noise)[0])
+        return float(self._in_units(self.local.posterior.noise)[0])
 
     @cached_property
     def local_error(self) -> float:
-        """The near model's usual miss at the trials next to the centre, beyond their noise.
+        """The local model's usual miss at the trials next to the centre.
 
         At a kink or a ripple it is far more than the model's own deviation.
         """
         closest = np.argsort(self.trials.distance[self._near_rows])[: len(self.near.axes) + 5]
-        miss = float(np.median(np.abs(self.near.left_out - self.near.data.y)[closest]))
-        return max(miss - self.noise, 0.0)
+        return float(np.median(np.abs(self.local.left_out - self.local.data.y)[closest]))
 
     @cached_property
     def cost(self) -> float:
@@ -159,9 +164,20 @@ class Surface:
         return max(self.trials.little(self.column), 2 * self.noise, min(3 * self.local_error, most))
 
     def _in_units(self, rises: Floats) -> Floats:
-        """Of the near model's warped value at the centre."""
-        z = self.near.warped(np.array([self.at_centre]))
-        return self.near.unwarped(z + rises) - self.near.unwarped(z)
+        """Of the local model's warped value at the centre."""
+        z = self.local.warped(np.array([self.at_centre]))
+        return self.local.unwarped(z + rises) - self.local.unwarped(z)
+
+    def _fit_near(self) -> None:
+        """A crowd at the centre may show an effect that the wide model missed, or refute one."""
+        data, distance = self._data(self._near_rows, is_local=True), self.trials.distance[self._near_rows]
+        self.near = Model(data, self.wide.axes, self.wide)
+        if np.count_nonzero(distance < settings.CROWDED * np.median(self.trials.distance[self.rows])) < 3:
+            return
+        self.near = self.near.fitted(1)
+        if self.is_objective:
+            self.near = likeliest([eliminated(self.near, 1), self._fit(data)])
+            self.wide = reconsidered(self.wide, self.near)
 
     def _acting_among_the_best(self, axes: Ints) -> Ints:
         """Those of these axes whose effect shows only once the far larger values are left out."""
@@ -183,18 +199,19 @@ class Surface:
                     acting = np.union1d(acting, np.intersect1d(axes, model.axes))
         return acting
 
-    def _near_prediction(self, x: Floats) -> tuple[Floats, Floats]:
+    def _local_prediction(self, x: Floats) -> tuple[Floats, Floats]:
         """Warped means and variances. A dropped parameter adds to those, unless it is shown to do nothing."""
         trials = self.trials
         unit = trials.box.unit(x)
-        mean, deviation = self.near.predict(unit)
+        mean, deviation = self.local.predict(unit)
         moves = np.abs(unit - trials.unit[trials.best])
-        hidden = (self.hidden[:, 1] * ~self.is_without_effect)[trials.box.domain.groups]
+        is_open = ~self.is_without_effect | (self.unexcluded > 0)
+        hidden = (self.hidden[:, 2] * is_open)[trials.box.domain.groups]
         return mean, deviation**2 + 3 * moves**2 @ hidden**2
 
     def _unwarped(self, mean: Floats, reach: Floats) -> tuple[Floats, Floats, Floats]:
         middle, low, high = np.split(
-            self.near.unwarped(np.concatenate([mean, mean - reach, mean + reach])), 3
+            self.local.unwarped(np.concatenate([mean, mean - reach, mean + reach])), 3
         )
         return middle, low, high
 
@@ -217,7 +234,14 @@ class Surface:
         crowd = crowds.crowds(data.unit[:, self.wide.columns], crowds.radius(len(self.wide.axes)))
         if crowd.max() < 2 * settings.LEAST_CROWDS:
             crowd = crowds.crowds(data.unit, crowds.radius(len(self._varied)) / 2)
-        found = held_out(data, crowd, points, self._fit_for_the_box, self._is_thorough)
+        unseen = np.flatnonzero(~np.isin(crowd, crowd[np.isin(rows, self.fitted_rows)]))
+        found: HeldOut | None
+        if len(np.unique(crowd[unseen])) >= settings.ENOUGH_HELD_OUT[1]:
+            found = HeldOut(
+                data.y[unseen], self.predictor.mean(data.unit[unseen]), crowd[unseen], data.weights[unseen]
+            )
+        else:
+            found = held_out(data, crowd, points, self._fit_for_the_box, self._is_thorough)
         if found is None or (quality := found.quality()) is None:
             return
         scale = Compression.of(data.y, data.weights)

@@ -10,6 +10,7 @@ from optim_core.arrays import Bools, Floats, Ints
 from optim_core.explain import crowds, settings
 from optim_core.explain.box import Box
 from optim_core.explain.evidence import Evidence
+from optim_core.explain.statistics import even_points
 
 _LARGEST = 1e150  # squares of values must not overflow
 
@@ -67,7 +68,7 @@ class Trials:
         """Rows of values, spread evenly over what the rules allow."""
         box = self.box
         count = settings.VOLUME_POINTS if box.region is None else settings.RULED_SAMPLES
-        return box.rules.hold(box.resampled(box.points(box.even_shares(count))))
+        return box.rules.hold(box.resampled(box.points(even_points(count, len(box.axes)))))
 
     @cached_property
     def independent(self) -> Ints:
@@ -89,6 +90,9 @@ class Trials:
 
     def little(self, column: int) -> float:
         """The change of an objective that counts as little, if it is free of noise."""
+        if self.evidence.is_least_squares:
+            share, least = settings.LITTLE_MISFIT
+            return float(max(share * self.y[self.best, column], least * self.typical[column]))
         least, most = (share * self.typical[column] for share in settings.COST_LIMITS)
         return float(np.clip(settings.LITTLE_COST * abs(self.y[self.best, column]), least, most))
 

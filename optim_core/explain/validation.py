@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-import scipy
 
 from optim_core.arrays import Floats, Ints
 from optim_core.explain import crowds, settings
 from optim_core.explain.model import Data, Model
+from optim_core.explain.statistics import chance_of_agreement
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class HeldOut:
         y, predicted = self.y[rows], self.predicted[rows]
         if len(rows) < settings.LEAST_CROWDS or not np.ptp(y) or not np.ptp(predicted):
             return False
-        return bool(scipy.stats.kendalltau(y, predicted, alternative="greater").pvalue < settings.CHANCE)
+        return chance_of_agreement(y, predicted) < settings.CHANCE
 
 
 def held_out(

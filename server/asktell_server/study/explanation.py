@@ -127,6 +127,7 @@ def _evidence(selection: Selection, read: Callable[[list[int]], Stored]) -> "Evi
         best=next(iter(np.flatnonzero(ids == selection.best).tolist()), None),
         labels={p.name: [str(from_value(v)) for v in p.choice.values] for p in definition.parameters},
         is_noisy=definition.noisy,
+        is_least_squares=definition.least_squares,
         is_design=_is_design(definition.algorithm),
         is_exhausted=selection.is_exhausted,
         total=selection.total,

@@ -21,12 +21,14 @@ from asktell_server.errors import Refusal, invalid
 from asktell_server.served_study import ServedStudy, asked_rows
 from asktell_server.storage import listing
 from asktell_server.storage.journal import Journal
-from asktell_server.study import amending, reporting
+from asktell_server.study import adding, reporting
+from asktell_server.study.amending import edit, stored_results
+from asktell_server.study.amending.earlier_limits import unstated
 from asktell_server.study.definition import completed, make_optimizer
-from asktell_server.study.earlier_limits import unstated
 from asktell_server.study.leases import Clock
 from asktell_server.study.status import full_status, summary
 from asktell_server.study.study import ENDED, Study
+from asktell_server.study.updating import update_settings
 from asktell_server.study.warmup import warm_up
 from optim_core import Optimizer
 
@@ -109,24 +111,24 @@ class Service:
 
     async def declare_evaluator(self, request: pb.DeclareEvaluatorRequest) -> pb.DeclareEvaluatorResponse:
         served = self.find(request.study, request.study_uid)
-        return await self._change(served, amending.declare_evaluator, request)
+        return await self._change(served, stored_results.declare_evaluator, request)
 
     async def exclude(self, request: pb.ExcludeRequest) -> pb.ExcludeResponse:
-        return await self._amend(self.find(request.study, request.study_uid), amending.exclude, request)
+        return await self._amend(self.find(request.study, request.study_uid), stored_results.exclude, request)
 
     async def retry(self, request: pb.RetryRequest) -> pb.RetryResponse:
-        return await self._amend(self.find(request.study, request.study_uid), amending.retry, request)
+        return await self._amend(self.find(request.study, request.study_uid), stored_results.retry, request)
 
     async def inject(self, request: pb.InjectRequest) -> pb.Added:
         served = self.find(request.study, request.study_uid)
         return await self._change(
-            served, Study.inject, request, rows=len(request.x) // served.study.state.dim
+            served, adding.inject, request, rows=len(request.x) // served.study.state.dim
         )
 
     async def enqueue(self, request: pb.EnqueueRequest) -> pb.Added:
         served = self.find(request.study, request.study_uid)
         return await self._change(
-            served, Study.enqueue, request, rows=len(request.x) // served.study.state.dim
+            served, adding.enqueue, request, rows=len(request.x) // served.study.state.dim
         )
 
     async def create_study(self, request: pb.CreateStudyRequest) -> pb.Study:
@@ -143,8 +145,8 @@ class Service:
                 self._add(definition, optimizer)
         served = self.studies[wanted.name]
         if unstated(served.study.definition, wanted):
-            await self._amend(served, amending.state_limits, wanted)
-        await self._change(served, amending.reconcile, wanted, request.update)
+            await self._amend(served, edit.state_limits, wanted)
+        await self._change(served, edit.reconcile, wanted, request.update)
         return await self._describe(served)
 
     async def get_study(self, request: pb.GetStudyRequest) -> pb.Study:
@@ -163,7 +165,7 @@ class Service:
 
     async def update_study(self, request: pb.UpdateStudyRequest) -> pb.Study:
         served = self.find(request.study, request.study_uid)
-        await self._change(served, Study.update, request)
+        await self._change(served, update_settings, request)
         return await self._describe(served)
 
     async def edit_study(self, request: pb.EditStudyRequest) -> pb.Study:
@@ -226,7 +228,7 @@ class Service:
         return result
 
     async def _edit(self, served: ServedStudy, wanted: pb.Definition, dry_run: bool) -> pb.Study:
-        changes = await self._amend(served, amending.edit, wanted, dry_run)
+        changes = await self._amend(served, edit.edit, wanted, dry_run)
         for change in () if dry_run else changes:
             log.info("study %r: %s", wanted.name, change)
         described = await self._describe(served)

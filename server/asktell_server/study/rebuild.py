@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -15,9 +16,11 @@ from asktell_server.study.history import Events, in_present_terms
 from asktell_server.study.state import State
 from asktell_server.study.versions import Version
 from optim_core import Optimizer
+from optim_core.space import Space
 
 log = logging.getLogger("asktell.server")
 
+_REPAIR = 1e-3  # of a parameter's range
 _NUMBERS_PER_BATCH = 2_000_000  # only a longer history is split, to bound the memory
 
 
@@ -60,7 +63,8 @@ def rebuild(now: Present, events: Events, attempt: int = 0) -> Optimizer:
             queue.update({x.tobytes(): x for x in nearest(event.x[~version.is_outside(event.x)])})
         elif event.kind is Kind.ASKED and queue:
             for x in nearest(event.x):
-                queue.pop(x.tobytes(), None)
+                if queue.pop(x.tobytes(), None) is None and version.rules is not None:
+                    _pop_if_repaired(queue, x, version.space)
     if now.lost:
         failed = np.full((len(now.lost), len(now.signs)), np.nan)
         batch.add(Event(Kind.LOST, 0.0, list(now.lost), x=np.array(list(now.lost.values())), values=failed))
@@ -69,6 +73,14 @@ def rebuild(now: Present, events: Events, attempt: int = 0) -> Optimizer:
     optimizer.skip_ids(now.next_id)
     optimizer.enqueue(list(queue.values()))
     return optimizer
+
+
+def _pop_if_repaired(queue: dict[bytes, Floats], asked: Floats, space: Space) -> None:
+    """A point that was typed with few digits is moved onto an equality before it is handed out."""
+    for key, x in list(islice(queue.items(), 1)):
+        gaps = np.diff(space.encode(np.array([x, asked])), axis=0) / (space.upper - space.lower)
+        if (np.abs(gaps) <= _REPAIR).all():
+            del queue[key]
 
 
 def _known(event: Event, amendments: Amendments) -> Event:

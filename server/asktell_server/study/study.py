@@ -1,4 +1,4 @@
-"""One study's rules. Each request is checked, then becomes events, which change its state and its optimizer.
+"""One study's trials, from ask to result. Each request is checked, then becomes events.
 
 Nothing here awaits or does I/O, so a cancelled handler cannot leave a change half made.
 """
@@ -11,25 +11,23 @@ from itertools import islice, takewhile
 import numpy as np
 from grpc import StatusCode
 
-from asktell_proto.columns import Floats, read_doubles, write_doubles
+from asktell_proto.columns import Floats, write_doubles
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import ParamsReader, to_values
 from asktell_server import limits
 from asktell_server.errors import Refusal, invalid, not_possible
 from asktell_server.study.apply import apply_to_optimizer
-from asktell_server.study.definition import check_changeable
-from asktell_server.study.events import NOTHING, STATE_ONLY, Event, Kind
+from asktell_server.study.events import STATE_ONLY, Event, Kind
 from asktell_server.study.leases import Clock
 from asktell_server.study.residuals import Expected
 from asktell_server.study.results import (
-    fill_injected,
     fill_results,
     present_excesses,
     read_columns,
     require_residuals,
 )
 from asktell_server.study.search import UNKNOWN, Search
-from asktell_server.study.state import State, change
+from asktell_server.study.state import State
 from optim_core import Optimizer
 from optim_core.space import Space
 
@@ -155,7 +153,7 @@ class Study:
         limits.check_lease(seconds)
         is_news = definition.revision and self.is_news_to(request)
         if definition.revision and self.state.leases.returned:
-            self._withdraw_outside()
+            self._withdraw_outside(max(request.count, 1))
         leases, response = self.state.leases, pb.AskResponse(state=self.run_state())
         if is_news:
             response.definition.CopyFrom(definition)
@@ -193,7 +191,7 @@ class Study:
         values, constraints = read_columns(request, len(ids), definition)
         if definition.least_squares:
             require_residuals(request)
-            expected = self._expected_residuals()
+            expected = self.expected_residuals()
         if definition.limits:
             constraints = present_excesses(constraints, request, self.state.amendments)
         if request.failures:
@@ -240,50 +238,6 @@ class Study:
     def expire(self) -> None:
         self._take_back(self.state.leases.overdue(), expired=True)
 
-    def inject(self, request: pb.InjectRequest) -> pb.Added:
-        x, rows, added = self._outside_points(request)
-        values, constraints = read_columns(request, len(x), self.definition)
-        if rows:
-            ids = list(range(self.state.next_id, self.state.next_id + len(rows)))
-            event = Event(Kind.INJECTED, time.time(), ids, request=request.request_id, x=x[rows])
-            event.values, event.constraints = values[rows], constraints[rows] if constraints.size else NOTHING
-            fill_injected(event, request, rows, self._expected_residuals())
-            self.record(event)
-        return added
-
-    def enqueue(self, request: pb.EnqueueRequest) -> pb.Added:
-        x, rows, added = self._outside_points(request)
-        if rows:
-            self.record(Event(Kind.ENQUEUED, time.time(), request=request.request_id, x=x[rows]))
-        return added
-
-    def update(self, request: pb.UpdateStudyRequest) -> None:
-        if request.state not in (0, pb.STUDY_STATE_RUNNING, pb.STUDY_STATE_PAUSED, pb.STUDY_STATE_STOPPED):
-            raise invalid("state can be set to running, paused or stopped")
-        settings = self.state.settings()
-        settings["state"] = request.state or settings["state"]
-        if request.HasField("budget"):
-            if 0 < request.budget < self.state.issued:
-                raise invalid(f"budget must be at least {self.state.issued}, the trials handed out so far")
-            settings["budget"] = request.budget or None
-        if request.HasField("target"):
-            settings["target"] = None if math.isnan(request.target) else request.target
-        if request.HasField("lease_seconds"):
-            settings["lease_seconds"] = request.lease_seconds
-        if request.HasField("stall"):
-            settings["stall"] = request.stall or None
-        if request.HasField("tolerance"):
-            settings["tolerance"] = request.tolerance or None
-        changed = pb.Definition(objectives=self.definition.objectives)
-        change(changed, settings)
-        check_changeable(changed)
-        if request.state == pb.STUDY_STATE_RUNNING:
-            self.search.faults = 0
-            if self.state.is_stalled:
-                settings["restarts_stall"] = True
-        if settings != self.state.settings():
-            self.record(Event(Kind.UPDATED, time.time(), details=settings))
-
     def record(self, event: Event) -> None:
         if event.kind not in STATE_ONLY:
             self.search.use(apply_to_optimizer, self.state, event)
@@ -294,38 +248,22 @@ class Study:
         self.state.apply(event)
         self.unwritten.append(event)
 
-    def _expected_residuals(self) -> Expected | None:
+    def expected_residuals(self) -> Expected | None:
         if self._measured_points:
             return Expected(self._measured_points, "the measured data have")
         return Expected(self.state.statistics.residual_count) if self.definition.least_squares else None
 
-    def _withdraw_outside(self) -> None:
+    def _withdraw_outside(self, count: int) -> None:
         """Candidates that an edit has ruled out are not handed out again, and cost no budget."""
-        outside = self.state.amendments.outside
-        if ids := sorted(trial for trial in self.state.leases.returned if trial in outside):
+        outside, returned = self.state.amendments.outside, self.state.leases.returned
+        if not outside.isdisjoint(islice(returned, count)):
+            ids = sorted(outside.intersection(returned))
             self._lose(ids, "an edit left it outside the space or its rules before it was evaluated", True)
 
     def _lose(self, ids: list[int], reason: str, is_withdrawn: bool = False) -> None:
         values = np.full((len(ids), len(self.state.signs)), np.nan)
         details = {"failures": [[trial, reason, False] for trial in ids], "withdrawn": is_withdrawn}
         self.record(Event(Kind.LOST, time.time(), ids, values=values, details=details))
-
-    def _outside_points(
-        self, request: pb.InjectRequest | pb.EnqueueRequest
-    ) -> tuple[Floats, list[int], pb.Added]:
-        """The points, the rows to store (none, if the request is a repeat) and the answer."""
-        limits.check_labels("", request.request_id)
-        dim, amendments = self.state.dim, self.state.amendments
-        if self.is_news_to(request) and not amendments.has_columns_of(request.revision):
-            raise Refusal(StatusCode.ABORTED, f"study {self.name!r} was edited; read its definition again")
-        if len(request.x) % dim:
-            raise invalid(f"x has {len(request.x)} numbers, which do not make rows of {dim} parameters")
-        x = read_doubles(request.x).reshape(-1, dim)
-        limits.at_most(len(x), limits.BATCH, "points in one call")
-        rejected = amendments.present.rejections(x)
-        rows = [row for row in range(len(x)) if row not in rejected]
-        added = pb.Added(count=len(rows), rejected=rejected)
-        return x, [] if request.request_id in self.state.additions else rows, added
 
     def _next_returned(self, count: int) -> list[int]:
         """A candidate on its last lease goes out alone, in case its point is what kills the workers."""

@@ -186,3 +186,12 @@ def test_no_restart_changes_an_amended_study(in_process, tmp_path, seed):
             if restart == "without snapshots":
                 edit(tmp_path / "studies.db", "DELETE FROM snapshots")
         assert replies == unbroken
+
+
+def test_a_first_guess_is_evaluated_once_however_often_the_optimizer_is_made_anew(with_study):
+    @with_study
+    async def _(s):
+        await s.create(bounds=[(0, 1)] * 3, rules=["x0 + x1 + x2 == 1"], x0=[0.333333] * 3)
+        assert (await s.run(2, sphere))[0]["x0"] == pytest.approx(1 / 3)
+        await s.Exclude(ids=[2])
+        assert (await s.run(1, sphere))[0]["x0"] != pytest.approx(1 / 3)

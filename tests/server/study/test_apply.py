@@ -5,6 +5,7 @@ import math
 import pytest
 
 from asktell_proto.v1 import asktell_pb2 as pb
+from asktell_server.study import adding
 from asktell_server.study.apply import apply_to_optimizer
 from asktell_server.study.definition import completed, make_optimizer
 from asktell_server.study.state import State
@@ -34,8 +35,8 @@ def watched():
 def test_each_constraint_and_each_pending_point_reaches_the_algorithm(is_replayed):
     optimizer, rows, pending = watched()
     study = Study(1, "uid", DEFINITION, optimizer)
-    study.inject(pb.InjectRequest(x=[0.1, 0.2], values=[1], constraints=[-1, 2]))
-    study.enqueue(pb.EnqueueRequest(x=[0.25, 0.75]))
+    adding.inject(study, pb.InjectRequest(x=[0.1, 0.2], values=[1], constraints=[-1, 2]))
+    adding.enqueue(study, pb.EnqueueRequest(x=[0.25, 0.75]))
     asked = study.ask(pb.AskRequest(count=3))
     study.tell(pb.TellRequest(ids=[2], values=[1], constraints=[3, -4], failures=[pb.Failure(id=3)]))
     for _ in range(3):

@@ -1,0 +1,1 @@
+"""The calls by which users change their minds. They read the whole history, which must be on disk."""

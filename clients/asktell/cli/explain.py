@@ -37,7 +37,7 @@ def explain(
     db: Db = None,
     as_json: AsJson = False,
 ) -> None:
-    """Say what matters, how far the answer can move, and whether to go on."""
+    """Say what matters, how far it can move, and whether to go on."""
     with study_at(server, name, db=db, only_reads=not enqueue) as study:
         account = study.explain()
         count, budget = _enqueue(study, account) if enqueue else (0, None)

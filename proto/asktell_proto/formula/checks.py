@@ -15,7 +15,7 @@ from asktell_proto.formula.tree import (
     Node,
     walk,
 )
-from asktell_proto.settings.checks import nearest
+from asktell_proto.suggestions import nearest
 from asktell_proto.values import Scalar
 
 Choices = Mapping[str, Sequence[Scalar]]

@@ -18,7 +18,7 @@ from asktell_proto.formula.tree import (
     Operator,
     Reduction,
 )
-from asktell_proto.settings.checks import closest, nearest
+from asktell_proto.suggestions import closest, nearest
 
 _CLOSING = {"(": ")", "[": "]"}
 

@@ -29,7 +29,7 @@ _IGNORED = {"timeout", "name", "progress", "exit_codes", "at_most", "at_least"}
 class Fingerprint:
     """It is the same on another machine, and in another folder."""
 
-    def __init__(self, table: Table, simulator: Simulator) -> None:
+    def __init__(self, table: Table, simulator: Simulator, study_file: Path | None) -> None:
         self._fixed = {
             part: _hash(json.dumps(given, sort_keys=True, default=str).encode())
             for part, keys in _SETTINGS.items()
@@ -40,13 +40,19 @@ class Fingerprint:
         for fit, _, case in simulator.reader.fits:
             self._fixed[f"[[fit]] of {fit.name}"] = _hash(repr((fit.simulated, case)).encode())
         self._simulator = simulator
-        self._files: dict[str, Path] | None = None
+        self._study_file = study_file  # `copy = ["*"]` takes it in
+        self._scripts: dict[str, Path] | None = None
         self._known: dict[Path, tuple[tuple[int, int], str]] = {}
 
     def parts(self) -> dict[str, str]:
-        """As the files are now. One that has not been touched is not read again."""
-        self._files = dict(_files_of(self._simulator)) if self._files is None else self._files
-        parts = self._fixed | {name: self._of_path(path) for name, path in sorted(self._files.items())}
+        """Scripts as they are now. Other files count as they first were, since simulators write to some."""
+        if self._scripts is None:
+            files = {
+                name: path for name, path in sorted(_files_of(self._simulator)) if path != self._study_file
+            }
+            self._scripts = {name: path for name, path in files.items() if _is_script(path)}
+            self._fixed |= {name: self._of_path(path) for name, path in files.items()}
+        parts = self._fixed | {name: self._of_file(path) for name, path in self._scripts.items()}
         names = list(parts)
         rest = [(name, parts.pop(name)) for name in names[_MOST_PARTS - 1 :]]
         return parts | ({"other support files": _hash(json.dumps(rest).encode())} if rest else {})

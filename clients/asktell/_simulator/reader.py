@@ -13,12 +13,12 @@ import numpy as np
 
 from asktell._simulator import dakota
 from asktell._simulator.json_results import JSON_CHARACTERS, from_json, last_json
-from asktell._simulator.matching import Match, match
 from asktell._simulator.numerals import NUMERAL, Unreadable, finite, is_numeral, split
 from asktell._simulator.output import STDOUT, Pattern, tail
 from asktell._simulator.residuals import listed_residuals
-from asktell._simulator.table_columns import TableFile
-from asktell._simulator.table_outputs import TableOutput
+from asktell._simulator.tables.columns import TableFile
+from asktell._simulator.tables.matching import Match, match
+from asktell._simulator.tables.outputs import TableOutput
 from asktell._simulator.text_results import TextResults
 from asktell._study_file.fits import Fit
 from asktell_proto.columns import Floats

@@ -15,7 +15,7 @@ from asktell._simulator.output import Pattern
 from asktell._simulator.paths import inside
 from asktell._simulator.placeholders import Samples
 from asktell._simulator.reader import RESIDUALS, Reader, Source
-from asktell._simulator.table_outputs import REDUCTIONS, TableOutput, row_formula
+from asktell._simulator.tables.outputs import REDUCTIONS, TableOutput, row_formula
 from asktell._study_file.fits import Fit, column_of
 from asktell._study_file.limits import bounds_of, sides_of
 from asktell._text import composed, printable

@@ -1,5 +1,7 @@
 """Which completed evaluations keep their folders. The server says what is best, across workers and runs."""
 
+import math
+import time
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -12,6 +14,7 @@ from asktell._study.results import Result
 from asktell_proto.v1 import asktell_pb2 as pb
 
 _ROUNDING = 1e-9  # the server may add up the squares in another order
+_TRUSTED_SECONDS = 1.0  # after that, an exclusion or an edit may have changed what is best
 
 
 class Retention:
@@ -21,6 +24,7 @@ class Retention:
         objectives = study.definition.objectives
         self._signs = np.array([-1.0 if o.direction == pb.DIRECTION_MAXIMIZE else 1.0 for o in objectives])
         self._best = np.empty((0, len(objectives)))  # as last seen: what they beat needs no call
+        self._seen_at = -math.inf
 
     def keep_or_remove(self, candidate: Candidate, result: Result, folder: Path) -> None:
         """Call it once the result is told."""
@@ -33,9 +37,11 @@ class Retention:
             self._keep_if_recommended(candidate, folder)
         else:
             self._folders.rename(folder, f"best-{candidate.id}")
-            self._prune()
+            self._prune(candidate.id)
 
     def _may_be_best(self, result: Result) -> bool:
+        if time.monotonic() > self._seen_at + _TRUSTED_SECONDS:
+            return True
         assert isinstance(result.constraints, Mapping)
         if isinstance(result.value, Mapping):
             losses = self._signs * list(result.value.values())
@@ -44,7 +50,7 @@ class Retention:
         is_beaten = ((self._best <= losses).all(axis=1) & (self._best < losses).any(axis=1)).any()
         return not is_beaten and all(constraint <= 0 for constraint in result.constraints.values())
 
-    def _prune(self) -> None:
+    def _prune(self, new: int) -> None:
         # Listed before the server is asked, so that its answer takes account of each of them.
         kept = self._folders.kept("best")
         if len(self._signs) > 1:
@@ -52,8 +58,15 @@ class Retention:
         else:
             front = {best.id: (best.value,)} if (best := self._study.best()) else {}
         self._best = self._signs * np.reshape(list(front.values()), (-1, len(self._signs)))
+        self._seen_at = time.monotonic()
         for trial in kept.keys() - front.keys():
-            remove(kept[trial])
+            if trial == new or not self._may_come_back(trial):
+                remove(kept[trial])
+
+    def _may_come_back(self, trial: int) -> bool:
+        """A former best that an exclusion or an edit has set aside was not beaten."""
+        stored, _ = self._study.connection.run(self._study.operations.page(trial - 1, limit=1))
+        return any(found.id == trial and (found.excluded or found.outside) for found in stored)
 
     def _keep_if_recommended(self, candidate: Candidate, folder: Path) -> None:
         """The latest evaluation of a point that was the recommended one at the time."""

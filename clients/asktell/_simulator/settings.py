@@ -1,5 +1,6 @@
 """From an [evaluator] table to a `Simulator`. Whatever can be found wrong without a launch is found here."""
 
+import contextlib
 import logging
 import math
 import os
@@ -20,7 +21,6 @@ from asktell._simulator.placeholders import TEMPLATE_DELIMITERS, Samples, read_t
 from asktell._simulator.reader_settings import SOURCE_KEYS, reader_of
 from asktell._simulator.simulator import Simulator, built_in_values
 from asktell._simulator.step_settings import read_step, step_tables
-from asktell._study_file.fits import Fit
 from asktell._study_file.study import AT_THE_TOP, TOP_KEYS, StudyFile, naming_file
 from asktell._text import expanded, printable
 from asktell_proto.settings.parameters import fixed_coordinate
@@ -40,6 +40,7 @@ _KEYS = (
 # Where a third of the space crashes, a sound study starts with this many failures once in 59,000.
 _GIVE_UP_AFTER = 10
 _MAX_OUTPUT_MB = 4_000
+_DECK_BYTES = 1 << 16  # that are searched for placeholders
 
 
 @dataclass(frozen=True)
@@ -54,15 +55,15 @@ def evaluator_of(file: StudyFile, definition: pb.Definition) -> Evaluator:
     with naming_file(file.path):
         if file.evaluator is None:
             raise InvalidRequest('it needs an [evaluator] table, with command = ["./simulate", "{span}"]')
-        return read_evaluator(file.evaluator, file.path.parent, definition, "[evaluator]", file.fits)
+        return read_evaluator(file.evaluator, file.path.parent, definition, "[evaluator]", file)
 
 
 def read_evaluator(
-    given: object, home: Path, definition: pb.Definition, where: str, fits: Sequence[Fit] = ()
+    given: object, home: Path, definition: pb.Definition, where: str, file: StudyFile | None = None
 ) -> Evaluator:
     """`home` is where its paths start from, and `definition` has its defaults filled in."""
     table = Table(where, given, _KEYS, dict.fromkeys(TOP_KEYS, AT_THE_TOP))
-    home = home.absolute()
+    home, fits = home.absolute(), file.fits if file else []
     cases = read_cases(table, [parameter.name for parameter in definition.parameters])
     samples = {**_samples(definition, home), **cases.samples}
     dialect = _dakota_dialect(table, definition)
@@ -116,11 +117,12 @@ def read_evaluator(
         folders=folders,
     )
     _warn_of_unused(simulator, definition)
+    _warn_of_unfilled(simulator, delimiters, samples)
     return Evaluator(
         simulator,
         table.whole("workers", low=1) or 1,
         _count(table, "give_up_after", _GIVE_UP_AFTER),
-        Fingerprint(table, simulator),
+        Fingerprint(table, simulator, file.path.absolute() if file else None),
     )
 
 
@@ -179,6 +181,21 @@ def unused_names(simulator: Simulator, definition: pb.Definition) -> list[str]:
     used = used_names(simulator)
     unused = [p.name for p in definition.parameters if p.name not in used and fixed_coordinate(p) is None]
     return [] if simulator.params_file or simulator.dakota else unused
+
+
+def _warn_of_unfilled(simulator: Simulator, delimiters: Sequence[str], samples: Samples) -> None:
+    """A deck with placeholders that is not listed as a template. A Dakota driver fills in its own."""
+    given = {file.name: file.path for step in simulator.steps for file in step.users_files}
+    names = "|".join(map(re.escape, samples))
+    placeholder = re.compile(rf"{re.escape(delimiters[0])} *(?:{names})\b[^\n]*?{re.escape(delimiters[1])}")
+    for name, path in (given | dict(simulator.copies)).items():
+        if not (simulator.dakota or simulator.params_file) and path.suffix != ".toml":
+            with contextlib.suppress(OSError), path.open("rb") as file:
+                if found := placeholder.search(file.read(_DECK_BYTES).decode(errors="replace")):
+                    doubt = (
+                        f"{name} has {found[0][:80]}, which stays as it is unless `templates` lists the file"
+                    )
+                    log.warning("%s", printable(doubt))
 
 
 def _warn_of_unused(simulator: Simulator, definition: pb.Definition) -> None:

@@ -6,10 +6,8 @@ import csv
 import io
 import json
 import re
-import statistics
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, zip_longest
@@ -18,11 +16,12 @@ from typing import Any, Literal
 
 from asktell._errors import InvalidRequest
 from asktell._extras import require
+from asktell._tables.cells import folded, readings, without_unit
 from asktell._tables.columns import spreadsheet_safe
+from asktell._tables.header import COMMENT_MARK, find_header
 from asktell._tables.workbook import read_workbook
 
 _TITLE_ROWS = 50
-_CELLS_JUDGED = 50  # of a row, to tell numbers from headings
 _END = "\x1a"  # a last row of our own, which a quote that is never closed takes in
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,10 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_COMMENT_MARK = re.compile(r"^[#%]\s*")  # before a header, as NumPy and gnuplot have it
 _NOT_SPACE = re.compile(r"\S")
-_PLAIN = r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|[+-]?(nan|inf|infinity)"
-_UNIT = re.compile(r"\s*\[[^\]]*\]$|\s+\([^)]*\)$|\s+/\s+\S+$")
 
 Column = str | int  # a name, or a number from 1
 Form = Literal["csv", "columns", "xlsx", "json", "parquet"]  # columns are set apart by spaces
@@ -68,16 +64,6 @@ class Sheet:
         return found[0] if found else None
 
 
-def folded(text: str) -> str:
-    """The form in which names and choices are compared."""
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split()).removeprefix("'").strip()
-
-
-def without_unit(heading: str) -> str:
-    """Folded, and without the unit of `V (mV)`, `V [mV]` or `V / mV`."""
-    return _UNIT.sub("", folded(heading))
-
-
 def read_sheet(
     path: Path, needed: Sequence[str], raw: bytes | None = None, worksheet: str | None = None
 ) -> Sheet:
@@ -110,47 +96,6 @@ def read_sheet(
         raise InvalidRequest(f"cannot read {path} as a table: {error}{hint}") from None
 
 
-class NumberReader:
-    """Learns from a table's cells whether it has decimal points or commas, which decides what 1,234 means."""
-
-    def __init__(self, cells: Iterable[str]) -> None:
-        marks = {
-            mark
-            for cell in cells
-            for readings in [_readings(cell)]
-            if len(readings) == 1
-            for mark in readings
-        }
-        self._mark = marks.pop() if len(marks) == 1 else None
-        self._is_mixed = bool(marks)
-
-    def __call__(self, cell: str) -> float:
-        readings = _readings(cell)
-        if not readings:
-            raise ValueError(f"{cell[:40]!r} is not a number" if cell.strip() else "it is empty")
-        if len(readings) == 1 or readings["."] == readings[","]:
-            return next(iter(readings.values()))
-        if self._mark:
-            return readings[self._mark]
-        if "," in cell or self._is_mixed:
-            raise ValueError(
-                f"{cell!r} could be {readings['.']:g} or {readings[',']:g}; write it as one of those"
-            )
-        return readings["."]
-
-
-def _readings(cell: str) -> dict[str, float]:
-    """The cell's value under each decimal mark that makes it a number."""
-    text = folded(cell).replace("\N{MINUS SIGN}", "-")
-    readings = {}
-    for mark, other in (".,", ",."):
-        grouped = re.fullmatch(rf"([+-]?[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)([{mark}]\d*)?", text)
-        number = re.sub(r"[^\d+-]", "", grouped[1]) + (grouped[2] or "") if grouped else text
-        if other not in number and re.fullmatch(_PLAIN, number.replace(mark, ".")):
-            readings[mark] = float(number.replace(mark, "."))
-    return readings
-
-
 def _decoded(raw: bytes) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
@@ -172,7 +117,7 @@ def _from_csv(text: str, needed: Sequence[str]) -> Sheet:
 
     # Without names to go by, a decimal comma must not pass for the separator.
     separators = ",;\t| " if needed else ";\t|, "
-    found = {s: _find_header(_first_rows(rows(s)), needed, s != " ") for s in separators}
+    found = {s: find_header(_first_rows(rows(s)), needed, s != " ") for s in separators}
     separator = max(separators, key=lambda separator: found[separator][0])
     header_index = found[separator][1]
     table = list(islice(rows(separator), max(header_index, 0), None))
@@ -184,7 +129,7 @@ def _from_csv(text: str, needed: Sequence[str]) -> Sheet:
     table = [[cell.removesuffix(f"\n{_END}") for cell in row] for row in table if row != [_END]]
     sheet = _sheet_of(table, header_index, "columns" if separator == " " else "csv")
     names, first = set(map(folded, needed)), "".join(sheet.header[:1])
-    bare = _COMMENT_MARK.sub("", first)
+    bare = COMMENT_MARK.sub("", first)
     if (
         bare != first
         and folded(first) not in names
@@ -205,7 +150,7 @@ def _first_rows(rows: Iterator[list[str]]) -> list[list[str]]:
 def _words(line: str) -> list[str]:
     """A unit in brackets stays with its name."""
     words = re.findall(r'"[^"]*"|\S+(?: [(\[][^\s()\[\]]*[)\]](?!\S))?', line)
-    is_heading = words[:1] in (["#"], ["%"]) and not any(map(_readings, words))
+    is_heading = words[:1] in (["#"], ["%"]) and not any(map(readings, words))
     return [word.strip('"') for word in words[is_heading:]]
 
 
@@ -214,7 +159,7 @@ def _from_workbook(sheets: dict[str, list[list[object]]], needed: Sequence[str],
     if not titles:
         raise ValueError(f"it has no sheet {name!r}, only {', '.join(map(repr, sheets))}")
     tables = {title: [list(map(_typed, row)) for row in sheets[title]] for title in titles}
-    found = {title: _find_header(table[:_TITLE_ROWS], needed) for title, table in tables.items()}
+    found = {title: find_header(table[:_TITLE_ROWS], needed) for title, table in tables.items()}
     fit = {title: score[0] if needed else bool(score[0]) for title, (score, _) in found.items()}
     title, *rivals = (title for title in titles if fit[title] == max(fit.values()))
     if rivals and fit[title]:
@@ -224,32 +169,6 @@ def _from_workbook(sheets: dict[str, list[list[object]]], needed: Sequence[str],
         )
     index = found[title][1]
     return _sheet_of([[]] * (index < 0) + tables[title][max(index, 0) :], index, "xlsx")
-
-
-def _find_header(
-    rows: list[list[str]], needed: Sequence[str], has_cells: bool = True
-) -> tuple[tuple[float, ...], int]:
-    """How well the rows fit, and the header's index. That is -1 if the numbers start at once."""
-    filled = [[cell for cell in row if cell.strip()][:_CELLS_JUDGED] for row in rows]
-    counts = [sum(bool(_readings(cell)) for cell in row) for row in filled]
-    shares = [count / max(len(row), 1) for count, row in zip(counts, filled, strict=True)]
-    if not needed:
-        usual = statistics.mode([count for count in reversed(counts) if count] or [0])
-        is_data = [count >= max(min(usual, 2), 1) for count in counts]
-        first = is_data.index(True) if usual else 0
-        has_units = has_cells and first > 1 and len(filled[first - 2]) == len(filled[first - 1]) > 1
-        return (min(usual, 2), max(shares, default=0)), first - 1 - has_units
-    names = set(map(folded, needed))
-
-    def fit(index: int) -> tuple[int, int, int]:
-        cells = [_COMMENT_MARK.sub("", cell) for cell in rows[index]]
-        exact = {*map(folded, rows[index]), *map(folded, cells)}
-        return len(names & {*exact, *map(without_unit, cells)}), len(names & exact), -index
-
-    # Words of a title may be names too, so a row with no numbers soon after it comes second.
-    is_above_numbers = [any(counts[index + 1 : index + 4]) for index in range(len(rows))]
-    best = max(range(len(rows)), key=lambda i: (*fit(i)[:2], is_above_numbers[i], -i), default=0)
-    return ((*fit(best)[:2], max(shares[best:]), -best) if rows else (0,)), best
 
 
 def _sheet_of(table: list[list[str]], header_index: int, form: Form) -> Sheet:
@@ -262,7 +181,7 @@ def _refuse_swallowed_rows(number: int, cell: str, separator: str, width: int, i
     """A later quote, such as an inch mark, may close it. A failure's message may hold rows of numbers."""
     for line in cell.removesuffix(_END).splitlines()[1:]:
         cells = line.split(separator)
-        is_row = not is_message and len(cells) >= width and any(map(_readings, cells))
+        is_row = not is_message and len(cells) >= width and any(map(readings, cells))
         if is_row or (cell.endswith(_END) and line.strip()):
             raise ValueError(f"a quote in row {number} is not closed on its line, and takes in {line[:60]!r}")
 

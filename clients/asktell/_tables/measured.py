@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from asktell._errors import InvalidRequest
-from asktell._tables.csv_reader import Column, NumberReader, Sheet, folded, read_sheet, without_unit
+from asktell._tables.cells import NumberReader, folded, without_unit
+from asktell._tables.csv_reader import Column, Sheet, read_sheet
 from asktell._tables.workbook import UNCOMPUTED
 from asktell._text import printable
 from asktell_proto.columns import Floats

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from asktell._errors import InvalidRequest
+from asktell._tables.cells import NumberReader, folded
 from asktell._tables.columns import Headings
-from asktell._tables.csv_reader import NumberReader, Sheet, folded
+from asktell._tables.csv_reader import Sheet
 from asktell_proto.columns import Floats
 
 

@@ -11,8 +11,9 @@ from itertools import count, takewhile
 from typing import Any
 
 from asktell._study.records import Case
+from asktell._tables.cells import NumberReader, folded
 from asktell._tables.columns import OPTIONAL, RECORD, Headings, spreadsheet_safe
-from asktell._tables.csv_reader import NumberReader, Sheet, Typed, folded
+from asktell._tables.csv_reader import Sheet, Typed
 from asktell._tables.residual_cells import ResidualCells
 from asktell_proto.columns import Floats
 from asktell_proto.v1 import asktell_pb2 as pb

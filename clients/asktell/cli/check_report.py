@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from asktell._simulator.failure import Failure
-from asktell._simulator.matching import Match
 from asktell._simulator.placeholders import Unfillable
 from asktell._simulator.reader import Reading
 from asktell._simulator.simulator import CaseRun, Evaluation, Simulator, built_in_values
+from asktell._simulator.tables.matching import Match
 from asktell._study.results import Result
 from asktell._study_file.fits import Fit
 from asktell_proto.values import Scalar

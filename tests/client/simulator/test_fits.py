@@ -15,7 +15,8 @@ ECHO = 'command = ["echo", "{x}"]'
 
 
 def fit(measured='x = "V", y = "I"', simulated="x = 1, y = 2", more="", file="m.csv"):
-    return f'[[fit]]\nmeasured = {{ file = "{file}", {measured} }}\nsimulated = {{ file = "s", {simulated} }}\n{more}\n'
+    tables = f'measured = {{ file = "{file}", {measured} }}\nsimulated = {{ file = "s", {simulated} }}'
+    return f"[[fit]]\n{tables}\n{more}\n"
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""The files in tables/ were written by XFOIL 6.99, ngspice 39, OpenFOAM v1912 and CalculiX 2.20; some are cut."""
+"""The files in tables/ are from XFOIL 6.99, ngspice 39, OpenFOAM v1912 and CalculiX 2.20; some are cut."""
 
 from pathlib import Path
 

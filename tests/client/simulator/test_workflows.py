@@ -73,6 +73,12 @@ def test_formulas_in_arguments_leave_a_scripts_braces_alone(tmp_path):
     assert evaluate(1, {"x": 0.0}).outcome.cause.startswith("the placeholder {1 / x} has no value")
 
 
+def test_a_deck_that_is_not_listed_as_a_template_is_pointed_out(tmp_path, caplog):
+    (tmp_path / "deck.in").write_text("ALFA {{x + 3}}")
+    simulator(tmp_path, 'command = ["cat", "{x}"]\nstdin = "deck.in"')
+    assert "deck.in has {{x + 3}}, which stays as it is" in caplog.text
+
+
 def test_formulas_of_outputs_and_parameters(tmp_path):
     evaluate = simulator(
         tmp_path,
@@ -111,6 +117,7 @@ def test_limits_are_part_of_the_definition(tmp_path):
 
 def test_each_step_has_its_own_input_environment_and_log(tmp_path):
     script(tmp_path / "mesh.sh", 'echo cells = 40; echo "$1" > mesh.dat')
+    script(tmp_path / "solve.sh", "echo $(cat)$A$B; exit 4")
     (tmp_path / "mesh.dat").write_text("99\n")  # left by a run by hand
     evaluation = simulator(
         tmp_path,
@@ -118,7 +125,7 @@ def test_each_step_has_its_own_input_environment_and_log(tmp_path):
         steps = [
             ["sh", "mesh.sh", "{x}"],
             { command = ["cat", "mesh.dat"], stdout = "deck" },
-            { command = ["sh", "-c", "read v; echo $v$A$B; exit 4"], stdin = "deck", env.B = "2", exit_codes = [4] },
+            { command = ["sh", "solve.sh"], stdin = "deck", env.B = "2", exit_codes = [4] },
         ]
         outputs = { value = {}, cells = { step = "mesh.sh" } }""",
     )(1, HALF)
@@ -216,7 +223,8 @@ def test_pruning_ends_the_processes_and_leaves_no_folder(tmp_path):
     script(tmp_path / "sim", 'sleep 600 & echo $! $$ > "$1"; echo 1 $2 > log; wait')
     evaluate = simulator(
         tmp_path,
-        "command = ['./sim', '{study.folder}/pids', '{x}']\nprogress = { file = 'log', pattern = '(\\S+) (\\S+)' }",
+        "command = ['./sim', '{study.folder}/pids', '{x}']\n"
+        "progress = { file = 'log', pattern = '(\\S+) (\\S+)' }",
     )
     with pytest.raises(Pruned):
         evaluate.run_case(1, HALF, 0, threading.Event(), lambda step, value: value > 0)

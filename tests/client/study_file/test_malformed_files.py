@@ -7,15 +7,33 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import asktell
+from asktell._simulator.progress import PROGRESS_KEYS
+from asktell._simulator.reader_settings import _OUTPUT_KEYS
 from asktell._simulator.settings import evaluator_of
+from asktell._simulator.step_settings import STEP_KEYS
 from asktell._study_file.study import TOP_KEYS, read_study_file
 
 SETTINGS = settings(max_examples=400, deadline=None, derandomize=True)
+FIT = 'command = "echo"\n[[fit]]\nsimulated = {{ x = 1, y = 2 }}'
 
 KEYS = {
     "top": [key for key in TOP_KEYS if key not in ("parameters", "evaluator")],
     "parameters": ["b", "c"],
-    "inner": ["low", "high", "step", "log", "type", "choices", "value", "bounded", "a", "file", "at_most"],
+    "inner": [
+        *("low", "high", "step", "log", "type", "choices", "value", "bounded", "a", "file", "at_most"),
+        *(
+            "command",
+            "column",
+            "formula",
+            "reduce",
+            "name",
+            "pattern",
+            "case",
+            "stdin",
+            "measured",
+            "simulated",
+        ),
+    ],
     "evaluator": [
         *(
             "env",
@@ -30,7 +48,8 @@ KEYS = {
             "keep",
         ),
         *("keep_failed", "pattern", "file", "key", "outputs", "comma", "timeout", "retries", "exit_codes"),
-        *("give_up_after", "workers", "max_output_mb"),
+        *("give_up_after", "workers", "max_output_mb", "cases", "allow_failed_cases", "progress"),
+        *("residuals", "column", "reduce", "table"),
     ],
 }
 SCALARS = st.sampled_from(
@@ -108,6 +127,29 @@ def test_the_file_that_the_others_spoil_is_sound(path):
 def test_odd_values(path, place, data):
     with contextlib.suppress(asktell.AsktellError):
         read(path, text(**{place: data.draw(entries(place, VALUES, 2))}).encode())
+
+
+@pytest.mark.parametrize(
+    ("sound", "keys"),
+    [
+        ("steps = [{{ {} }}]", {"command": '"echo"', **dict.fromkeys(STEP_KEYS[1:])}),
+        ('command = "echo"\noutputs.value = {{ {} }}', dict.fromkeys(_OUTPUT_KEYS)),
+        ('command = "echo"\nprogress = {{ {} }}', {**dict.fromkeys(PROGRESS_KEYS), "pattern": '"(a)"'}),
+        (f"{FIT}\nmeasured = {{{{ {{}} }}}}", {"file": '"m"', "x": 1, "y": 2, "sigma": None, "sheet": None}),
+        (
+            f"{FIT}\nmeasured = {{{{ file = 'm', x = 1, y = 2 }}}}\n{{}}",
+            dict.fromkeys(("x_range", "case", "name")),
+        ),
+    ],
+)
+@settings(SETTINGS, max_examples=100)
+@given(data=st.data())
+def test_odd_values_in_inner_tables(path, sound, keys, data):
+    path.with_name("m").write_text("1,2\n")
+    spoilt = keys | {data.draw(st.sampled_from(list(keys))): data.draw(VALUES)}
+    listed = ", ".join(f"{key} = {value}" for key, value in spoilt.items() if value)
+    with contextlib.suppress(asktell.AsktellError):
+        read(path, f"[parameters]\na = {{ low = 0, high = 1 }}\n[evaluator]\n{sound.format(listed)}".encode())
 
 
 @pytest.mark.parametrize(

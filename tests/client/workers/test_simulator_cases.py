@@ -127,3 +127,11 @@ def test_a_changed_script_is_named_once(prepare, caplog):
     assert "changed" not in caplog.text
     prepare("echo 1", "budget = 4")[1]()
     assert caplog.text.count("The evaluator has changed (solve)") == 1
+
+
+def test_a_best_folder_outlasts_an_edit_that_sets_its_trial_aside(prepare, tmp_path):
+    evaluator = 'command = ["echo", "{x}"]'
+    prepare("", "budget = 1\nx0 = [0.1]", evaluator)[1]()
+    study, work = prepare("", "budget = 4\nrules = ['x >= 0.5']", evaluator)
+    work()
+    assert left(tmp_path) == ["best-1", f"best-{study.best().id}"]

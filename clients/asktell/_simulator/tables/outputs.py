@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from asktell._simulator.numerals import Unreadable
-from asktell._simulator.table_columns import TableFile
+from asktell._simulator.tables.columns import TableFile
 from asktell._tables.csv_reader import Column
 from asktell_proto.columns import Floats
 from asktell_proto.formula import Formula, UnknownName, parse

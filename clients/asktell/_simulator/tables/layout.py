@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from asktell._simulator.numerals import NUMERAL
@@ -135,8 +135,10 @@ def _is_prose(words: list[str]) -> bool:
     return bool(re.match(r"(?i)\W*(?:warning|note|info|error)\b", words[0])) or words[-1].endswith((".", "!"))
 
 
-def _begun(line: str, text: list[str], separators: Iterable[str | None]) -> TextTable | None:
+def _begun(line: str, text: list[str], separators: Sequence[str | None]) -> TextTable | None:
     """The table whose first row this is, if it is one: mostly numbers, or some numbers beneath headings."""
+    if "=" in line and not any(separator and separator in line for separator in separators):
+        return None
     ways = [(s, split_row(line, s)) for s in separators if s is None or s in line.strip()]
     separator, cells = max(ways, key=lambda way: _share_of_numbers(way[1]))
     if not (share := _share_of_numbers(cells)) or (separator is None and re.search(r"=|[^\d\s]:", line)):

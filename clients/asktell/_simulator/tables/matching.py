@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from asktell._simulator.numerals import Unreadable
-from asktell._simulator.table_columns import Selection
+from asktell._simulator.tables.columns import Selection
 from asktell._study_file.fits import Fit
 from asktell_proto.columns import Floats
 

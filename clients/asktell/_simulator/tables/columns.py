@@ -9,8 +9,9 @@ import numpy as np
 
 from asktell._simulator.numerals import Unreadable, is_numeral, split, to_float
 from asktell._simulator.output import pieces
-from asktell._simulator.table_layout import TextTable, find_tables, names_in
-from asktell._tables.csv_reader import Column, folded, without_unit
+from asktell._simulator.tables.layout import TextTable, find_tables, names_in
+from asktell._tables.cells import folded, without_unit
+from asktell._tables.csv_reader import Column
 from asktell_proto.columns import Floats
 
 _MOST_MEGABYTES = 200

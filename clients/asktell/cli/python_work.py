@@ -38,11 +38,13 @@ def work_in_python(
         load = from_this_folder(python_function, python)
     link, failed_before = (study.connection, study.operations), study.status().failed
     if executor:
+        # A module may be meant for the nodes alone. It is imported here only to see whether it takes `trial`.
+        f = _if_importable(python) if study.definition.HasField("pruning") and not function else None
         schedule_loader(
             *link,
             executor,
             load,
-            f=None if function else _if_importable(python),
+            f=f,
             max_time=seconds_until(deadline),
             **options,
         ).run()
@@ -58,7 +60,6 @@ def work_in_python(
 
 
 def _if_importable(reference: str) -> Objective | None:
-    """Only the cluster's nodes need have what it imports."""
     try:
         return python_function(reference)
     except Exception:

@@ -158,7 +158,7 @@ class _Analysis:
         varying = [
             o.name
             for o, column in zip(self.trials.outputs, self.trials.y.T, strict=True)
-            if np.nanmax(column) > np.nanmin(column)
+            if np.fmax.reduce(column) > np.fmin.reduce(column)
         ]
         for cleared_of, names in groups.items():
             left = [name for name in varying if name not in cleared_of]

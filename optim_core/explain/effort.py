@@ -1,5 +1,6 @@
 """Which outputs get models, and of how many trials, so that an explanation's time is bounded."""
 
+import contextlib
 import itertools
 
 import numpy as np
@@ -22,7 +23,12 @@ def fit_surfaces(trials: Trials) -> list[Surface]:
             np.sqrt(settings.FIT_WORK / max(len(columns), 1)), settings.FIRST_POINTS, settings.MOST_POINTS
         )
     )
-    return [Surface(trials, k, points, is_thorough=k == 0 or len(columns) <= 2) for k in columns]
+    surfaces = []
+    for k in columns:
+        # An output that defeats the arithmetic has no model, and the rest of the account stands.
+        with contextlib.suppress(np.linalg.LinAlgError, FloatingPointError):
+            surfaces.append(Surface(trials, k, points, is_thorough=k == 0 or len(columns) <= 2))
+    return surfaces
 
 
 def _varies(trials: Trials, column: int) -> bool:

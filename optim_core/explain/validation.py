@@ -10,6 +10,8 @@ from optim_core.explain import crowds, settings
 from optim_core.explain.model import Data, Model
 from optim_core.explain.statistics import chance_of_agreement
 
+_WORST = -1000.0  # R², which is then still finite
+
 
 @dataclass(frozen=True)
 class Compression:
@@ -43,9 +45,10 @@ class HeldOut:
     def quality(self, scale: Callable[[Floats], Floats] | None = None) -> float | None:
         """R², in which each trial counts by its weight."""
         y, predicted = (self.y, self.predicted) if scale is None else (scale(self.y), scale(self.predicted))
-        weights = self.weights
-        total = weights @ (y - np.average(y, weights=weights)) ** 2
-        return float(1 - weights @ (y - predicted) ** 2 / total) if np.ptp(y) > 0 else None
+        if not (span := np.ptp(y)) > 0:
+            return None
+        errors, deviations = (y - predicted) / span, (y - np.average(y, weights=self.weights)) / span
+        return float(np.fmax(1 - self.weights @ errors**2 / (self.weights @ deviations**2), _WORST))
 
     def is_beyond_chance(self) -> bool:
         """R² may rest on one outlier, and ranks do not."""

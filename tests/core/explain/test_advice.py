@@ -103,3 +103,10 @@ def test_too_many_parameters_get_no_model_but_still_advice():
     account = account_of(space, sobol(space, 64), lambda *x: np.where(x[7] > 0.6, np.nan, x[0]))
     assert_nothing_is_claimed(account)
     assert said(account, "up to 100 parameters") and said(account, "Runs fail where x7 is above")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("size", [1e-200, 1e140])
+def test_extreme_values_and_a_constraint_that_was_never_told(size):
+    account = account_of(SQUARE, sobol(SQUARE, 16), lambda a, b: [size * (1 + a), np.full(16, np.nan)])
+    assert account.outputs[0].quality > 0.9 and account.outputs[1].quality is None

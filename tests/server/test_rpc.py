@@ -8,6 +8,7 @@ import grpc
 import psutil
 import pytest
 from google.protobuf import message_factory
+from google.protobuf.field_mask_pb2 import FieldMask
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -110,6 +111,25 @@ def test_odd_requests(target, method, data):
     if isinstance(ask, pb.AskRequest):
         ask.wait_seconds = 0 if ask.wait_seconds > 0 else ask.wait_seconds
     send(target[2], method, request.SerializeToString())
+
+
+@settings(max_examples=120, **SETTINGS)
+@given(parameter=messages(pb.Parameter.DESCRIPTOR), rest=messages(pb.Definition.DESCRIPTOR), data=st.data())
+def test_odd_edits(target, parameter, rest, data):
+    _, client, channel = target
+    mixed = {"r": asktell.Float(0, 1), "n": asktell.Int(0, 2), "c": asktell.Choice(["a", 1, True])}
+    if "edited" not in [status.name for status in client.studies()]:
+        client.create_study("edited", parameters=mixed, algorithm="de")
+    study = client.study("edited")
+    for trial in study.ask_batch(2, wait=0, lease=3600) or ():
+        study.tell(trial, 1.0)
+    definition, parameter.name = study.definition, data.draw(st.sampled_from([*mixed, "new"]))
+    if data.draw(st.booleans()):
+        kept = [other for other in definition.parameters if other.name != parameter.name]
+        definition = pb.Definition(name="edited", algorithm="de", parameters=[parameter, *kept])
+    elif fields := [field.name for field, _ in rest.ListFields() if field.name not in ("budget", "target")]:
+        FieldMask(paths=[data.draw(st.sampled_from(fields))]).MergeMessage(rest, definition)
+    send(channel, "EditStudy", pb.EditStudyRequest(definition=definition).SerializeToString())
 
 
 @settings(max_examples=250, **SETTINGS)

@@ -45,7 +45,7 @@ study = asktell.connect(sys.argv[1], timeout=60).create_study(
     algorithm="auto", budget=1_000, seed=1,
 )
 study.work(lambda x: asktell.Result(residuals=(model(x) - y) / 0.05))
-print(study.status().completed, study.fit().best.value, flush=True)
+print(study.status().completed, study.best().value, flush=True)
 signal.pause()
 """
 # The seconds until the figures and the table of trials are on the page, and until its first chart is drawn.

@@ -58,7 +58,7 @@ function studyScreen(study) {
     const scrolled = scrollY;
     show(shown.view.element, study);
     shown.buttons.update(status);
-    shown.followers.forEach((follow) => follow(overview));
+    shown.followFit?.(overview);
     for (const [name, reply] of Object.entries(shown.replies)) {
       if (reply.version !== version) delete shown.replies[name]; // it may rest on a result that is now set aside
     }
@@ -73,6 +73,7 @@ function studyScreen(study) {
       shown.charts = { state: status.state, version, at: clock(), wait: (sample.cost ?? 0) / SERVER_SHARE };
       shown.view.update(overview, shown.sample, shown.replies);
     }
+    if (!shown.followFit || shown.replies.fit) shown.followAccount(overview); // last, since it costs the most
     if (definition?.revision && scrolled) scrollTo(0, scrolled); // an edit has replaced the whole view
     return overview.cost;
   };
@@ -84,13 +85,13 @@ function studyParts(study, edition, definition) {
   const [buttons, source] = [controls(study, pollNow), serverSource(study, edition, pollNow)];
   const view = studyView(study, definition, { isLive: true, tools: buttons.element, source });
   const replies = {};
-  const followers = (definition.least_squares ? ["fit", "account"] : ["account"]).map((name) =>
+  const follow = (name) =>
     follower(name, { study, known: edition }, (reply) => {
       replies[name] = reply;
       if (view.element.isConnected) view.refresh();
-    }),
-  );
-  return { edition, definition, buttons, view, replies, followers };
+    });
+  const [followFit, followAccount] = [definition.least_squares ? follow("fit") : null, follow("account")];
+  return { edition, definition, buttons, view, replies, followFit, followAccount };
 }
 
 // The figures and tables follow every poll. Charts cost more, so they wait in proportion.

@@ -141,7 +141,7 @@ function curveChart({ x, y, sigma, residuals, log, x_name: across, y_name: up },
     traces,
     x: { title: shorten(across, 40) || "x", anchor: "y3", minexponent: 4, ...(isGeometric(x) && LOG_AXIS) },
     y: { title: shorten(up, 30), domain: [0.32, 1], minexponent: 3, ...(isLog && LOG_AXIS) },
-    beneath: { ...zeroAxis(unit), domain: [0, 0.25], nticks: 4 },
+    beneath: { ...zeroAxis(unit), domain: [0, 0.25], nticks: 5 },
     view: scale,
   };
 }

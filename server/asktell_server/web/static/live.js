@@ -58,7 +58,7 @@ function studyScreen(study) {
     const scrolled = scrollY;
     show(shown.view.element, study);
     shown.buttons.update(status);
-    shown.followFit?.(overview);
+    const fitting = shown.followFit?.(overview);
     for (const [name, reply] of Object.entries(shown.replies)) {
       if (reply.version !== version) delete shown.replies[name]; // it may rest on a result that is now set aside
     }
@@ -73,11 +73,20 @@ function studyScreen(study) {
       shown.charts = { state: status.state, version, at: clock(), wait: (sample.cost ?? 0) / SERVER_SHARE };
       shown.view.update(overview, shown.sample, shown.replies);
     }
+    startPlotly(fitting);
     if (!shown.followFit || shown.replies.fit) shown.followAccount(overview); // last, since it costs the most
     if (definition?.revision && scrolled) scrollTo(0, scrolled); // an edit has replaced the whole view
     return overview.cost;
   };
   return { poll };
+}
+
+// Its script holds the browser up for about a second, so the figures and tables go first.
+async function startPlotly(fitting) {
+  const script = document.getElementById("plotly");
+  if (script.src) return;
+  await Promise.race([fitting, new Promise((resume) => setTimeout(resume, 300))]);
+  requestAnimationFrame(() => (script.src ||= "static/plotly.min.js"));
 }
 
 // All that depends on the study's definition.

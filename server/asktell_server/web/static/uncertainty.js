@@ -30,7 +30,11 @@ function correlationTable({ parameters, correlation }) {
   const cell = (value) => {
     if (!Number.isFinite(value)) return "–";
     const style = `--share: ${(45 * Math.abs(value) ** 3).toFixed(0)}%; --tone: var(--${value < 0 ? "best" : "accent"})`;
-    return h("span.shaded", { style }, value.toFixed(Math.abs(value) > 0.99 ? 4 : 2));
+    return h(
+      "span.shaded",
+      { style },
+      value.toFixed(Math.abs(value) > 0.99 ? 4 : 2).replace("-0.00", "0.00"),
+    );
   };
   let [title, columns, rows] = ["Correlations", [], []];
   if (known.length <= MATRIX_SIDE) {

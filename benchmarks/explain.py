@@ -2,7 +2,7 @@
 
 python benchmarks/explain.py importance        total Sobol indices, beside Optuna's default importance
 python benchmarks/explain.py effects [SEEDS]   an added parameter without effect, and pure noise
-python benchmarks/explain.py time              through a server, and what it costs a worker that asks meanwhile
+python benchmarks/explain.py time              through a server, and the delay of asks meanwhile
 """
 
 import sys
@@ -49,6 +49,15 @@ SAMPLED = (
     ShortProblem("Ishigami", "", [real(-np.pi, np.pi)] * 3, ishigami),
     ShortProblem("wing weight", "", [real(*ends) for ends in (*WING, (0.025, 0.08))], wing_weight),
 )
+
+
+def row(*cells):
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
+
+
+def header(*cells):
+    row(*cells)
+    row(*["---"] * len(cells))
 
 
 def evidence(problem, x, values, constraints):
@@ -114,7 +123,7 @@ def verdicts(problem, truth, x):
     names, first, best = list(truth), account.outputs[0], account.best_id - 1
     said = " ".join(s.partition(" no measurable effect")[0] for s in account.advice if "no measurable" in s)
     said = said.replace(",", "").split()
-    counts = Counter(named=names[-1] in said, slandered=any(name in said for name in names[:-1]))
+    counts = Counter(named=names[-1] in said, wrongly_named=any(name in said for name in names[:-1]))
     if first.importance and not first.is_compressed:
         counts["shares"] = 1
         counts["error"] = max(abs(share - truth[name]) for name, share in first.importance.items())
@@ -148,10 +157,7 @@ def noise_claims(workers, seed):
 
 
 def effects(seeds=20, names=SEARCHED):
-    print(
-        "| problem | workers | named | runs that name one that matters | runs with shares | their mean worst error "
-        "| ranges given | ranges wrong |\n" + "| --- " * 8 + "|"
-    )
+    header("problem", "workers", "named", "wrongly named", "with shares", "error", "ranges", "wrong ranges")
     for name in names:
         problem = with_idle_parameter(PROBLEMS[name])
         truth = true_indices(problem)
@@ -159,11 +165,9 @@ def effects(seeds=20, names=SEARCHED):
             total = Counter()
             for seed in range(100, 100 + seeds):
                 total.update(verdicts(problem, truth, run(problem, "auto", 100, workers, seed).points))
-            print(
-                f"| {name} | {workers} | {total['named']:d} of {seeds} | {total['slandered']:d} | {total['shares']} "
-                f"| {total['error'] / max(total['shares'], 1):.2f} | {total['ranges']:d} | {total['wrong_ranges']:d} |",
-                flush=True,
-            )
+            error = f"{total['error'] / total['shares']:.2f}" if total["shares"] else ""
+            counts = [int(total[key]) for key in ("wrongly_named", "shares", "ranges", "wrong_ranges")]
+            row(name, workers, f"{total['named']:d} of {seeds}", *counts[:2], error, *counts[2:])
     for workers in (1, 8):
         claims = sum(noise_claims(workers, seed) for seed in range(seeds))
         print(f"Pure noise, {workers} workers: something is claimed in {claims} of {seeds} runs.")

@@ -57,7 +57,8 @@ def on_progress(found: Progress, evidence: Evidence) -> str:
             what = f"{last} added {found.gain:.1%} of the front's hypervolume"
         else:
             what = f"{last} made {name} better by {found.gain:.3g}"
-        return f"The search is still improving: {what}. To go on, raise the budget."
+        how = "To go on, raise the budget." if evidence.is_budget_spent else "It is worth going on."
+        return f"The search is still improving: {what}. {how}"
     if len(evidence.objectives) > 1:
         return (
             f"The front has converged: {last} added {found.gain:.1%} of its hypervolume. "
@@ -226,3 +227,7 @@ def on_too_many() -> str:
         f"The data cannot tell what matters: models are fitted for up to {settings.MOST_COORDINATES} "
         "parameters, each value of a choice counting as one."
     )
+
+
+def on_sample(count: int) -> str:
+    return f"The study is large, so these counts and models rest on a sample of {counted(count, 'trial')}."

@@ -74,6 +74,8 @@ class _Analysis:
         self._no_effect()
         self._importance()
         self._open_questions(unranged)
+        if self.evidence.total:
+            self._say(advice.on_sample(len(self.evidence.ids)))
         drawn = [s for s in self.surfaces if s.is_trusted or (s.is_objective and s.local_quality is not None)]
         if with_plots and drawn:
             account.plots = plots(self.around, drawn, {found.name: found for found in account.outputs})

@@ -36,6 +36,7 @@ class Evidence:
     is_least_squares: bool = False
     is_design: bool = False  # the points did not depend on the results
     is_exhausted: bool = False
+    is_budget_spent: bool = False
     # If these trials are a sample of a larger study: how many it has, and the count and value at each record.
     total: int | None = None
     records: Floats = field(default_factory=lambda: np.empty((0, 2)))

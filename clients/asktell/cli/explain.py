@@ -49,9 +49,9 @@ def explain(
         for view in _tables(study, account):
             out.print("", view)
         if enqueue:
-            out.print("", _enqueued(count, budget, study.status().state))
+            out.print("\n" + _enqueued(count, budget, study.status().state))
         elif account.suggested:
-            out.print("", "To enqueue the suggested evaluations, run this command again with --enqueue.")
+            out.print("\nTo enqueue the suggested evaluations, run this command again with --enqueue.")
 
 
 def closing_advice(study: "Study") -> list[str]:

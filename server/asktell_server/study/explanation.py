@@ -46,7 +46,7 @@ class Selection:
     amendments: Amendments
     ids: list[int]
     best: int | None
-    is_exhausted: bool
+    finish_reason: int
     total: int | None  # the finished trials, if `ids` are only a sample of them
     records: Floats
     key: tuple[int, ...]  # while it stays the same, so does the explanation
@@ -65,14 +65,15 @@ def select(study: Study) -> Selection:
     ids = range(1, newest + 1) if newest <= most else _sample(newest, leaders, most)
     left_out = state.amendments.ignored
     records = [] if newest <= most else [(count, value) for count, _, value in state.statistics.milestones]
+    reason, counts = study.finish_reason(), (state.statistics.completed, state.statistics.injected)
     return Selection(
         state.amendments,
         [trial for trial in ids if trial not in left_out and trial not in state.leases],
         best.id if best else None,
-        is_exhausted=study.finish_reason() == pb.FINISH_REASON_EXHAUSTED,
+        finish_reason=reason,
         total=None if newest <= most or not state.finished else state.finished,
         records=np.array(records).reshape(-1, 2),
-        key=(state.finished, state.statistics.completed, state.statistics.injected, state.amendments.count),
+        key=(state.finished, *counts, state.amendments.count, reason),
     )
 
 
@@ -129,7 +130,8 @@ def _evidence(selection: Selection, read: Callable[[list[int]], Stored]) -> "Evi
         is_noisy=definition.noisy,
         is_least_squares=definition.least_squares,
         is_design=_is_design(definition.algorithm),
-        is_exhausted=selection.is_exhausted,
+        is_exhausted=selection.finish_reason == pb.FINISH_REASON_EXHAUSTED,
+        is_budget_spent=selection.finish_reason == pb.FINISH_REASON_BUDGET,
         total=selection.total,
         records=selection.records,
     )

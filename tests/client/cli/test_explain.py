@@ -78,7 +78,7 @@ def test_a_large_study_is_explained_from_a_sample(client, name):
     account = study.explain()
     assert "has converged" in account.advice[0] and account.trials < 500
     assert account.importance == pytest.approx({"x0": 0.9, "x1": 0.1, "x2": 0}, abs=0.02)
-    assert account.best_id == study.best().id
+    assert account.best_id == study.best().id and "a sample of" in account.advice[-1]
 
 
 def test_the_command_shows_the_account_and_enqueues_what_is_open(server, client, name):

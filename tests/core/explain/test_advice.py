@@ -24,7 +24,8 @@ def closing_in(last_radius):
 def test_a_late_jump_is_still_improving():
     x = sobol(SQUARE, 50)
     x = np.vstack([x[bowl(*x.T) > 2.1], [0.3, 0.6]])
-    assert "still improving" in account_of(SQUARE, x, bowl).advice[0]
+    verdict = account_of(SQUARE, x, bowl, is_budget_spent=True).advice[0]
+    assert "still improving" in verdict and "raise the budget" in verdict
     assert "stalled" in account_of(SQUARE, x[::-1].copy(), bowl).advice[0]
 
 

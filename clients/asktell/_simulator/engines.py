@@ -66,8 +66,18 @@ class _Local(Threads):
 
 def _simulate(marker: Path, simulator: Simulator, *task: Any) -> Runs | CannotEvaluate:
     """Runs on the node."""
+    interrupted = threading.Event()
+    run = functools.partial(_run_case, lambda: interrupted.is_set() or not marker.exists(), _POLL_SECONDS)
     try:
-        result = _run_case(lambda: not marker.exists(), _POLL_SECONDS, simulator, *task)
+        if threading.current_thread() is threading.main_thread():
+            # Ray cancels a task by interrupting this thread, which could cut short the ending of processes.
+            with ThreadPoolExecutor(1) as thread:
+                try:
+                    result = thread.submit(run, simulator, *task).result()
+                finally:
+                    interrupted.set()
+        else:
+            result = run(simulator, *task)
     except Cancelled:
         return CannotEvaluate(
             f"{socket.gethostname()} does not see our files in {marker.parent}. "

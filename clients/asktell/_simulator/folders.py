@@ -9,7 +9,8 @@ import re
 import secrets
 import shutil
 import socket
-from collections.abc import Mapping
+import time
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -83,6 +84,11 @@ class Folders:
             owner = re.fullmatch(rf"running-[0-9]+-{_host()}-([0-9]+)-[0-9a-f]{{6}}", path.name)
             if owner and not psutil.pid_exists(int(owner[1])):
                 remove(path)
+
+    def await_end_of(self, trials: Collection[int], seconds: float) -> None:
+        deadline = time.monotonic() + seconds
+        while time.monotonic() < deadline and any(any(self.root.glob(f"running-{n}-*")) for n in trials):
+            time.sleep(0.1)
 
     def _unique(self, trial: int) -> Path:
         return self.root / f"running-{trial}-{_host()}-{os.getpid()}-{secrets.token_hex(3)}"

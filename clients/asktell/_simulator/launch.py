@@ -61,9 +61,11 @@ class _Watchdog:
 
     def new_mark(self) -> str:
         with self._lock:
-            if self._process is None or self._process.poll() is not None:
+            if not self._write("\n"):
+                watchdog = [sys.executable, "-P", "-m", "asktell._simulator.process_tree", self._mark]
                 self._process = subprocess.Popen(
-                    [sys.executable, "-P", "-m", "asktell._simulator.process_tree", self._mark],
+                    # Not as our child: Ray kills a worker's children with it, but not their own.
+                    ["/bin/sh", "-c", 'exec 3<&0; "$@" <&3 &', "sh", *watchdog],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.DEVNULL,
                     stderr=subprocess.DEVNULL,
@@ -71,12 +73,18 @@ class _Watchdog:
                     env={k: v for k, v in os.environ.items() if k not in (TOKEN_VARIABLE, MARK_VARIABLE)},
                     start_new_session=True,
                 )
+                self._process.wait()
             return f"{self._mark}-{next(self._numbers)}."
 
     def send(self, line: str) -> None:
-        with self._lock, contextlib.suppress(OSError):
-            if self._process and self._process.stdin:
-                self._process.stdin.write(f"{line}\n".encode())
+        with self._lock:
+            self._write(f"{line}\n")
+
+    def _write(self, text: str) -> bool:
+        """Whether there is a watchdog to read it."""
+        with contextlib.suppress(OSError):
+            return bool(self._process and self._process.stdin and self._process.stdin.write(text.encode()))
+        return False
 
 
 _watchdog = _Watchdog()

@@ -80,7 +80,7 @@ def _is_alive(process: psutil.Process) -> bool:
 
 def _guard(mark: str) -> None:
     leaders: set[int] = set()
-    for line in sys.stdin:
+    for line in filter(str.strip, sys.stdin):
         (leaders.add if line.startswith("+") else leaders.discard)(int(line[1:]))
     end_trees(leaders, mark)
 

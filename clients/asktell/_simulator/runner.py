@@ -31,6 +31,7 @@ log = logging.getLogger("asktell")
 
 # How long to wait for other workers to show that the study is sound. They may be waiting for us in turn.
 _MUTUAL_WAIT_SECONDS = 20.0
+_NODES_END_SECONDS = 5.0  # for them to notice that we leave, and end their simulators
 _FINGERPRINT_SECONDS = 5.0  # between looks at whether a script has been edited
 
 
@@ -43,8 +44,13 @@ def work_with_simulators(
     """
     work = _SimulatorWork(study, evaluator, max_time)
     evaluator.simulator.folders.sweep()
-    with unwinding_on_signals(), engine_of(evaluator.simulator, workers, executor) as engine:
-        Scheduler(study.connection, work, engine).run()
+    with unwinding_on_signals():
+        try:
+            with engine_of(evaluator.simulator, workers, executor) as engine:
+                Scheduler(study.connection, work, engine).run()
+        finally:
+            if executor is not None:  # Ray kills its workers once we have left, whatever they are doing
+                evaluator.simulator.folders.await_end_of(work.unfinished, _NODES_END_SECONDS)
 
 
 class _SimulatorWork(ScheduledWork):
@@ -65,6 +71,10 @@ class _SimulatorWork(ScheduledWork):
         self._commands: dict[int, list[str]] = {}  # of failed trials, until one succeeds
         self._last_ending = time.monotonic()
         self._said: set[str] = set()
+
+    @property
+    def unfinished(self) -> list[int]:
+        return list(self._evaluating.values())
 
     def exchange(self, tasks: int, wait: float) -> Steps[list[Batch]]:
         while len(self.holders) < len(self._evaluating) + tasks:

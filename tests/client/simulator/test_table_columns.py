@@ -70,6 +70,11 @@ def test_real_programs_tables(read, file, keys, number):
         "g f h\n-1.0 2.0-3.0\n******3.5-4.0\n",
         "t f\n1 2\nt f\n2 3.5\n",
         "f\n2\n3.5\n",
+        "t f\n1 2\n\nWarning: the mesh is poor\n\n2 3.5 # restarted\n",
+        "t,f\n1,2,\n2,3.5,\n",
+        "# 1:t 2:f\n1 2\n2 3.5\n",
+        "error f\n1 2\n2 3.5\n",
+        " forces (e,f,g) for set N and time 1.0\n\n 1 0.0 2.0 0.0 L\n 2 0.0 3.5 0.0\n 3 0.0 0.0 0.0 L\n",
         "t,f\n1,2\n2,3.5\n".encode("utf-16"),
     ],
 )
@@ -97,6 +102,11 @@ def test_of_several_tables_the_last_is_read_and_that_is_said(read):
     assert (read(text, 'column = "f", table = "step one"'), read.notes) == (9, [])
 
 
+def test_rows_that_may_belong_to_the_table_are_pointed_out(read):
+    assert read("t f\n1 2\n\nthe mesh is refined\n\n2 3\n", 'column = "f"') == 2
+    assert "may go on" in read.notes[0]
+
+
 EMPTY_POLAR = "".join((SAMPLES / "xfoil_polar.txt").read_text().splitlines(keepends=True)[:-2])
 
 
@@ -119,6 +129,7 @@ EMPTY_POLAR = "".join((SAMPLES / "xfoil_polar.txt").read_text().splitlines(keepe
         ("t f\n1 nan\n2 3\n", 'column = "f", reduce = "max"', "Line 2"),
         ("t f g\n1 2 3\n2 4\n", 'column = "f"', "does not have 3 columns"),
         ("t f g\n1 2 3\n2\n", 'column = "f"', "does not have 3 columns"),
+        ("t f\n1 2\n2 4 not converged\n", 'column = "f"', "does not have 2 columns"),
         ("t f f\n1 2 3\n", 'column = "f"', "Give the number of one: 2 or 3"),
         ("t f\n0 2\n", 'formula = "f / t"', "not a finite number"),
         ("t f\n0 2\n", 'column = 1, table = "forces"', "no table under the text 'forces'"),

@@ -9,7 +9,7 @@ import numpy as np
 
 from asktell._simulator.numerals import Unreadable, is_numeral, split, to_float
 from asktell._simulator.output import pieces
-from asktell._simulator.tables.layout import TextTable, find_tables, names_in
+from asktell._simulator.tables.layout import TextTable, find_tables, is_calculix, names_in
 from asktell._tables.cells import folded, without_unit
 from asktell._tables.csv_reader import Column
 from asktell_proto.columns import Floats
@@ -82,6 +82,17 @@ class TableFile:
             notes.append(
                 f"{self._title} has several tables with column {columns[-1]}\nOf the {len(found)}, the one "
                 f'on line {table.rows[0][0]} is read. Say which with table = "TEXT ABOVE IT"'
+            )
+        after = self._tables[self._tables.index(table) + 1 :][:1]
+        if (
+            after
+            and after[0].width == table.width > 1
+            and not after[0].headings
+            and not is_calculix(table.title)
+        ):
+            notes.append(
+                f"the table in {self._title} may go on after some text\nIt is taken to end on line "
+                f"{table.rows[-1][0]}, and other rows follow on line {after[0].rows[0][0]}"
             )
         return Selection(self._title, table, [self._index(table, column) for column in columns], self._comma)
 

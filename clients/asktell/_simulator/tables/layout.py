@@ -15,10 +15,12 @@ _COMMENT = re.compile(r"\s*+(?!#(?:DIV/0!|N/A|VALUE!|NUM!|REF!|NAME\?))(?:[#%!$]
 _NO_WORDS = re.compile(r"[-+.,;()\deE\s]*")
 # Fortran's fields touch where a minus or an overflow takes the space between them.
 _TOUCHING = re.compile(r"(?<=\d)(?=-\d*\.\d|\*{3})|(?<=\*{3})(?=[-\d])")
+_REMARK = re.compile(r"(?<=\d)\s+[#!]\s.*")
+_MESSAGE = re.compile(r"(?i)\W*(?:warning|note|info)\b(?!\s*[,;]|\s+\S+$)|\W*(?:warning|note|info|error)\s*:")
 _VECTORS = re.compile(r"(\w+)\((\w+(?: \w+)*)\)")
 
 
-@dataclass
+@dataclass(eq=False)
 class TextTable:
     title: list[str]  # the lines of text above it
     separator: str | None  # None for white space
@@ -29,6 +31,8 @@ class TextTable:
     def cells(self, line: str) -> list[str]:
         """An empty field at the end of a row may have lost its separator."""
         cells = split_row(line, self.separator)
+        if len(cells) > self.width and is_calculix(self.title):
+            return _without_label(cells)
         return cells + [""] * (self.width - len(cells)) if self.separator == "\t" else cells
 
 
@@ -50,7 +54,8 @@ def find_tables(lines: Iterable[str], has_decimal_commas: bool) -> tuple[list[Te
             table = last
         else:
             table = _begun(line, text, separators)
-            if table and last and not (text or is_after_gap) and (last.headings or len(last.rows) > 1):
+            is_next = last and not (text or is_after_gap) and (last.headings or len(last.rows) > 1)
+            if last and is_next and (table or all(_numeric(last.cells(line)[: max(last.width, 2)]))):
                 table = last  # a row of another width, which is refused if it is needed
         if table is None:
             text = [*text[1 - _TITLE_LINES :], line.strip(" \f\r\n")]
@@ -66,7 +71,7 @@ def split_row(line: str, separator: str | None) -> list[str]:
     if separator is None:
         # OpenFOAM puts vectors in brackets, and ngspice a comma between the parts of a complex number.
         plain = re.sub(r"[()]|,(?!\S)", " ", line) if "(" in line or "," in line else line
-        cells = plain.split()
+        cells = (_REMARK.sub("", plain) if "#" in plain or "!" in plain else plain).split()
         if "*" in line or re.search(r"\d-", line):
             return [part for cell in cells for part in _TOUCHING.split(cell)]
         return cells
@@ -87,7 +92,7 @@ def names_in(line: str) -> list[list[str]]:
     ways += [
         re.findall(r'"([^"]*)"', line),
         re.split(r"\s{2,}|\t", line.strip()),
-        line.split(),
+        re.sub(r"(?<!\S)\d+:(?=\w)", "", line).split(),  # perhaps numbered: 1:time
         re.findall(r"\S+(?: [(\[][^\s()\[\]]*[)\]](?!\S))?", line),  # with units: Time (s)
         [word if word.count("(") == word.count(")") else word.strip("()") for word in line.split()],
     ]
@@ -99,8 +104,8 @@ def names_in(line: str) -> list[list[str]]:
     # CalculiX lists them in brackets within a sentence, and leaves out the node's number.
     if listed := ",".join(re.findall(r"\(([^()]*,[^()]*)\)", line)):
         names = [name.strip() for name in listed.split(",")]
-        return [names, ["", *names], *(way for way in ways if " for set " not in line)]
-    return [] if " for set " in line else ways
+        return [names, ["", *names], *(way for way in ways if not is_calculix([line]))]
+    return [] if is_calculix([line]) else ways
 
 
 def _is_row_of(table: TextTable, line: str) -> bool:
@@ -121,6 +126,8 @@ def _goes_on(table: TextTable, text: list[str], is_after_gap: bool) -> bool:
     """Past comments, a warning, or the same headings at the top of a new page."""
     if not text or (table.headings and text == table.title[-len(text) :] and len(text) <= 2):
         return True
+    if all(map(_MESSAGE.match, text)):
+        return True
     is_comment = all(map(_COMMENT.match, text))
     if table.headings:
         known = {name for names in table.headings for name in names}
@@ -132,7 +139,7 @@ def _goes_on(table: TextTable, text: list[str], is_after_gap: bool) -> bool:
 
 
 def _is_prose(words: list[str]) -> bool:
-    return bool(re.match(r"(?i)\W*(?:warning|note|info|error)\b", words[0])) or words[-1].endswith((".", "!"))
+    return bool(_MESSAGE.match(" ".join(words))) or words[-1].endswith((".", "!"))
 
 
 def _begun(line: str, text: list[str], separators: Sequence[str | None]) -> TextTable | None:
@@ -143,13 +150,25 @@ def _begun(line: str, text: list[str], separators: Sequence[str | None]) -> Text
     separator, cells = max(ways, key=lambda way: _share_of_numbers(way[1]))
     if not (share := _share_of_numbers(cells)) or (separator is None and re.search(r"=|[^\d\s]:", line)):
         return None
+    cells = _without_label(cells) if is_calculix(text) else cells
     above = _headings(text[-1:], len(cells))
+    if separator and not above and not cells[-1] and (above := _headings(text[-1:], len(cells) - 1)):
+        return TextTable(text, separator, len(cells), headings=[[*names, ""] for names in above])
     if separator == "\t" and not above and text and len(names := split_row(text[-1], "\t")) > len(cells):
         cells, above = names, [names]
     is_labelled = separator is not None or (share >= 0.5 and all(_numeric(cells)[1:])) or _numeric(cells)[0]
     if share > 0.5 or (is_labelled and above and (separator or not _is_prose(above[0]))):
         return TextTable(text, separator, len(cells), headings=_headings(text, len(cells)))
     return None
+
+
+def is_calculix(title: list[str]) -> bool:
+    return " for set " in "".join(title[-1:])
+
+
+def _without_label(cells: list[str]) -> list[str]:
+    """CalculiX ends a row with the name of its coordinate system, if that is not the global one."""
+    return cells[:-1] if len(cells) > 1 and not _NUMERAL.fullmatch(cells[-1]) else cells
 
 
 def _headings(text: list[str], width: int) -> list[list[str]]:

@@ -38,11 +38,13 @@ def sensitivity(surface: Surface, work: int) -> Sensitivity:
 def _total_indices(surface: Surface, work: int) -> Floats | None:
     """None where the model itself is too unsure of the box."""
     box, model = surface.trials.box, surface.predictor
-    count = int(np.clip(work // ((len(model.axes) + 1) * len(surface.rows)), 256, settings.SAMPLES))
-    shares = even_points(count, 2 * len(box.axes))
-    if box.region is not None:
-        shares = shares[: settings.RULED_SAMPLES]
-    base, other = (_points(surface, half, seed) for seed, half in enumerate(np.hsplit(shares, 2)))
+    count = int(
+        np.clip(work // ((len(model.axes) + 1) * len(surface.rows)), settings.LEAST_SAMPLES, settings.SAMPLES)
+    )
+    shares = even_points(count if box.region is None else settings.RULED_SAMPLES, 2 * len(box.axes))
+    # The model's own axes get the most even columns.
+    places = np.argsort(np.argsort(~np.isin(np.arange(len(box.axes)), model.axes), kind="stable"))
+    base, other = (_points(surface, shares[:, 2 * places + half], half) for half in (0, 1))
 
     def scaled(y: Floats) -> Floats:
         return y if surface.compression is None else surface.compression(y)

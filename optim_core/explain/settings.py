@@ -48,7 +48,7 @@ NO_EFFECT = 0.1  # of an output's spread, so 1% of its variance: the data must r
 SWING = 1.5  # such standard deviations: about what the effect makes from the middle of a range to its end
 DWARFED = 0.01  # if the better half of the values span less of the whole, they are also fitted alone
 SMALL_EFFECT = 0.3  # up to this, an effect that was not found gets an importance of 0
-SAMPLES = 4096  # for total indices to about 0.005
+SAMPLES, LEAST_SAMPLES = 8192, 512  # for total indices to about 0.005 and 0.05
 RULED_SAMPLES = 512  # under rules, where each costs a projection
 SAMPLE_WORK = 8_000_000  # covariances, summed over the outputs
 

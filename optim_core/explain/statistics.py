@@ -10,10 +10,14 @@ from optim_core.arrays import Floats
 
 
 def even_points(count: int, dim: int) -> Floats:
-    """Richtmyer's sequence in the unit cube, folded so that smooth functions average out faster."""
+    """Halton's sequence in the unit cube, with its digits permuted. The first columns are the most even."""
     primes = (n for n in itertools.count(2) if all(n % k for k in range(2, math.isqrt(n) + 1)))
-    steps = np.sqrt(list(itertools.islice(primes, dim)))
-    points: Floats = np.abs(2 * (np.outer(np.arange(1, count + 1), steps) % 1) - 1)
+    random, points = np.random.default_rng(0), np.zeros((count, dim))
+    for column, base in zip(points.T, primes, strict=False):
+        place = 1
+        while place < count * base:
+            column += random.permutation(base)[np.arange(count) // place % base] / (place * base)
+            place *= base
     return points
 
 

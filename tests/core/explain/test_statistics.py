@@ -9,7 +9,7 @@ from optim_core.explain.statistics import centred_ranks, chance_of_agreement, ev
 
 def test_even_points_give_total_indices_to_a_hundredth():
     weights = np.geomspace(1, 0.05, 20)
-    base, other = np.hsplit(even_points(2048, 40), 2)
+    base, other = even_points(2048, 40).reshape(-1, 20, 2).transpose(2, 0, 1)
     indices = np.mean((weights * (base - other)) ** 2, axis=0) / (2 * (base @ weights).var())
     assert indices == pytest.approx(weights**2 / (weights**2).sum(), abs=0.01)
 

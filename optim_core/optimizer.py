@@ -208,8 +208,9 @@ class Optimizer(Stateful):
         residuals = as_residuals(residuals, count, self.algorithm.task.least_squares)
         fill_scores(as_values(values, count, objectives), violations, scores)
         if self.rules is not None and (broken := list(self.rules.breaches(points))):
-            points, labels, scores = (np.delete(a, broken, axis=0) for a in (points, labels, scores))
-            rows, residuals = (None if a is None else np.delete(a, broken, axis=0) for a in (rows, residuals))
+            kept = np.delete(np.arange(count), broken)
+            points, labels, scores = points[kept], labels[kept], scores[kept]
+            rows, residuals = (None if array is None else array[kept] for array in (rows, residuals))
         if len(points):
             if self.algorithm.is_modelling:
                 self._show(self.space.encode(points), scores, rows, residuals)

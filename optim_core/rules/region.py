@@ -104,7 +104,7 @@ class Region:
             return self.space.encode(np.vstack([found, drawn]))
         drawn = box_points(rules, rng, min(missing * (_WALKS if rules.others else 1), most))
         x = self.space.encode(self._polytope.spread(rng, drawn) if self._polytope else drawn)
-        is_inside = (rules.other_excess(self.values(x)) <= 0).all(axis=1)
+        is_inside = np.asarray((rules.other_excess(self.values(x)) <= 0).all(axis=1))
         order = np.argsort(~is_inside, kind="stable")[:missing]
         x, rows = self.repair(x[order]), np.flatnonzero(~is_inside[order])
         inner = self._towards_known(rng, x[rows], 0.5)  # repair has left them on the boundary
@@ -171,7 +171,7 @@ class Region:
 
     def _places(self, x: Floats) -> Floats:
         is_involved = self.rules.is_involved[self._owners]
-        return (x / (self.space.upper - self.space.lower))[:, is_involved]
+        return np.asarray(x / (self.space.upper - self.space.lower))[:, is_involved]
 
     def _nearest_listed(self, x: Floats, limits: Floats) -> Floats:
         assert self._listed is not None

@@ -89,8 +89,7 @@ class RuleSet:
 
     def allows(self, x: Floats, *, exactly: bool = False) -> Bools:
         """Which rows satisfy every rule: to rounding, or as exactly as repair can make them."""
-        is_allowed: Bools = self.satisfied(self.hold(x), exactly=exactly).all(axis=1)
-        return is_allowed
+        return np.asarray(self.satisfied(self.hold(x), exactly=exactly).all(axis=1))
 
     def breaches(self, x: Floats) -> dict[int, str]:
         """For each row from a user that breaks a rule, the reason."""

@@ -1,7 +1,6 @@
 """A formula's value at one point. Whole numbers stay whole, and an operation without a value is an error."""
 
 import math
-from collections import ChainMap
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -30,7 +29,7 @@ def value_of(node: Node, values: Values, cases: Sequence[Values] = ()) -> Scalar
 
 class _Evaluation:
     def __init__(self, shared: Values, cases: Sequence[Values]) -> None:
-        self._cases = [ChainMap(dict(case), dict(shared)) for case in cases] or [shared]
+        self._cases: list[Values] = [{**shared, **case} for case in cases] or [shared]
         self._reduced: dict[int, Scalar] = {}  # so that nested reductions do not multiply the cost
 
     def value(self, node: Node, values: Values) -> Scalar:

@@ -102,6 +102,7 @@ MAX_RADIUS = 0.5  # the whole box
 MIN_RADIUS = 1e-7  # where rounding in the models takes over
 STUCK_RADIUS = 1e-3  # the least while it is infeasible: a local minimum of the violation is not worth more
 JUMP_RADIUS = 0.1  # at least, after a move to another basin or choice
+RULED_END_RADIUS = 0.01  # under rules, a wider search has not converged, whatever its models say
 REOPENED_RADIUS = 0.01  # for the final polish of a point that has converged once
 FOLLOW_RADII = 1.5  # within which the centre moves to a better point that is no record
 RIVAL_RADII = 2.0  # within which other results decide whether an infeasible step was a near miss

@@ -94,7 +94,7 @@ class TrustRegion(Stateful):
             self.radius *= 0.5 ** (self.failures / max(per_parameter * self.domain.parameters, least))
         self.centre, self.failures = table.x[new].copy(), 0.0
         is_spent = self.radius < (settings.MIN_RADIUS if table.is_feasible[new] else settings.STUCK_RADIUS)
-        is_spent |= (
+        is_spent |= not self._is_too_wide_to_end() and (
             self.idle_steps >= settings.IDLE_STEPS[0] + settings.IDLE_STEPS[1] * self.domain.parameters
         )
         has_rejoined = np.linalg.norm(self.better_ends(table) - self.centre, axis=1) < settings.SAME_BASIN
@@ -127,10 +127,18 @@ class TrustRegion(Stateful):
 
         That happens in a sharp valley. At constraints and on a grid, an optimum may well stand alone.
         """
+        if self._is_too_wide_to_end() and not table.constraints.size:
+            return True
         if self.is_restart or table.constraints.size or not self.domain.is_real.all():
             return False
         differences = np.abs(table.values[:, 0] - table.values[self.row(table), 0])
         return int(np.count_nonzero(differences <= settings.CONFIRMATION * self.resolution(table))) < 2
+
+    def _is_too_wide_to_end(self) -> bool:
+        """Steps that stay on the same rules and bounds say little of whether leaving one would pay."""
+        rules = self.domain.task.rules
+        is_ruled = rules is not None and bool(rules.texts) and bool(self.domain.is_real.all())
+        return is_ruled and not self.is_restart and self.radius > settings.RULED_END_RADIUS
 
     def stall(self, table: Table) -> None:
         """The models promise nothing here."""

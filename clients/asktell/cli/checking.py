@@ -65,7 +65,11 @@ def _first_point(file: StudyFile) -> list[float]:
     if not rules.breaches(np.array([point])):
         return list(rules.hold(np.array([point]))[0].tolist())
     sampling = pb.Definition(
-        parameters=definition.parameters, rules=definition.rules, objectives=[{}], algorithm="random", seed=0
+        parameters=definition.parameters,
+        rules=definition.rules,
+        objectives=[pb.Objective()],
+        algorithm="random",
+        seed=0,
     )
     points = make_optimizer(sampling).ask(_SAMPLES)[1]
     ranks = (points[:, None] > points).sum(axis=1) - (points[:, None] < points).sum(axis=1)

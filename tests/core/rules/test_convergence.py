@@ -27,6 +27,22 @@ def test_six_fractions_reach_an_optimum_on_the_ordering_rule_and_a_bound(workers
     assert best_of(PROBLEMS["mixture"], objective, 100, 0.0601, workers, seed) <= 0.0601
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_five_digits_do_not_end_the_search_short_of_an_optimum_near_bounds(seed):
+    effects = 0.5 * np.array([-1.9, -2.4, 0.8, 1.5, 0.2, -0.6])
+    shares = 3.3 * np.exp(-effects) / np.exp(-effects).sum()  # where it is least, in the terms below
+
+    def energy(amounts):
+        return amounts @ (np.log(amounts) + effects)
+
+    def objective(**fractions):
+        return energy(3 * np.array(list(fractions.values())) + 0.05)
+
+    target = energy(shares) + 1e-4
+    assert best_of(PROBLEMS["mixture"], objective, 50, target, 1, seed) <= target
+
+
 def test_a_curved_rule_is_followed():
     problem = Problem({"w": Float(1, 20), "d": Float(0.1, 20, log=True)}, ["w * d <= 40"])
     assert best_of(problem, lambda w, d: 5 / w + 2 / d, 30, 1.0001, 1) <= 1.0001  # at (10, 4)

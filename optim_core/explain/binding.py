@@ -102,7 +102,7 @@ def _derivatives(around: Neighbourhood, surface: Surface, axes: list[Axis]) -> t
     """The first and second by each axis's share, from a parabola through three points within the box."""
     found = np.zeros((2, len(axes)))
     for k, axis in enumerate(axes):
-        if axis.number in surface.near.axes:
+        if axis.number in surface.local.axes:
             centre = around.box.share(axis, around.trials.centre)
             middle = min(max(centre, _STEP), 1 - _STEP)
             x = around.box.along(axis, around.trials.centre, middle + _STEP * np.array([-1.0, 0.0, 1.0]))

@@ -175,8 +175,8 @@ def reconsidered(model: Model, other: Model) -> Model:
     return likeliest([model, eliminated(Model(model.data, other.axes, other).fitted(rounds), rounds)])
 
 
-def best_predictor(model: Model, scale: Callable[[Floats], Floats] = np.asarray) -> Model:
-    """This model or one without warps, whichever errs less on this scale.
+def best_predictor(model: Model, scale: Callable[[Floats], Floats] = np.asarray, *rivals: Model) -> Model:
+    """This model, one without warps, or a rival's fit on its data: whichever errs less on this scale.
 
     A crowd of low values makes a logarithmic warp likely, even where it predicts the other values badly.
     """
@@ -185,9 +185,10 @@ def best_predictor(model: Model, scale: Callable[[Floats], Floats] = np.asarray)
     def error(candidate: Model) -> float:
         return float(weights @ (scale(candidate.left_out) - y) ** 2)
 
-    if error(model) < settings.FINE_ERROR * weights @ (y - np.average(y, weights=weights)) ** 2:
-        return model
-    return min(model, Model(model.data, model.axes).fitted(1, is_sheared=False, is_warped=False), key=error)
+    best = min([model, *(Model(model.data, rival.axes, rival) for rival in rivals)], key=error)
+    if error(best) < settings.FINE_ERROR * weights @ (y - np.average(y, weights=weights)) ** 2:
+        return best
+    return min(best, Model(model.data, model.axes).fitted(1, is_sheared=False, is_warped=False), key=error)
 
 
 def likeliest(models: Iterable[Model]) -> Model:

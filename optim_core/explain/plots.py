@@ -28,10 +28,10 @@ def plots(around: Neighbourhood, surfaces: list[Surface], found: dict[str, Sensi
     for surface in surfaces[:_MOST_OUTPUTS]:
         importance = found[surface.output.name].importance
         # The band of a parameter that never moved would come from the prior alone.
-        axes = [a for a in around.axes if a.number in surface.near.axes or surface.is_varied[a.number]]
+        axes = [a for a in around.axes if a.number in surface.local.axes or surface.is_varied[a.number]]
         axes.sort(key=lambda axis: (-importance.get(axis.name, 0.0), not surface.has_effect(axis)))
         slices += [_slice(around, surface, axis, *line(axis)) for axis in axes[:_MOST_SLICES]]
-        numbers = [axis for axis in axes if not axis.is_choice and axis.number in surface.near.axes]
+        numbers = [axis for axis in axes if not axis.is_choice and axis.number in surface.local.axes]
         if surface.is_objective and len(numbers) > 1 and len(contours) < _MOST_CONTOURS:
             contours.append(_contour(around, surface, *numbers[:2]))
     return {"slices": slices, "contours": contours}

@@ -42,7 +42,8 @@ class Surface:
         self.predictor = best_predictor(self.wide)  # over the box
         self.local = self.near  # what predicts around the best point
         if self.is_objective:
-            self.local = best_predictor(self.near, Compression(self.at_centre, trials.little(column)))
+            scale = Compression(self.at_centre, trials.little(column))
+            self.local = best_predictor(self.near, scale, self.predictor)
         self.quality: float | None = None
         self.compression: Compression | None = None
         self.is_trusted = False  # over the box

@@ -70,6 +70,7 @@ def test_a_limit_is_quoted_as_it_was_stated_also_by_the_asyncio_client(server, c
     assert "gain 15 (at least 20, broken)" in asyncio.run(explained()).advice[0]
 
 
+@pytest.mark.slow
 def test_a_large_study_is_explained_from_a_sample(client, name):
     study = client.create_study(name, bounds=[(-1, 1)] * 3, algorithm="de", seed=1)
     for _ in range(60):

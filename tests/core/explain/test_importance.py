@@ -8,6 +8,7 @@ from optim_core.rules import Condition, Rule, RuleSet
 from optim_core.space import Parameter, Space
 
 
+@pytest.mark.slow
 def test_ishigami_has_its_known_total_indices():
     space = Space([Parameter(name, -np.pi, np.pi) for name in "abc"])
     account = account_of(
@@ -45,7 +46,7 @@ def test_each_output_has_its_own_and_a_constraints_parameter_is_not_called_idle(
     assert [s[:42] for s in said(account, "no measurable")] == ["d has no measurable effect on f, f2 or g1 "]
 
 
-@pytest.mark.parametrize("workers", [1, 8])
+@pytest.mark.parametrize("workers", [pytest.param(1, marks=pytest.mark.slow), 8])
 def test_a_search_shows_the_idle_parameter_and_not_the_weak_one(workers):
     def function(a, b, weak, idle):
         return 3 + 100 * (a - 0.3) ** 2 + 10 * (b - a) ** 2 + 0.3 * (weak - 0.6) ** 2
@@ -92,6 +93,7 @@ def test_noise_gives_no_claim(count, dim):
     assert "cannot tell" in account.advice[0] and len(account.suggested)
 
 
+@pytest.mark.slow
 def test_a_crowd_does_not_flatter_the_quality():
     random, space = np.random.default_rng(0), unit_box("abc")
     x = np.vstack([sobol(space, 30), 0.5 + 0.01 * random.normal(size=(300, 3))])

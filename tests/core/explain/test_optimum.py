@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from core.explain.studies import account_of, said, sobol, unit_box
+from core.explain.studies import account_of, said, searched, sobol, unit_box
 from optim_core.explain.account import ActiveBound
 from optim_core.rules import Rule, RuleSet
 from optim_core.space import Parameter, Space
@@ -32,6 +32,17 @@ def test_ranges_and_plots_follow_the_function(sign):
     assert drawn["mean"] == pytest.approx(function(np.array(drawn["x"]), 0.6), rel=1e-2)
     assert np.all(np.diff([drawn["low"], drawn["mean"], drawn["high"]], axis=0) >= 0)
     assert np.allclose(contour["mean"], function(*np.meshgrid(contour["x"], contour["y"])), rtol=1e-2)
+
+
+@pytest.mark.slow
+def test_ranges_hold_where_a_converged_crowd_has_values_near_zero():
+    def sphere(*x):
+        return sum((column - 0.3 * k) ** 2 for k, column in enumerate(x))
+
+    space = Space([Parameter(f"x{k}", -5, 5) for k in range(10)])
+    account = account_of(space, searched(space, sphere, 100, workers=8), sphere, digits=5)
+    widths = [high - low for low, high in account.ranges.values()]
+    assert widths == pytest.approx([2 * np.sqrt(account.range_cost)] * 10, rel=0.2)
 
 
 def test_only_a_bound_with_a_gain_beyond_it_is_named():

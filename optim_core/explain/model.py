@@ -168,11 +168,12 @@ def quick_model(data: Data, axes: Ints) -> Model:
 
 
 def reconsidered(model: Model, other: Model) -> Model:
-    """The likelier of a model, and one of its data that starts from another model's axes and fit."""
+    """The likelier of a model, and one of its data on another model's axes."""
     if np.array_equal(model.axes, other.axes):
         return model
     rounds = settings.ROUNDS if len(model.data.y) <= settings.FIRST_POINTS else 1
-    return likeliest([model, eliminated(Model(model.data, other.axes, other).fitted(rounds), rounds)])
+    rival = likeliest(Model(model.data, other.axes, start).fitted(rounds) for start in (other, None))
+    return likeliest([model, eliminated(rival, rounds)])
 
 
 def best_predictor(model: Model, scale: Callable[[Floats], Floats] = np.asarray, *rivals: Model) -> Model:

@@ -51,7 +51,9 @@ class Jacobian:
         steps, warp = steps * ~self.is_inert, Warp.plain(sizes)
         sizes_of_changes = np.linalg.norm(others - centre, axis=1)
         # Without such a trial, a small slope only repeats the model's prior.
-        self.was_moved_freely = (np.abs(steps[sizes_of_changes <= 2 * self.scatter]) >= _WIDE_MOVE).any(axis=0)
+        self.was_moved_freely = (np.abs(steps[sizes_of_changes <= 2 * self.scatter]) >= _WIDE_MOVE).any(
+            axis=0
+        )
         rows = _near_rows(warp.apply(steps), sizes_of_changes <= _SMALL_CHANGE * self.size)
         compressed, changes = compress(centre, others[rows])
         self.model = TaylorModel(compressed, steps[rows], changes, warp)

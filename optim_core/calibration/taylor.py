@@ -16,7 +16,7 @@ from optim_core.calibration.warp import LEAST_POWER, Warp
 
 _AMPLITUDE, _LINEAR, _NOISE = -3, -2, -1
 _POWER_UNIT = 0.25  # in which the fit sees powers, so that they are about as stiff as the logarithms
-_POWER = 3.0, 1.6  # the prior's mean and spread, in that unit
+_POWER = 2.5, 2.0  # the prior's mean and spread, in that unit
 _LENGTH_SPREADS = 1.5, 1.2  # of the log length scales: what they share, and each one's own
 _OTHER_SPREADS = 3.0, 1.5, 4.0  # of the last three logarithms
 _LENGTH_REACH, _OTHER_REACHES = 12.0, (15.0, 8.0, 20.0)  # how far from their priors' means they may go
@@ -59,7 +59,7 @@ def compress(centre: Floats, others: Floats) -> tuple[Floats, Floats]:
     """The residuals at the centre and their changes, in the fewest columns that keep all inner products."""
     rows = np.vstack([centre, others - centre])
     if rows.shape[1] > len(rows):
-        rows = np.linalg.qr(rows.T, mode="r").T
+        rows = np.asarray(np.linalg.qr(rows.T, mode="r")).T
     return rows[0], rows[1:]
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from calibration_fits import NOISE, TIMES, decay, decay_space, exact_covariance, fit
 
 from asktell_bench.calibration import nist
+from calibration_fits import NOISE, TIMES, decay, decay_space, exact_covariance, fit
 from optim_core.calibration import estimate_uncertainty
 from optim_core.calibration.taylor import TaylorModel
 from optim_core.calibration.warp import Warp

@@ -14,8 +14,8 @@ import typer.main
 import asktell
 import asktell_bench
 import optim_core
-from asktell._simulator import reader_settings, settings
-from asktell._study_file import study
+from asktell._simulator import progress, reader_settings, settings, step_settings
+from asktell._study_file import fits, study
 from asktell.cli import app
 from asktell_proto.settings.definition import Settings
 from asktell_proto.settings.parameters import PARAMETER_KEYS
@@ -84,6 +84,11 @@ def surface():
         "[parameters]": PARAMETER_KEYS,
         "[evaluator]": settings._KEYS,
         "[evaluator.outputs]": reader_settings._OUTPUT_KEYS,
+        "[evaluator] steps": step_settings.STEP_KEYS,
+        "[evaluator] progress": progress.PROGRESS_KEYS,
+        "[[fit]]": fits.FIT_KEYS,
+        "[[fit]] measured": fits.MEASURED_KEYS,
+        "[[fit]] simulated": fits.SIMULATED_KEYS,
     }.items():
         yield from (f"{table} {key}" for key in keys)
     yield from integration_lines()

@@ -63,8 +63,10 @@ class Auto(Algorithm[NoOptions]):
         self.is_modelling &= self._most_results() > 0
 
     def observe(self, results: Results) -> None:
-        for search in filter(None, (self.models, self.fit)):
-            search.observe(results)
+        if self.models:
+            self.models.observe(results)
+        if self.fit:
+            self.fit.observe(results)
 
     def see_pending(self, x: Floats) -> None:
         self.pending = x

@@ -147,57 +147,62 @@ FRONT_BLUR = 7e-4  # the least deviation, as a share of the front: it keeps the 
 FRONT_REACH = 10.0  # how far beyond the ideal point a gain still counts
 
 # ---- The search with residuals
+# Chosen on the problems of `asktell_bench.calibration`. A radius of 1 is a parameter's size, or its range.
 
-FIT_RESULTS = 30, 600
-FIT_INFEASIBLE_RESTARTS = 2
-MAX_RESIDUALS = 2_000_000
-FIT_POINTS = 4, 8, 100
-FIT_MODEL_STEPS = 8
-FIT_MARGIN = 0.5
-NEAREST_ZERO = 0.0
-FAINT = 1e-3
-SMALLEST_START = 1e-3
-STRANDED_SHARE = 0.7
-STRETCH = 0.3
-MAX_STRETCH = 5.0
-COVER_RADIUS = 0.3
-FIT_REOPENED_RADIUS = 0.05
-COVER_REACH = 2.0
-FAILURE_REACH = 4.0
-COVERAGE = 1e-9, 0.02
-LEAST_SHARE_KNOWN = 0.99
-STEP_ITERATIONS = 14
-STEP_SLACK = 1e-6
-LEAST_DAMPING = 1e-16
+FIT_RESULTS = 30, 600  # before the portfolio takes over: per coordinate, and at least
+FIT_INFEASIBLE_RESTARTS = 2  # descents without a feasible point, after which the Gaussian processes search
+MAX_RESIDUALS = 2_000_000  # numbers that are kept, since each snapshot stores them
+FIT_POINTS = 4, 8, 100  # in a model: per parameter, extra, and at most; farther ones spoil its priors
+FIT_MODEL_STEPS = 8  # of L-BFGS, from the last fit
+FIT_MARGIN = 0.5  # standard deviations inside each constraint
+FAILURE_REACH = 4.0  # radii within which failures show where a step must not go
+
+STEP_ITERATIONS = 14  # of Gauss-Newton on the model
+STEP_SLACK = 1e-6  # radii by which a modelled limit may be passed; repair and margins cover that
+LEAST_DAMPING = 1e-16  # of the largest squared singular value: its rounding
+
 FIT_FIRST_RADIUS = 0.2
-FIT_MIN_RADIUS = 1e-9
-FIT_MAX_RADIUS = 2.0
-FIT_MAX_SHRINKS = 8
-FIT_IDLE_STEPS = 2
-FIT_IDLE_RESULT = 0.7
+FIT_MIN_RADIUS = 1e-9  # where rounding in the model takes over
+FIT_MAX_RADIUS = 2.0  # lets a parameter change its sign
+FIT_REOPENED_RADIUS = 0.05  # for one more step once the slopes are measured
+FIT_RATIOS = 0.1, 0.7  # of the gain to the promise: a poor step, and a good one
+FIT_GROWTH = 3.0  # times a good step's length
+FIT_SHRINK = 0.5  # times a poor one's
+FIT_DECAY = 0.8  # of the radius, at least, after a gain: a short step is no sign of a poor model
+FIT_MAX_SHRINKS = 8  # in one proposal, without finding a new point
+STRETCH = 0.3  # the power of the model's length scales by which the trust region is shaped,
+MAX_STRETCH = 5.0  # up to this factor
+
+COVERAGE = 1e-9, 0.02  # of the least known direction, below which it gets a point: always, and after a miss
+COVER_RADIUS = 0.3  # at most: slopes over a longer way say little of the centre
+COVER_REACH = 2.0  # radii within which a point counts in full
+
+FIT_RESOLUTION = 1e-7  # of the value: a smaller gain moves the fit by a few thousandths of a standard error
+FIT_MOST_ROUNDING = 0.01, 1e-5  # of the value that may be put down to rounding: near the end, and far from it
+FIT_LAG = 0.003  # of its lag behind the record: a restart that gains less will not catch up
+FIT_LEAST_PROMISE = 0.2  # of the resolution
+FIT_IDLE_STEPS = 2  # without such a promise, after which a descent has converged
+FIT_IDLE_RESULT = 0.7  # of an idle step, for one that was taken and changed next to nothing
 FIT_IDLE_SHRINK = 0.3
-FIT_LEAST_PROMISE = 0.2
-FIT_GROWTH = 2.0
-FIT_RATIOS = 0.1, 0.7
-FIT_DECAY = 0.5
-FIT_SHRINK = 0.5
-FIT_CROWD = 0.7
-FIT_LAG = 0.003
-FIT_RESOLUTION = 1e-7
-FIT_MOST_ROUNDING = 0.01, 1e-5
-FIT_SPACING = 0.2
-MUCH_BETTER = 0.5
-OTHER_LENGTHS = 2.5, 0.4
-AHEAD_RADIUS = 0.3
-FIRST_AROUND = 2
-SLOPE_RADIUS = 0.01
-SLOPE_ERROR = 0.02
-SLOPE_LEAST_SHARE = 0.1
-SLOPE_POINTS = 2, 5
-REOPENING_GAIN = 0.01
-RESTART_POINTS = 2
-RESTART_SPREAD = 1.0
-UNIFORM_SHARE = 0.3
+
+FIT_SPACING = 0.1  # of a step's length, which it keeps from pending points,
+MUCH_BETTER = 0.9  # unless it promises at most this share of their value
+OTHER_LENGTHS = 2.5, 0.4  # times the best step, for spare workers
+AHEAD_RADIUS = 0.1  # of the best step, around its end, for further ones
+FIRST_AROUND = 2  # points per parameter around a start whose result is not in yet
+
+SLOPE_ERROR = 0.02  # of the Jacobian, with which standard errors are good to a few percent
+SLOPE_LEAST_SHARE = 0.1  # over D, of the squared error: a point that removes less is not worth a run
+SLOPE_POINTS = 2, 5  # one more than the most that are spent on it: per parameter, and extra
+SLOPE_RADIUS = 0.01  # for the first of them, where there is no model yet
+REOPENING_GAIN = 0.01  # of the value, after which the slopes are measured again
+
+RESTART_POINTS = 2  # besides the first, of which the best starts the next descent
+RESTART_SPREAD = 1.0  # of the logarithm of the factor on each parameter of the guess or the record
+UNIFORM_SHARE = 0.3  # of those points are drawn from the whole box instead
+SMALLEST_START = 1e-3  # of the far bound, for a draw by the logarithm from a range that reaches 0
+FAINT = 1e-3  # of the value: a parameter whose squared effect is less has run onto a plateau
+STRANDED_SHARE = 0.7  # of the restarts only draw such parameters anew, and those on a bound
 
 # ---- The portfolio
 

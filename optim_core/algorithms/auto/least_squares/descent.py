@@ -87,7 +87,7 @@ class Descent(Stateful):
             self.needs_coverage = ratio <= poor
         elif is_current and step.length < 1.5 * self.radius:  # a longer one was a spare worker's gamble
             factor = max(settings.FIT_SHRINK * min(step.length / self.radius, 1.0), 0.1)
-            self.radius *= factor ** (crowd**-settings.FIT_CROWD)
+            self.radius *= factor ** (crowd**-settings.CROWD_DISCOUNT)
             self.needs_coverage = True
 
     def _resolution(self, near: Neighbourhood, record: float) -> float:

@@ -23,7 +23,7 @@ class Neighbourhood(Frame):
         distances = np.linalg.norm(self.steps_to(evaluations.x), axis=1)
         nearest = self.alike(evaluations.x)[distances.argsort(kind="stable")]
         self.rows = nearest[nearest != row][:count]
-        self.has_model = len(self.rows) >= self.dim * settings.LEAST_SHARE_KNOWN and self.dim > 0
+        self.has_model = len(self.rows) >= self.dim > 0
         if self.has_model:
             centre, changes = compress(evaluations.residuals[row], evaluations.residuals[self.rows])
             self.model = TaylorModel(centre, self.offsets(evaluations.x[self.rows]), changes, self.warp)
@@ -70,13 +70,6 @@ class Neighbourhood(Frame):
     def best_step(self, radius: float) -> Floats:
         shape, is_integer = self.shape(radius), self.spacing > 0
         low, high = self.low, self.high
-        if settings.NEAREST_ZERO:
-            limit = self.warp.apply(-(1 - settings.NEAREST_ZERO) * np.nan_to_num(self.sizes))
-            is_signed = (np.abs(self.sizes) > 0.01) & (
-                (self.sizes + self.room[0]) * (self.sizes + self.room[1]) >= 0
-            )
-            low = np.where(is_signed & (self.sizes > 0), np.maximum(low, limit), low)
-            high = np.where(is_signed & (self.sizes < 0), np.minimum(high, limit), high)
         step = self._solve(shape, low, high, np.zeros(self.dim))
         if not is_integer.any():
             return step
@@ -144,14 +137,9 @@ class Neighbourhood(Frame):
         )
         excess, slopes = domain.rule_limits(point)
         follows = np.setdiff1d(np.flatnonzero(self.spread.any(axis=0)), self.columns)
-        excess = [
-            excess[~rules.is_equality],
-            (domain.floor - point)[follows],
-            (point - domain.ceiling)[follows],
-        ]
-        return np.concatenate(excess), np.vstack(
-            [slopes[~rules.is_equality] @ by_step, -by_step[follows], by_step[follows]]
-        )
+        below, above = (domain.floor - point)[follows], (point - domain.ceiling)[follows]
+        rows = np.vstack([slopes[~rules.is_equality] @ by_step, -by_step[follows], by_step[follows]])
+        return np.concatenate([excess[~rules.is_equality], below, above]), rows
 
     def _towards_failures(self, shape: Floats) -> Floats:
         """A row n, if the plane n t = 1 lies midway between the near steps that worked and that failed."""
@@ -160,11 +148,11 @@ class Neighbourhood(Frame):
             for steps in (self.failed / shape, np.vstack([np.zeros(self.dim), self.steps / shape]))
         )
         if len(failed) < 2:  # one may be chance
-            return failed[:0]
+            return np.empty((0, self.dim))
         sides, offset = (
             np.append(np.ones(len(working)), -np.ones(len(failed))),
             10.0,
         )  # large: it costs little
         rows = sides[:, None] * np.column_stack([np.vstack([working, failed]), np.full(len(sides), -offset)])
         plane = least_distance(rows, -np.ones(len(rows)))
-        return failed[:0] if plane is None else plane[None, :-1] / (offset * plane[-1])
+        return np.empty((0, self.dim)) if plane is None else plane[None, :-1] / (offset * plane[-1])

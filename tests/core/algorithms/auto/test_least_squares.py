@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from calibration_fits import NOISE, TIMES, decay, decay_space, fit
 from scipy.optimize import least_squares, minimize
 
 from asktell_bench.calibration import nist, simulated
 from asktell_bench.calibration.runs import run
+from calibration_fits import NOISE, TIMES, decay, decay_space, fit
 from optim_core import create
 from optim_core.algorithms.auto import settings
 from optim_core.space import Space

@@ -57,11 +57,9 @@ def _tracer(b: Floats) -> Floats:
 
 def _hardening(b: Floats) -> Floats:
     """Flow stress by Johnson and Cook, at three rates and temperatures."""
-    strain, rate, heat = (
-        np.linspace(0.01, 0.4, 15),
-        np.array([[1], [1e3], [30]]),
-        np.array([[0.1], [0.2], [0.6]]),
-    )
+    strain = np.linspace(0.01, 0.4, 15)
+    rate = np.array([[1], [1e3], [30]])
+    heat = np.array([[0.1], [0.2], [0.6]])
     return np.ravel((b[0] + b[1] * strain ** b[2]) * (1 + b[3] * np.log(rate)) * (1 - heat ** b[4]))
 
 

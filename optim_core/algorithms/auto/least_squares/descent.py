@@ -125,10 +125,8 @@ class Descent(Stateful):
                     return proposal(step)
         ahead = Frame(near.domain, near.points_at(best[None])[0], self.learned)
         offsets = near.warp.undo(np.vstack([0 * best, near.steps, pending]))
-        known, failed = (
-            ahead.steps_to(near.centre + offsets @ near.spread),
-            ahead.steps_to(near.evaluations.failed),
-        )
+        known = ahead.steps_to(near.centre + offsets @ near.spread)
+        failed = ahead.steps_to(near.evaluations.failed)
         point = (
             ahead.covering_point(known, failed, settings.AHEAD_RADIUS * length(best)) if ahead.dim else None
         )

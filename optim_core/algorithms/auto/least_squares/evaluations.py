@@ -42,10 +42,8 @@ class Evaluations(Stateful):
             self.residuals, self.constraints = residuals[:0], constraints[:0]
         if constraints.shape[1] != self.constraints.shape[1]:
             constraints = np.full((len(x), self.constraints.shape[1]), np.nan)
-        self.x, self.residuals = (
-            np.vstack([self.x, x[is_new]]),
-            np.vstack([self.residuals, residuals[is_new]]),
-        )
+        self.x = np.vstack([self.x, x[is_new]])
+        self.residuals = np.vstack([self.residuals, residuals[is_new]])
         self.values = np.append(self.values, values[is_new])
         self.violations = np.append(self.violations, violations[is_new])
         self.constraints = np.vstack([self.constraints, constraints[is_new]])

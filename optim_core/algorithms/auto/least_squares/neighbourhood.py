@@ -131,10 +131,8 @@ class Neighbourhood(Frame):
         """The inequalities, and the bounds of the parameters that follow others."""
         if (rules := (domain := self.domain).task.rules) is None:
             return np.empty(0), np.empty((0, self.dim))
-        point, by_step = (
-            self.centre + self.warp.undo(step) @ self.spread,
-            self.spread.T * self.warp.slopes(step),
-        )
+        point = self.centre + self.warp.undo(step) @ self.spread
+        by_step = self.spread.T * self.warp.slopes(step)
         excess, slopes = domain.rule_limits(point)
         follows = np.setdiff1d(np.flatnonzero(self.spread.any(axis=0)), self.columns)
         below, above = (domain.floor - point)[follows], (point - domain.ceiling)[follows]
@@ -149,10 +147,8 @@ class Neighbourhood(Frame):
         )
         if len(failed) < 2:  # one may be chance
             return np.empty((0, self.dim))
-        sides, offset = (
-            np.append(np.ones(len(working)), -np.ones(len(failed))),
-            10.0,
-        )  # large: it costs little
+        sides = np.append(np.ones(len(working)), -np.ones(len(failed)))
+        offset = 10.0  # large, so that the plane's distance from the centre hardly counts in its norm
         rows = sides[:, None] * np.column_stack([np.vstack([working, failed]), np.full(len(sides), -offset)])
         plane = least_distance(rows, -np.ones(len(rows)))
         return np.empty((0, self.dim)) if plane is None else plane[None, :-1] / (offset * plane[-1])

@@ -192,12 +192,12 @@ def connect(
 
 
 async def _work_in_this_loop(connection: AioConnection, work: FunctionWork, f: Objective) -> int:
-    async def send(*report: Any) -> bool:
+    async def send(*report: Any) -> bool | None:
         with contextlib.suppress(AsktellError):  # as `send_progress`
             return await connection.run(work.pass_on_progress(*report), SHUTDOWN_SECONDS)
-        return False
+        return None
 
-    def send_from_thread(*report: Any) -> bool:
+    def send_from_thread(*report: Any) -> bool | None:
         return asyncio.run_coroutine_threadsafe(send(*report), loop).result()
 
     def call(point: Any, trial: Candidate | None) -> Any:

@@ -15,7 +15,6 @@ from asktell._simulator.case_engine import CaseEngine, Runs
 from asktell._simulator.folders import remove
 from asktell._simulator.launch import Cancelled
 from asktell._simulator.simulator import Simulator
-from asktell._simulator.steps import Pruned
 from asktell._simulator.stopping import Polled, Stop
 from asktell._workers.executors.choice import engine_for
 from asktell._workers.executors.engine import Engine
@@ -100,13 +99,18 @@ def _run_case(
     case: int = 0,
     stop: Stop | None = None,
 ) -> Runs | CannotEvaluate:
-    cancel = Polled(lambda: is_cancelled() or bool(stop and stop.is_set()), poll_seconds)
+    def is_unwanted() -> bool:
+        return bool((stop and stop.is_set()) or (reporter and reporter.is_pruned))
+
+    cancel = Polled(
+        lambda: is_cancelled() or is_unwanted() or bool(reporter and reporter.poll()), poll_seconds
+    )
     try:
         run = simulator.run_case(trial, params, case, cancel, reporter.report if reporter else None)
     except CannotEvaluate as error:
         return error
-    except Cancelled as ending:
-        if isinstance(ending, Pruned) or (stop and stop.is_set()):
+    except Cancelled:
+        if is_unwanted():
             return Runs([], 0.0)
         raise
     if reporter and reporter.flush():

@@ -10,12 +10,13 @@ from typing import Any
 from asktell._study.records import Candidate, reporting_to
 from asktell._study.results import progress_numbers
 
-# Takes a trial's id, steps and values, and says whether the trial is pruned.
-Send = Callable[[int, list[float], list[float]], bool]
+# Takes a trial's id, steps and values, and says whether the trial is pruned. None: there was no answer.
+Send = Callable[[int, list[float], list[float]], bool | None]
 
 # After this many messages, reports are gathered, so that sending takes a tenth of the time at most.
 _SENT_AT_ONCE = 200
 _MOST_IN_A_MESSAGE = 10_000
+_LONGEST_PAUSE_SECONDS = 30.0  # before what got no answer is sent again
 
 
 class Reporter:
@@ -37,17 +38,26 @@ class Reporter:
         """Whether the trial is pruned. Its work should then end, and its result is ignored."""
         with self._lock:
             self._unsent.append((step, value))
-            is_due = self._messages < _SENT_AT_ONCE or time.monotonic() >= self._next_send
-            return self.flush() if is_due or len(self._unsent) >= _MOST_IN_A_MESSAGE else self.is_pruned
+            return self.flush() if len(self._unsent) >= _MOST_IN_A_MESSAGE else self.poll()
+
+    def poll(self) -> bool:
+        """Sends what is due. A run that has fallen silent can then still be pruned by its last reports."""
+        with self._lock:
+            return self.flush() if time.monotonic() >= self._next_send else self.is_pruned
 
     def flush(self) -> bool:
         """Sends what has been gathered. Call it when the evaluation ends."""
         with self._lock:
             unsent, self._unsent, started = self._unsent, [], time.monotonic()
             if unsent and not self.is_pruned:
-                self.is_pruned = self._send(self._trial, [s for s, _ in unsent], [v for _, v in unsent])
+                answer = self._send(self._trial, [s for s, _ in unsent], [v for _, v in unsent])
+                self.is_pruned, pause = bool(answer), 9 * (time.monotonic() - started)
                 self._messages += 1
-                self._next_send = started + 10 * (time.monotonic() - started)
+                if answer is None:
+                    self._unsent = unsent[-_MOST_IN_A_MESSAGE // 2 :]
+                    self._next_send = time.monotonic() + min(pause, _LONGEST_PAUSE_SECONDS)
+                elif self._messages >= _SENT_AT_ONCE:
+                    self._next_send = time.monotonic() + pause
             return self.is_pruned
 
 
@@ -72,7 +82,7 @@ def call_with_trial(f: Callable[..., Any], point: Any, trial: Candidate, send: S
 
 
 async def await_with_trial(
-    f: Callable[..., Any], point: Any, trial: Candidate, send: Callable[..., Awaitable[bool]]
+    f: Callable[..., Any], point: Any, trial: Candidate, send: Callable[..., Awaitable[bool | None]]
 ) -> Any:
     """For a coroutine function, which awaits each report."""
     is_pruned = False
@@ -81,7 +91,7 @@ async def await_with_trial(
         nonlocal is_pruned
         if is_pruned:
             raise _Pruned
-        is_pruned = await send(trial.id, *([number] for number in progress_numbers(step, value)))
+        is_pruned = bool(await send(trial.id, *([number] for number in progress_numbers(step, value))))
         return is_pruned
 
     with contextlib.suppress(_Pruned):

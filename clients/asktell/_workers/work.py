@@ -238,9 +238,9 @@ class Work:
 
 def send_progress(
     connection: Connection, work: Work, trial: int, steps: list[float], values: list[float]
-) -> bool:
-    """A report is not worth holding up an evaluation, so it is dropped while the server is away."""
+) -> bool | None:
+    """A report is not worth holding up an evaluation, so this gives None while the server is away."""
     try:
         return connection.run(work.pass_on_progress(trial, steps, values), SHUTDOWN_SECONDS)
     except AsktellError:  # the result meets the same error, and reports it
-        return False
+        return None

@@ -8,6 +8,7 @@ from asktell._errors import CannotEvaluate
 from asktell._simulator.runner import work_with_simulators
 from asktell._simulator.settings import evaluator_of
 from asktell._study_file.study import read_study_file
+from asktell._workers import scheduler
 from client.simulator.rig import is_alive, pids_in, script, study_file
 from harness import ASKTELL, wait_until
 
@@ -88,6 +89,22 @@ def test_a_pruned_trial_ends_in_all_its_cases(prepare, cluster, tmp_path):
     assert [trial.state for trial in study.trials()] == ["pruned", "completed", "pruned"]
     assert not any(map(is_alive, pids_in(tmp_path / "pids")))
     assert left(tmp_path) == ["best-2"]
+
+
+def test_a_silent_run_is_pruned_although_its_report_got_no_answer(prepare, cluster, tmp_path, monkeypatch):
+    lost, send = [], scheduler.send_progress
+
+    def lose_the_first_answer(*report):
+        answer = send(*report)
+        return answer if lost else lost.append(answer)
+
+    monkeypatch.setattr(scheduler, "send_progress", lose_the_first_answer)
+    top = "budget = 1\npruning = { above = 0.5 }"
+    study, work = prepare(f"echo 'it 1: 9'; {HANG}", top, WORKFLOW + r"progress = 'it (\d+): (\S+)'")
+    work(cluster)
+    assert lost == [True]
+    assert [trial.state for trial in study.trials()] == ["pruned"]
+    assert not any(map(is_alive, pids_in(tmp_path / "pids")))
 
 
 def test_ctrl_c_in_a_later_step_leaves_no_process(prepare, cluster, tmp_path, server, name, spawn):

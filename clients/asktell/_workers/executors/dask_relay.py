@@ -30,16 +30,17 @@ def dask_relay(client: Any, topic: str, send: Send) -> Iterator[Send]:
         threads.shutdown(wait=False, cancel_futures=True)
 
 
-def _send(topic: str, trial: int, steps: list[float], values: list[float]) -> bool:
+def _send(topic: str, trial: int, steps: list[float], values: list[float]) -> bool | None:
     """Runs on the node, in any thread."""
     name = f"{topic}-{secrets.token_hex(8)}"
     try:
         client = distributed.get_client()
         with _queue(name, client) as queue:
             client.log_event(topic, [name, trial, steps, values])
-            return bool(queue.get(timeout=ANSWER_SECONDS))
+            answer: bool | None = queue.get(timeout=ANSWER_SECONDS)
+            return answer
     except (OSError, ValueError):  # no answer, or the worker is closing
-        return False
+        return None
 
 
 def _queue(name: str, client: Any) -> Any:

@@ -24,7 +24,8 @@ def local_relay(send: Send) -> Iterator[Send]:
     class Handler(socketserver.StreamRequestHandler):
         def handle(self) -> None:
             with contextlib.suppress(OSError, ValueError):  # the process has died
-                self.wfile.write(b"1" if send(*json.loads(self.rfile.readline())) else b"0")
+                if (answer := send(*json.loads(self.rfile.readline()))) is not None:
+                    self.wfile.write(b"1" if answer else b"0")
 
     # A batch system's TMPDIR can be longer than a socket's path may be.
     parent = None if len(tempfile.gettempdir()) < 70 else "/tmp"
@@ -49,18 +50,18 @@ class _Server(socketserver.ThreadingUnixStreamServer):
 class _Sender:
     path: str
 
-    def __call__(self, trial: int, steps: list[float], values: list[float]) -> bool:
+    def __call__(self, trial: int, steps: list[float], values: list[float]) -> bool | None:
         try:
             with socket.socket(socket.AF_UNIX) as link:
                 link.settimeout(ANSWER_SECONDS)
                 link.connect(self.path)
                 link.sendall(json.dumps([trial, steps, values]).encode() + b"\n")
-                return link.recv(1) == b"1"
+                return {b"1": True, b"0": False}.get(link.recv(1))
         except FileNotFoundError:
             _warn_of_other_machine()
+            return False
         except OSError:
-            pass
-        return False
+            return None
 
 
 @functools.cache

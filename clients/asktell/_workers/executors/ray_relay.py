@@ -18,7 +18,7 @@ ray = require("ray", "ray")
 @contextlib.contextmanager
 def ray_relay(send: Send) -> Iterator[Send]:
     def answer() -> None:
-        answers: dict[int, bool] = {}
+        answers: dict[int, bool | None] = {}
         with contextlib.suppress(ray.exceptions.RayError):  # the actor is ended, or Ray is
             while ray.is_initialized():
                 reports = ray.get(actor.exchange.remote(answers))
@@ -43,24 +43,25 @@ class _Reports:
     def __init__(self) -> None:
         self._numbers = itertools.count()
         self._unfetched: asyncio.Queue[tuple[int, Any]] = asyncio.Queue()
-        self._unanswered: dict[int, asyncio.Future[bool]] = {}
+        self._unanswered: dict[int, asyncio.Future[bool | None]] = {}
 
-    async def send(self, report: Any) -> bool:
+    async def send(self, report: Any) -> bool | None:
         number = next(self._numbers)
         answer = self._unanswered[number] = asyncio.get_running_loop().create_future()
         self._unfetched.put_nowait((number, report))
-        return bool(await answer)
+        return await answer
 
-    async def exchange(self, answers: dict[int, bool]) -> list[tuple[int, Any]]:
+    async def exchange(self, answers: dict[int, bool | None]) -> list[tuple[int, Any]]:
         for number, is_pruned in answers.items():
             self._unanswered.pop(number).set_result(is_pruned)
         first = await self._unfetched.get()
         return [first, *(self._unfetched.get_nowait() for _ in range(self._unfetched.qsize()))]
 
 
-def _send(actor: Any, *report: Any) -> bool:
+def _send(actor: Any, *report: Any) -> bool | None:
     """Runs on the node. `ray.get` would give up the task's CPU while it waits, and a future does not."""
     try:
-        return bool(actor.send.remote(report).future().result(ANSWER_SECONDS))
+        answer: bool | None = actor.send.remote(report).future().result(ANSWER_SECONDS)
     except (ray.exceptions.RayError, TimeoutError):
-        return False
+        return None
+    return answer

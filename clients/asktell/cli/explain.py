@@ -54,12 +54,12 @@ def explain(
             out.print("\nTo enqueue the suggested evaluations, run this command again with --enqueue.")
 
 
-def closing_advice(study: "Study") -> list[str]:
+def closing_account(study: "Study") -> "Explanation | None":
     """For the end of a run, whose answer must be printed even if this fails."""
     try:
-        return study.explain().advice
+        return study.explain()
     except AsktellError:
-        return []
+        return None
 
 
 def advice_view(advice: Sequence[str]) -> "RenderableType":
@@ -88,6 +88,8 @@ def _enqueued(count: int, budget: int | None, state: str) -> str:
         lines.append(f"The budget is now {budget:,}. If the study has a file, write that there too.")
     if state != "running":
         lines.append(f"The study is {state}, so they wait until it runs again.")
+    else:
+        lines.append("They are evaluated next, by any worker or by `asktell run`.")
     return "\n".join(lines)
 
 

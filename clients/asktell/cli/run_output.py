@@ -13,11 +13,12 @@ from asktell._errors import AsktellError
 from asktell._run.solution import Solution, solution_of
 from asktell._simulator.folders import Folders
 from asktell._simulator.settings import Evaluator
+from asktell._study.explanation import Explanation
 from asktell._study_file.study import StudyFile
 from asktell.cli.address_file import AddressFile, users_token
 from asktell.cli.answer import answer_json, answer_view
 from asktell.cli.common import console, print_json
-from asktell.cli.explain import advice_view, closing_advice
+from asktell.cli.explain import advice_view, closing_account
 from asktell.cli.views import front_view, infeasible_view, table
 from asktell_proto.transport import TOKEN_VARIABLE
 from asktell_server.access import as_others_reach
@@ -42,9 +43,9 @@ def narrating(
         yield
     except KeyboardInterrupt:
         with contextlib.suppress(AsktellError):
-            _print_summary(study, evaluator.simulator.folders, db, as_json, advice=[])
+            _print_summary(study, evaluator.simulator.folders, db, as_json, account=None)
         raise
-    _print_summary(study, evaluator.simulator.folders, db, as_json, closing_advice(study))
+    _print_summary(study, evaluator.simulator.folders, db, as_json, closing_account(study))
 
 
 def _introduce(
@@ -64,8 +65,10 @@ def _introduce(
     console(stderr=True).print(plain("\n".join(lines)), soft_wrap=True)
 
 
-def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool, advice: list[str]) -> None:
-    solution = solution_of(study)
+def _print_summary(
+    study: Study, folders: Folders, db: Path, as_json: bool, account: Explanation | None
+) -> None:
+    solution, advice = solution_of(study), account.advice if account else []
     kept = folders.kept("best") | (folders.kept("trial") if folders.keep == "all" else {})
     folder = kept.get(solution.best.id) if solution.best else None
     if as_json:
@@ -102,6 +105,9 @@ def _print_summary(study: Study, folders: Folders, db: Path, as_json: bool, advi
         folders.kept("failed") and f"The last failed trials' files: {os.path.relpath(folders.root)}/failed-*",
         status.finished and f"Every trial: asktell export {where}",
         status.completed and f"What matters, and how far it can move: asktell explain {where}",
+        account
+        and account.suggested
+        and f"To enqueue the suggested evaluations: asktell explain {where} --enqueue",
         status.state != "finished" and "Run the same command again to go on.",
         status.finish_reason == "budget" and not advice and "To go on, raise the budget and run it again.",
         status.finish_reason == "stalled"

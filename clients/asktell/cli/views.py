@@ -1,8 +1,10 @@
 """Tables for the terminal."""
 
 from collections.abc import Iterable, Sequence
+from typing import cast
 
-from rich.console import Group, RenderableType
+from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
+from rich.segment import Segment
 from rich.table import Table
 
 from asktell._client.blocking import Study
@@ -15,8 +17,21 @@ from asktell_proto.v1 import asktell_pb2 as pb
 _WORKERS_SHOWN = 20
 
 
+class _UnpaddedTable(Table):
+    """No line ends in spaces, which would wrap in a narrow viewer of a log."""
+
+    def __rich_console__(self, console: Console, options: ConsoleOptions) -> RenderResult:
+        segments = cast(Iterable[Segment], super().__rich_console__(console, options))
+        for line in Segment.split_lines(segments):
+            while line and not line[-1].text.strip():
+                line.pop()
+            yield from line[:-1]
+            yield from (Segment(last.text.rstrip(), last.style) for last in line[-1:])
+            yield Segment.line()
+
+
 def table(headers: Sequence[str], rows: Iterable[Iterable[object]]) -> Table:
-    made = Table(box=None, pad_edge=False, show_header=any(headers))
+    made = _UnpaddedTable(box=None, pad_edge=False, show_header=any(headers))
     for header in headers:
         made.add_column(plain(header), overflow="fold")
     for row in rows:

@@ -23,14 +23,17 @@ def sides_of(name: str, low: float, high: float) -> dict[str, tuple[float, float
     return {name: (low, high)} if math.isfinite(low) or math.isfinite(high) else {}
 
 
-def stated_limits(evaluator: object, listed: Collection[str], objectives: Collection[str]) -> dict[str, Any]:
-    """As the setting `limits` takes them. What is malformed is left for the evaluator's reader to refuse."""
+def stated_limits(
+    evaluator: object, listed: Collection[str], objectives: Collection[str]
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The settings `limits` and `bands`. What is malformed is left for the evaluator's reader to refuse."""
     outputs = _only(evaluator, "outputs").get("outputs")
     outputs = {composed(name): spec for name, spec in outputs.items()} if isinstance(outputs, dict) else {}
-    limits = {}
+    limits, bands = {}, {}
     for name, spec in outputs.items():
         output = Table(f"output {name!r}", _only(spec, "at_least", "at_most"), ("at_least", "at_most"))
-        sides = sides_of(name, *bounds_of(output))
+        bounds = bounds_of(output)
+        sides = sides_of(name, *bounds)
         if sides and name in objectives:
             raise output.error(
                 f'an objective takes no limit; add another output with formula = "{name}" for that'
@@ -41,9 +44,12 @@ def stated_limits(evaluator: object, listed: Collection[str], objectives: Collec
             and (meant := closest(name, set(listed) - outputs.keys(), cutoff=0.75))
         ):
             raise output.error(f"it has a limit, but `constraints` lists {meant!r}; rename one, or list both")
-        for side, (low, high) in sides.items() if len(sides) == 1 or name not in listed else ():
+        if len(sides) == 2 and name in listed:
+            bands[name] = {"at_least": bounds[0], "at_most": bounds[1]}
+            continue
+        for side, (low, high) in sides.items():
             limits[side] = {"output": name} | ({"at_least": low} if math.isfinite(low) else {"at_most": high})
-    return limits
+    return limits, bands
 
 
 def _only(given: object, *keys: str) -> dict[str, Any]:

@@ -22,7 +22,8 @@ from asktell_proto.values import Scalar
 
 log = logging.getLogger("asktell")
 
-_SETTINGS = [key for key in KEYS if key not in ("curves", "limits")]  # [[fit]] and the outputs give those
+# [[fit]] and the outputs give the others.
+_SETTINGS = [key for key in KEYS if key not in ("curves", "limits", "bands")]
 TOP_KEYS = ("name", *_SETTINGS, "enqueue", "warm_start", "evaluator", "fit")
 # Settings that came later than study files with fixed parameters of these names.
 _MAY_BE_FIXED = ("stall", "tolerance", "rules", "pruning", "least_squares", "fit")
@@ -98,7 +99,9 @@ def read_study_file(path: Path) -> StudyFile:
         fits = read_fits(top, path.absolute().parent)
         settings |= {"least_squares": True, "curves": [fit.curve for fit in fits]} if fits else {}
         listed = _composed(top.texts("constraints"))
-        if limits := stated_limits(top.get("evaluator"), listed, _composed(top.names("objectives"))):
+        limits, bands = stated_limits(top.get("evaluator"), listed, _composed(top.names("objectives")))
+        settings |= {"bands": bands} if bands else {}
+        if limits:
             settings |= {"limits": limits, "constraints": list(dict.fromkeys([*listed, *limits]))}
         definition = define(name, settings)
         warm_start = [path.absolute().parent / expanded(file) for file in top.texts("warm_start")]

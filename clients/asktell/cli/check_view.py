@@ -17,7 +17,7 @@ from asktell._simulator.simulator import Simulator
 from asktell._simulator.steps import Step
 from asktell._study_file.fits import Fit
 from asktell.cli.common import console
-from asktell_proto.stated_limits import stated
+from asktell_proto.stated_limits import stated, stated_band
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar
 
@@ -118,8 +118,9 @@ def _constraints(simulator: Simulator, report: dict[str, Any]) -> list[str]:
 
 
 def _stated(limit: Limit, value: float) -> str:
-    """Of two bounds, the nearer."""
-    is_lower = math.isfinite(limit.low) and limit.low - value >= value - limit.high
+    is_lower = math.isfinite(limit.low)
+    if is_lower and math.isfinite(limit.high):
+        return stated_band(pb.Band(constraint=limit.output, at_least=limit.low, at_most=limit.high), value)
     bound = limit.low if is_lower else limit.high
     return stated(pb.Limit(output=limit.output, bound=bound, at_least=is_lower), limit.excess(value))
 

@@ -1,6 +1,6 @@
 """Tables for the terminal."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import cast
 
 from rich.console import Console, ConsoleOptions, Group, RenderableType, RenderResult
@@ -11,7 +11,7 @@ from asktell._client.blocking import Study
 from asktell._client.progress import best_text, duration, plain, rate, state_text, time_left, trials_text
 from asktell._study.records import Best, Case, Status, Trial
 from asktell_proto.failures import headline
-from asktell_proto.stated_limits import output_value, stated
+from asktell_proto.stated_limits import band_value, output_value, stated, stated_band
 from asktell_proto.v1 import asktell_pb2 as pb
 
 _WORKERS_SHOWN = 20
@@ -68,7 +68,7 @@ def status_view(status: Status, definition: pb.Definition) -> RenderableType:
     if nearest := status.least_infeasible:
         rows += [
             ("least infeasible", f"trial {nearest.id}"),
-            *_constraint_rows(definition, nearest.constraints),
+            *_constraint_rows(definition, nearest.constraints, {}),
         ]
     if status.rate:
         left = "" if status.seconds_left is None else f", {time_left(status.seconds_left, status)}"
@@ -123,17 +123,32 @@ def _trial_view(title: str, study: Study, trial: Best | Trial, values: Sequence[
 def output_rows(definition: pb.Definition, trial: Best | Trial) -> list[tuple[str, object]]:
     """Its constraints and attributes."""
     outputs = [limit.output for limit in definition.limits if trial.constraints]
+    bands = _in_bands(definition, trial)
+    outputs += bands
     shown = {*outputs, *(f"{output}.measured" for output in outputs)}
     attributes = [(name, value) for name, value in trial.attributes.items() if name not in shown]
-    return _constraint_rows(definition, trial.constraints) + list(attributes)
+    return _constraint_rows(definition, trial.constraints, bands) + list(attributes)
 
 
-def _constraint_rows(definition: pb.Definition, excesses: Sequence[float]) -> list[tuple[str, object]]:
+def _in_bands(definition: pb.Definition, trial: Best | Trial) -> dict[str, str]:
+    """The constraints with two bounds that can be stated for this trial."""
+    excesses = dict(zip(definition.constraints, trial.constraints, strict=False))
+    return {
+        band.constraint: stated_band(band, value)
+        for band in definition.bands
+        if band.constraint in excesses
+        and (value := band_value(band, excesses[band.constraint], trial.attributes)) is not None
+    }
+
+
+def _constraint_rows(
+    definition: pb.Definition, excesses: Sequence[float], bands: Mapping[str, str]
+) -> list[tuple[str, object]]:
     names = definition.constraints or [f"constraint {n + 1}" for n in range(len(excesses))]
     limits = {limit.constraint: limit for limit in definition.limits}
     return [
-        ("constraint", stated(limits[name], excess))
-        if name in limits
+        ("constraint", bands.get(name) or stated(limits[name], excess))
+        if name in limits or name in bands
         else (name, f"{excess} (at most 0, {'holds' if excess <= 0 else 'broken'})")
         for name, excess in zip(names, excesses, strict=False)
     ]
@@ -160,15 +175,26 @@ def front_view(study: Study, front: Sequence[Trial]) -> RenderableType:
     definition = study.definition
     names = [o.name for o in definition.objectives] + [p.name for p in definition.parameters]
     limits = {limit.constraint: limit for limit in definition.limits}
+    bands = {
+        band.constraint: band
+        for band in definition.bands
+        if all(band.constraint in _in_bands(definition, trial) for trial in front)
+    }
     rows = []
     for trial in sorted(front, key=lambda trial: trial.values):
         excesses = zip(definition.constraints, trial.constraints, strict=False)
         outputs = [
-            output_value(limits[name], excess) if name in limits else excess for name, excess in excesses
+            output_value(limits[name], excess)
+            if name in limits
+            else trial.attributes[f"{name}.measured"]
+            if name in bands
+            else excess
+            for name, excess in excesses
         ]
         rows.append((trial.id, *map(_short, (*trial.values, *trial.params.values(), *outputs))))
-    headings = [_heading(limits[name]) if name in limits else name for name in definition.constraints]
-    return table(("trial", *names, *headings), rows)
+    headings = {name: _heading(limit) for name, limit in limits.items()}
+    headings |= {n: f"{n} (at least {b.at_least:.15g}, at most {b.at_most:.15g})" for n, b in bands.items()}
+    return table(("trial", *names, *(headings.get(name, name) for name in definition.constraints)), rows)
 
 
 def _heading(limit: pb.Limit) -> str:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from asktell_proto.errors import InvalidRequest
 from asktell_proto.settings.checks import nearest, real
-from asktell_proto.settings.outputs import DIRECTIONS, read_curves, read_limits, read_pruning
+from asktell_proto.settings.outputs import DIRECTIONS, read_bands, read_curves, read_limits, read_pruning
 from asktell_proto.settings.parameters import Float, Int, Point, read_parameter, to_row
 from asktell_proto.settings.rules import move_linear_constraints, read_rules
 from asktell_proto.settings.table import Table, unquoted
@@ -37,6 +37,7 @@ class SearchSettings(TypedDict, total=False):
     tolerance: float | None
     pruning: str | Mapping[str, Any] | None  # see `read_pruning`
     limits: Mapping[str, Mapping[str, Any]] | None  # see `read_limits`
+    bands: Mapping[str, Mapping[str, float]] | None  # see `read_bands`
     least_squares: bool
     curves: Sequence[Mapping[str, Any]] | None  # see `read_curves`
 
@@ -78,6 +79,7 @@ def define(name: str, settings: Mapping[str, Any], is_json: bool = False) -> pb.
         tolerance=_tolerance(table),
         pruning=read_pruning(table),
         limits=read_limits(table),
+        bands=read_bands(table),
         least_squares=bool(table.flag("least_squares")),
         curves=read_curves(table),
     )

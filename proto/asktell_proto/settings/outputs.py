@@ -57,6 +57,18 @@ def read_limits(settings: Table) -> list[pb.Limit]:
     return limits
 
 
+def read_bands(settings: Table) -> list[pb.Band]:
+    """From {constraint: {"at_least": low, "at_most": high}}."""
+    bands = []
+    for name, given in settings.names("bands").items():
+        table = Table(f"the band of {name[:80]!r}", given, ("at_least", "at_most"), is_json=settings.is_json)
+        low, high = table.number("at_least"), table.number("at_most")
+        if low is None or high is None:
+            raise table.error("give both at_least and at_most; one side goes under `limits`")
+        bands.append(pb.Band(constraint=name, at_least=low, at_most=high))
+    return bands
+
+
 def read_curves(settings: Table) -> list[pb.Curve]:
     """From tables with the fields of a Curve. One `sigma` stands for all points."""
     is_one = isinstance(settings.get("curves"), Mapping)

@@ -424,6 +424,38 @@ class Limit(_message.Message):
 Global___Limit: _TypeAlias = Limit  # noqa: Y015
 
 @_typing.final
+class Band(_message.Message):
+    """One constraint that keeps an output between two bounds. Its column holds the excess over the nearer one, which
+    does not tell the output's value. That is in the trial's attribute CONSTRAINT.measured.
+    """
+
+    DESCRIPTOR: _descriptor.Descriptor
+
+    CONSTRAINT_FIELD_NUMBER: _builtins.int
+    AT_LEAST_FIELD_NUMBER: _builtins.int
+    AT_MOST_FIELD_NUMBER: _builtins.int
+    constraint: _builtins.str
+    """The name in Definition.constraints, which is the output's too."""
+    at_least: _builtins.float
+    """The lower bound."""
+    at_most: _builtins.float
+    """The upper bound."""
+    def __init__(
+        self,
+        *,
+        constraint: _builtins.str = ...,
+        at_least: _builtins.float = ...,
+        at_most: _builtins.float = ...,
+    ) -> None: ...
+    _HasFieldArgType: _TypeAlias = _Never  # noqa: Y015
+    def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["at_least", b"at_least", "at_most", b"at_most", "constraint", b"constraint"]  # noqa: Y015
+    def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
+    def WhichOneof(self, oneof_group: _Never) -> None: ...
+
+Global___Band: _TypeAlias = Band  # noqa: Y015
+
+@_typing.final
 class Curve(_message.Message):
     """Measured data to match. A point's residual is (simulated - y) / sigma, or (ln simulated - ln y) / sigma."""
 
@@ -560,6 +592,7 @@ class Definition(_message.Message):
     PRUNING_FIELD_NUMBER: _builtins.int
     LIMITS_FIELD_NUMBER: _builtins.int
     REVISION_FIELD_NUMBER: _builtins.int
+    BANDS_FIELD_NUMBER: _builtins.int
     name: _builtins.str
     """Unique on the server."""
     algorithm: _builtins.str
@@ -630,6 +663,10 @@ class Definition(_message.Message):
     def limits(self) -> _containers.RepeatedCompositeFieldContainer[Global___Limit]:
         """For any of the constraints. When an edit moves a bound, the stored excesses move with it."""
 
+    @_builtins.property
+    def bands(self) -> _containers.RepeatedCompositeFieldContainer[Global___Band]:
+        """For constraints without a Limit. They only say how to show a result, so an edit judges none anew."""
+
     def __init__(
         self,
         *,
@@ -655,10 +692,11 @@ class Definition(_message.Message):
         pruning: Global___Pruning | None = ...,
         limits: _abc.Iterable[Global___Limit] | None = ...,
         revision: _builtins.int = ...,
+        bands: _abc.Iterable[Global___Band] | None = ...,
     ) -> None: ...
     _HasFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seed", b"_seed", "_target", b"_target", "budget", b"budget", "options", b"options", "pruning", b"pruning", "seed", b"seed", "target", b"target"]  # noqa: Y015
     def HasField(self, field_name: _HasFieldArgType) -> _builtins.bool: ...
-    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seed", b"_seed", "_target", b"_target", "algorithm", b"algorithm", "budget", b"budget", "constraints", b"constraints", "curves", b"curves", "lease_seconds", b"lease_seconds", "least_squares", b"least_squares", "limits", b"limits", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "options", b"options", "parameters", b"parameters", "positional", b"positional", "pruning", b"pruning", "reference_point", b"reference_point", "revision", b"revision", "rules", b"rules", "seed", b"seed", "stall", b"stall", "target", b"target", "tolerance", b"tolerance", "x0", b"x0"]  # noqa: Y015
+    _ClearFieldArgType: _TypeAlias = _typing.Literal["_budget", b"_budget", "_seed", b"_seed", "_target", b"_target", "algorithm", b"algorithm", "bands", b"bands", "budget", b"budget", "constraints", b"constraints", "curves", b"curves", "lease_seconds", b"lease_seconds", "least_squares", b"least_squares", "limits", b"limits", "name", b"name", "noisy", b"noisy", "objectives", b"objectives", "options", b"options", "parameters", b"parameters", "positional", b"positional", "pruning", b"pruning", "reference_point", b"reference_point", "revision", b"revision", "rules", b"rules", "seed", b"seed", "stall", b"stall", "target", b"target", "tolerance", b"tolerance", "x0", b"x0"]  # noqa: Y015
     def ClearField(self, field_name: _ClearFieldArgType) -> None: ...
     _WhichOneofReturnType__budget: _TypeAlias = _typing.Literal["budget"]  # noqa: Y015
     _WhichOneofArgType__budget: _TypeAlias = _typing.Literal["_budget", b"_budget"]  # noqa: Y015

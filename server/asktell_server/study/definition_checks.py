@@ -38,6 +38,14 @@ def check_limits(definition: pb.Definition) -> None:
         unstated.remove(limit.constraint)
         if not math.isfinite(limit.bound):
             raise invalid(f"the limit of {limit.constraint!r} must be a finite number, not {limit.bound}")
+    for band in definition.bands:
+        if band.constraint not in unstated:
+            raise invalid(f"bands: {band.constraint[:40]!r} is not a constraint, or has a limit already")
+        unstated.remove(band.constraint)
+        if not -math.inf < band.at_least <= band.at_most < math.inf:
+            raise invalid(
+                f"the band of {band.constraint!r} needs two finite bounds, the lower one as at_least"
+            )
 
 
 def check_pruning(definition: pb.Definition) -> None:

@@ -77,6 +77,7 @@ def overview(study: Study, meter: RateMeter, insight_history: InsightHistory, kn
 def plain_definition(definition: pb.Definition) -> Json:
     """The parts that only an edit changes."""
     limits = limits_by_column(definition)
+    bands = {band.constraint: {"band": [band.at_least, band.at_most]} for band in definition.bands}
     return {
         "parameters": [{"name": p.name, "when": p.when, **_domain(p)} for p in definition.parameters],
         "objectives": [
@@ -85,6 +86,7 @@ def plain_definition(definition: pb.Definition) -> Json:
         ],
         "constraints": [
             {"name": name, "limit": _plain_limit(limits[place]) if place in limits else None}
+            | bands.get(name, {})
             for place, name in enumerate(definition.constraints)
         ],
         "rules": definition.rules[:],

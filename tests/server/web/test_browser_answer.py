@@ -114,3 +114,22 @@ def test_a_parameter_that_never_moved_is_not_shown_as_determined(site, client, n
     page.get_by_role("dialog").get_by_role("button", name="Enqueue").click()
     wait_until(lambda: study.status().state == "running")
     assert [study.ask().params for _ in suggested] == list(suggested)
+
+
+def test_a_limited_output_is_stated_once_also_with_both_bounds(site, client, name, page, tmp_path):
+    study = client.create_study(
+        name,
+        bounds=[(0, 1)],
+        algorithm="random",
+        constraints=["cm", "gap"],
+        limits={"cm": {"at_least": -0.5}},
+        bands={"gap": {"at_least": 1, "at_most": 2}},
+    )
+    measured = {"cm.measured": -0.25, "gap.measured": 1.75}
+    study.tell(study.ask(), asktell.Result(1, {"cm": -0.25, "gap": -0.25}, measured))
+    open_study(page, site, study, "page", tmp_path)
+    best = card(page, "Best parameters")
+    expect(best.get_by_role("row", name="gap 1.75 at least 1, at most 2, holds")).to_be_visible()
+    expect(best).not_to_contain_text("measured")
+    expect(card(page, "Trials")).to_contain_text("gap (excess)")
+    expect(card(page, "Trials")).not_to_contain_text("cm.measured")

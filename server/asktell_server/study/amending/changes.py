@@ -91,6 +91,13 @@ def _limits(old: pb.Definition, new: pb.Definition) -> Iterator[str]:
             f"at {'least' if limit.at_least else 'most'} {_number(limit.bound)}" for limit in pair
         )
         yield f"{pair[1].output} must now be {after} (was {before}). Earlier results are judged by that too."
+    bands = {band.constraint: band for band in old.bands}
+    for band in (band for band in new.bands if bands.get(band.constraint, band) != band):
+        yield (
+            f"{band.constraint} must now be from {_number(band.at_least)} to {_number(band.at_most)}. "
+            "It is one constraint with both bounds, so earlier results are not judged anew: "
+            "exclude those that break it."
+        )
 
 
 def _settings(definition: pb.Definition) -> dict[str, str]:

@@ -66,7 +66,7 @@ def edit(study: Study, events: Events, wanted: pb.Definition, dry_run: bool) -> 
         limits.at_most(len(state.amendments.versions), limits.EDITS, "edits of one study")
         definition.revision += 1
     details: dict[str, Any] = {"definition": encoded(definition)}
-    if differing - {"limits", "pruning"} or moved_limits.moves(present.limits, definition):
+    if differing - {"limits", "bands", "pruning"} or moved_limits.moves(present.limits, definition):
         study.search.run(_prepare, definition)
         details |= {"spent": state.finished, "opens": opens_new_ground(present, definition)}
         new.append(Event(Kind.EDITED, time.time(), details=details))
@@ -113,8 +113,9 @@ def _differences(study: Study, wanted: pb.Definition) -> list[str]:
 def _differing_fields(ours: pb.Definition, wanted: pb.Definition, original: pb.Definition) -> list[str]:
     """Limits and curves only say more about the constraints and residuals, so either side may lack them."""
     differing = differences(without_measurements(ours), without_measurements(wanted))
-    fields = [name for name in differing if name not in ("limits", "curves")]
+    fields = [name for name in differing if name not in ("limits", "bands", "curves")]
     fields += ["limits"] * bool(moved_limits.moves(ours.limits, wanted))
+    fields += ["bands"] * bool(wanted.bands and ours.bands != wanted.bands)
     return fields + ["curves"] * has_other_measurements(original, wanted)
 
 

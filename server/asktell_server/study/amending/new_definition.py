@@ -97,6 +97,9 @@ def _keep_limits(present: pb.Definition, definition: pb.Definition) -> None:
     ordered = pb.Definition(limits=[stated[name] for name in definition.constraints if name in stated])
     del definition.limits[:]
     definition.limits.extend(ordered.limits)
+    bands = [band for band in definition.bands if band.constraint not in stated]
+    del definition.bands[:]
+    definition.bands.extend(bands)
 
 
 def _keep_points(state: State, definition: pb.Definition) -> None:

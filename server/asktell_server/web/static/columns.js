@@ -28,8 +28,22 @@ export function constraintValue({ limit }, excess) {
   return limit ? limit.bound + (limit.at_least ? -excess : excess) : excess;
 }
 
-export const limitText = ({ limit }) =>
-  `at ${limit?.at_least ? "least" : "most"} ${number(limit?.bound ?? 0, 15)}`;
+export const limitText = ({ limit, band }) =>
+  band
+    ? `at least ${number(band[0], 15)}, at most ${number(band[1], 15)}`
+    : `at ${limit?.at_least ? "least" : "most"} ${number(limit?.bound ?? 0, 15)}`;
+
+// The bound of a band that this trial's excess is over. Null if it was judged by other bounds.
+function nearerLimit({ name, band: [low, high] }, excess, attributes) {
+  const value = attributes[`${name}.measured`];
+  if (Math.max(low - value, value - high) !== excess) return null;
+  const at_least = low - value === excess;
+  return { output: name, bound: at_least ? low : high, at_least };
+}
+
+// A simulator's worker stores a limited output as an attribute too.
+const repeats = (attribute, { constraints }) =>
+  constraints.some(({ name, limit }) => limit && attribute === `${name}.measured`);
 
 // With the digits that it takes for a broken limit not to read as if the value were on its bound.
 export function constraintText(constraint, excess) {
@@ -43,10 +57,15 @@ export const scalarText = (value) => (typeof value === "number" ? number(value) 
 
 // Rows of [name, value, remark, is broken] for a trial's constraints and attributes. No output comes twice.
 export function outputsOf({ constraints: excesses, attributes = {} }, definition) {
+  const constraints = [...excesses.entries()].map(([index, excess]) => {
+    const constraint = constraintAt(definition, index);
+    const limit = constraint.band ? nearerLimit(constraint, excess, attributes) : constraint.limit;
+    return limit ? { ...constraint, limit } : { name: constraint.name };
+  });
   const limited = [...excesses.entries()]
     .filter(([, excess]) => Number.isFinite(excess))
     .map(([index, excess]) => {
-      const constraint = constraintAt(definition, index);
+      const constraint = constraints[index];
       const remark = `${limitText(constraint)}, ${excess > 0 ? "broken" : "holds"}`;
       return [
         constraint.limit?.output ?? constraint.name,
@@ -55,7 +74,8 @@ export function outputsOf({ constraints: excesses, attributes = {} }, definition
         excess > 0,
       ];
     });
-  const isShown = (name) => name === "folder" || limited.some(([shown]) => shown === name);
+  const isShown = (name) =>
+    name === "folder" || repeats(name, { constraints }) || limited.some(([shown]) => shown === name);
   const others = Object.entries(attributes).filter(([name]) => !isShown(name));
   return [...limited, ...others.map(([name, value]) => [name, scalarText(value), "", false])];
 }
@@ -77,7 +97,7 @@ export function trialColumns(definition, { constraint_width: width, attributes }
   const outputs = new Map();
   for (let n = 0; n < width; n++) {
     const constraint = constraintAt(definition, n);
-    const title = constraint.limit?.output ?? constraint.name;
+    const title = constraint.limit?.output ?? `${constraint.name}${constraint.band ? " (excess)" : ""}`;
     const value = (row) => constraintValue(constraint, row.constraints[n]);
     const text = (row) => constraintText(constraint, row.constraints[n]);
     if (!outputs.has(title))
@@ -85,7 +105,7 @@ export function trialColumns(definition, { constraint_width: width, attributes }
     outputs.get(title).limits.push([n, constraint]);
   }
   for (const [name, isNumber] of attributes) {
-    if (outputs.has(name) || name === "folder") continue;
+    if (outputs.has(name) || name === "folder" || repeats(name, definition)) continue;
     const given = (row) => (Object.hasOwn(row.attributes, name) ? row.attributes[name] : undefined);
     const key = `attribute:${name}`;
     const text = (row) => String(given(row) ?? "");

@@ -1,7 +1,6 @@
 """Reading a table as people and spreadsheets save it: any common encoding, separator and number form."""
 
 import codecs
-import contextlib
 import csv
 import io
 import json
@@ -29,6 +28,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_CELL_CHARACTERS = 2**31 - 1  # the most that `csv` takes on every platform
 _NOT_SPACE = re.compile(r"\S")
 
 Column = str | int  # a name, or a number from 1
@@ -92,8 +92,12 @@ def read_sheet(
     except OSError as error:
         raise InvalidRequest(f"cannot read {path}: {error.strerror or error}") from None
     except (csv.Error, ValueError, TypeError) as error:
-        hint = "; is a quote left open?" * ("field limit" in str(error))
-        raise InvalidRequest(f"cannot read {path} as a table: {error}{hint}") from None
+        raise InvalidRequest(f"cannot read {path} as a table: {error}") from None
+
+
+def allow_long_cells() -> None:
+    """A list of residuals or cases outgrows `csv`'s default. Threads share the limit, so it stays up."""
+    csv.field_size_limit(max(csv.field_size_limit(), _CELL_CHARACTERS))
 
 
 def _decoded(raw: bytes) -> str:
@@ -115,9 +119,10 @@ def _from_csv(text: str, needed: Sequence[str]) -> Sheet:
             return map(_words, lines)
         return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
+    allow_long_cells()
     # Without names to go by, a decimal comma must not pass for the separator.
     separators = ",;\t| " if needed else ";\t|, "
-    found = {s: find_header(_first_rows(rows(s)), needed, s != " ") for s in separators}
+    found = {s: find_header(list(islice(rows(s), _TITLE_ROWS)), needed, s != " ") for s in separators}
     separator = max(separators, key=lambda separator: found[separator][0])
     header_index = found[separator][1]
     table = list(islice(rows(separator), max(header_index, 0), None))
@@ -137,14 +142,6 @@ def _from_csv(text: str, needed: Sequence[str]) -> Sheet:
     ):
         sheet.header[0] = bare
     return sheet
-
-
-def _first_rows(rows: Iterator[list[str]]) -> list[list[str]]:
-    """Under a wrong separator, a long line is one field, and too long."""
-    first: list[list[str]] = []
-    with contextlib.suppress(csv.Error):
-        first.extend(islice(rows, _TITLE_ROWS))
-    return first
 
 
 def _words(line: str) -> list[str]:

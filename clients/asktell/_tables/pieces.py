@@ -11,7 +11,7 @@ from pathlib import Path
 
 from asktell._errors import InvalidRequest
 from asktell._extras import require
-from asktell._tables.csv_reader import Sheet, read_sheet
+from asktell._tables.csv_reader import Sheet, allow_long_cells, read_sheet
 
 _PIECE_BYTES = 4 << 20
 _WHOLE_BYTES = 100_000
@@ -35,6 +35,7 @@ def sheets_in(path: Path, needed: Sequence[str]) -> Iterator[Sheet]:
 
 
 def _csv_sheets(path: Path) -> Iterator[Sheet]:
+    allow_long_cells()
     with path.open(encoding="utf-8", errors="replace", newline="") as file:
         reader = csv.reader(file, skipinitialspace=True, strict=True)
         try:

@@ -148,3 +148,21 @@ def test_earlier_residuals_come_from_arrays_studies_and_spreadsheets(client, nam
     assert [t.residuals.tolist() for t in second.trials()] == [[1, 2], [3, 4], [-0.25, 1500]]
     pytest.importorskip("pandas")
     assert second.to_dataframe()["residuals"][1].tolist() == [3, 4]
+
+
+@pytest.mark.parametrize("layout", ["list", "columns", "export"])
+@pytest.mark.parametrize("separator", ",;")
+def test_a_warm_start_takes_lines_and_cells_of_any_length(client, name, tmp_path, layout, separator):
+    residuals = np.random.default_rng(1).normal(size=8_000).tolist()
+    spread = {f"residual{number}": residual for number, residual in enumerate(residuals, 1)}
+    row = {
+        "list": {"a": 1, "b": 2, "residuals": json.dumps(residuals)},
+        "columns": {"a": 1, "b": 2, **spread},
+        "export": {"id": 1, "state": "completed", "a": 1, "b": 2, "log": "x" * 140_000, **spread},
+    }[layout]
+    with (tmp_path / "old.csv").open("w", newline="") as file:
+        csv.writer(file, delimiter=separator).writerows([row, row.values()])
+    csv.field_size_limit(131_072)  # as in a new process
+    study = client.create_study(name, parameters=LINE, least_squares=True, algorithm="random")
+    assert study.warm_start(tmp_path / "old.csv") == asktell.Added(1, {})
+    assert next(study.trials()).residuals.tolist() == residuals

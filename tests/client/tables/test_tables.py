@@ -192,6 +192,11 @@ def test_a_note_may_have_several_lines(warm_start):
     assert len(warm_start('span,ribs,alloy,value,note\n9,4,al,1,"first\ntry, of 2"\n9,5,al,2,"ok')[0]) == 2
 
 
+def test_a_quote_that_is_left_open_in_a_long_file_is_named(warm_start):
+    with pytest.raises(asktell.InvalidRequest, match="a quote in row 2 is not closed"):
+        warm_start('span,ribs,alloy,value,note\n9,4,al,1,"first\n' + "9,5,al,2,ok\n" * 12_000)
+
+
 def test_json_may_be_a_list_or_spaced_and_a_cut_line_is_named(warm_start):
     records = [{**params, "value": value} for params, value in ROWS]
     for text in (json.dumps(records), "\n".join(json.dumps(record, indent=1) for record in records)):

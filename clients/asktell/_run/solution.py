@@ -84,7 +84,8 @@ def solution_of(study: Study) -> Solution:
     if status.pruned:
         remarks.append(f"{status.pruned:,} {'was' if status.pruned == 1 else 'were'} pruned")
     if not success:
-        remarks.append("no trial was feasible")
+        has_trials = status.finished or status.injected
+        remarks.append("no trial was feasible" if has_trials else "no evaluation had finished")
     fit = study.fit() if best and study.definition.least_squares else None
     solution = Solution(
         x=best.x if best else np.full(len(study.definition.parameters), np.nan),

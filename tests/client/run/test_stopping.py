@@ -49,5 +49,6 @@ def test_a_callbacks_error_is_raised_and_time_and_a_stall_end_a_run(tmp_path):
     with pytest.raises(ZeroDivisionError):
         run(callback=lambda trial: 1 / 0)
     assert "ended early" in run(max_time=0.01).message
+    assert run(name="unstarted", max_time=1e-9).message.endswith("; no evaluation had finished")
     stalled = run(stall=20, tolerance=1, seed=None, batch=1)
     assert (stalled.status.finish_reason, stalled.success) == ("stalled", True)

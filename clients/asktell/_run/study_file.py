@@ -121,11 +121,16 @@ def advising_a_new_study(file: StudyFile, db: Path) -> Iterator[None]:
         yield
     except InvalidRequest as error:
         name, path = shlex.quote(file.name), shlex.quote(str(db))
-        raise InvalidRequest(
-            f"{error}\nNothing in {db} has changed. "
-            "To start anew, give the study another name. To keep what it has learnt, also run\n"
+        keeping = (
+            # Residuals against other measurements would look just as valid, and could win.
+            f"To start from its best fit, put the values of\n  asktell best {name} --db {path}\nunder `x0`."
+            if file.fits
+            else "To keep what it has learnt, also run\n"
             f"  asktell export {name} --db {path} -o earlier.csv\n"
             'and add warm_start = "earlier.csv".'
+        )
+        raise InvalidRequest(
+            f"{error}\nNothing in {db} has changed. To start anew, give the study another name. {keeping}"
         ) from None
 
 

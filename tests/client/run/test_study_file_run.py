@@ -30,3 +30,15 @@ def test_a_file_that_is_refused_leaves_no_database(tmp_path):
     with pytest.raises(asktell.InvalidRequest, match="study.toml.*nonesuch"):
         asktell.run(study_file(tmp_path, ECHO, 'algorithm = "nonesuch"'))
     assert not (tmp_path / "study.db").exists()
+
+
+def test_other_measurements_are_refused_without_advising_a_warm_start(tmp_path):
+    fit = '[[fit]]\nmeasured = { file = "m.csv", x = "V", y = "I" }\nsimulated = { x = 1, y = 2 }'
+    command = """command = ["printf", '0 0\\n1 {x}\\n']"""
+    path = study_file(tmp_path, command, f'budget = 2\nalgorithm = "random"\n{fit}')
+    (tmp_path / "m.csv").write_text("V,I\n0,0\n1,0.5\n")
+    assert asktell.run(path).success
+    (tmp_path / "m.csv").write_text("V,I\n0,0\n1,0.7\n")
+    with pytest.raises(asktell.InvalidRequest, match="(?s)measured data differ.*`x0`") as refusal:
+        asktell.run(path)
+    assert "warm_start" not in str(refusal.value)

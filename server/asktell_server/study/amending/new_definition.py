@@ -25,7 +25,10 @@ def edited(
     definition = without_measurements(wanted)
     _require_same_results(present, wanted)
     if has_other_measurements(original, wanted):
-        raise not_possible(f"the measured data differ, so the results could not be compared. {_NEW_STUDY}")
+        raise not_possible(
+            "the measured data differ, or their sigma or scale, so the stored residuals no longer hold. "
+            "They would mislead a warm start too"
+        )
     del definition.curves[:]
     definition.curves.extend(present.curves)
     definition.seed = wanted.seed if wanted.HasField("seed") else present.seed

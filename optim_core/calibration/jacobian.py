@@ -17,6 +17,8 @@ _MOST_PER_SHELL = 2000  # trials that are compared; a shell of a long study has 
 _FIT_STEPS = 40
 _NEAR = 0.101, 0.4  # the longest step that is used: any, and one that changes little,
 _SMALL_CHANGE = 2.0  # which is by at most this many times the residuals
+_NOISY = 0.05  # of the residuals: with more noise than this,
+_NOISY_CHANGE = 30.0  # a change counts as little up to this many times the residuals
 _LEAST_TRIALS = 3  # per parameter, however far they are
 _WIDE_MOVE = 0.2  # of the range: if that changes no residual, the parameter has no effect
 
@@ -55,9 +57,11 @@ class Jacobian:
             axis=0
         )
         rows = _near_rows(warp.apply(steps), sizes_of_changes <= _SMALL_CHANGE * self.size)
-        compressed, changes = compress(centre, others[rows])
-        self.model = TaylorModel(compressed, steps[rows], changes, warp)
-        self.model.fit_anew(_FIT_STEPS)
+        self.model = _fitted(centre, steps[rows], others[rows], warp)
+        self.is_noisy = self.model.hyperparameters.noise > _NOISY * self.size
+        if self.is_noisy:  # only longer steps rise above it
+            rows = _near_rows(warp.apply(steps), sizes_of_changes <= _NOISY_CHANGE * self.size)
+            self.model = _fitted(centre, steps[rows], others[rows], warp)
         self.scales = self.model.warp.scales
         self.matrix = self.model.predict(np.zeros(len(sizes)))[1] / self.scales
 
@@ -87,6 +91,13 @@ class Jacobian:
         squared_error, shifts = float(np.trace(axes.T @ covariance @ axes)), gains @ covariance
         removed = ((shifts @ axes) ** 2).sum(axis=1) / (1 + (shifts * gains).sum(axis=1))
         return np.sqrt(squared_error), removed / (squared_error or 1.0)
+
+
+def _fitted(centre: Floats, steps: Floats, others: Floats, warp: Warp) -> TaylorModel:
+    compressed, changes = compress(centre, others)
+    model = TaylorModel(compressed, steps, changes, warp)
+    model.fit_anew(_FIT_STEPS)
+    return model
 
 
 def _near_rows(steps: Floats, changes_little: Bools) -> Ints:

@@ -24,6 +24,7 @@ _USUAL_ROUNDING = 1e-5  # of the residuals
 _OUTPUTS = 2.0  # independent ones that the residuals are worth; most change together
 _CLOSE = 1e-5, 0.3  # steps that show a slope: longer than rounding, shorter than curvature
 _OUTLYING = 30.0  # times the residuals or their usual change: beyond that, a point may be near a pole
+_SHORT = 0.03  # a length scale, which few smooth simulators have
 _JITTER = 1e-13
 _FARTHEST = 1e6  # length scales, so that eighth powers stay finite
 
@@ -75,7 +76,7 @@ class TaylorModel:
             size,
             size,
         )
-        self._unit = max(size, usual) or 1.0
+        self._usual, self._unit = usual, max(size, usual) or 1.0
         outlying = (sizes / (_OUTLYING * max(self._unit, 0.1 * slope))) ** 2
         self._own_noise = (sizes / self._unit * np.minimum(outlying, 1.0)) ** 2
         others = np.log([slope or 1.0, 1.0, _USUAL_ROUNDING * (size or self._unit)])
@@ -96,6 +97,14 @@ class TaylorModel:
         )  # fmt: skip
         self._use(found.x)
         return float(found.fun)
+
+    def refit(self, start: Hyperparameters | None, iterations: int) -> None:
+        """Short length scales can mimic noise, and a fit from them never finds it. So that is tried too."""
+        cost, fitted = self.fit(start, iterations), self.hyperparameters
+        if fitted.lengths.min() < _SHORT and self._usual > fitted.noise:
+            noisy = Hyperparameters(np.append(self._prior[:_NOISE], np.log(self._usual / 2)))
+            if self.fit(noisy, iterations) > cost:
+                self._use(fitted.vector)
 
     def fit_anew(self, iterations: int) -> None:
         """From several starts: rounding and curvature can explain the same misfit, as can several warps."""

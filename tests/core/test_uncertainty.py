@@ -67,6 +67,12 @@ def test_a_combination_is_named_and_spoils_no_other(combined, workers):
     assert found.standard_errors[1:3] == pytest.approx(errors[1:], rel=0.05)
 
 
+def test_a_noisy_simulator_gets_errors_from_longer_steps():
+    rng = np.random.default_rng(1)
+    fitted = fit(lambda x: decay(*x) + 0.005 * rng.standard_normal(len(TIMES)), decay_space(), 60, 4)
+    assert fitted.uncertainty().standard_errors == pytest.approx(exact_errors(fitted), rel=0.2)
+
+
 def test_a_bound_is_named():
     found = fit(lambda x: decay(*x), Space.box([0, 0.01, 0.6], [10, 10, 2]), 40).uncertainty()
     assert "x2 sits on its lower bound, 0.6" in said(found)

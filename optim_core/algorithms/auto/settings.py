@@ -184,6 +184,7 @@ FIT_LEAST_PROMISE = 0.2  # of the resolution
 FIT_IDLE_STEPS = 2  # without such a promise, after which a descent has converged
 FIT_IDLE_RESULT = 0.7  # of an idle step, for one that was taken and changed next to nothing
 FIT_IDLE_SHRINK = 0.3
+FIT_SIGNAL = 3.0  # times the noise, which a step must be able to change the residuals by
 
 FIT_SPACING = 0.1  # of a step's length, which it keeps from pending points,
 MUCH_BETTER = 0.9  # unless it promises at most this share of their value

@@ -53,6 +53,12 @@ class Descent(Stateful):
                 or self.idle_steps >= settings.FIT_IDLE_STEPS
             ):
                 break
+            if (
+                near.has_model
+                and self.radius < settings.FIT_REOPENED_RADIUS
+                and near.is_lost_in_noise(self.radius)
+            ):
+                break
             coverage, was_wanted = near.coverage(known, self.radius)[0][0], self.needs_coverage
             self.needs_coverage = False
             is_wanted = not near.has_model or coverage < settings.COVERAGE[was_wanted]

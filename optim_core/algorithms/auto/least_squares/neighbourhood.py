@@ -27,7 +27,7 @@ class Neighbourhood(Frame):
         if self.has_model:
             centre, changes = compress(evaluations.residuals[row], evaluations.residuals[self.rows])
             self.model = TaylorModel(centre, self.offsets(evaluations.x[self.rows]), changes, self.warp)
-            self.model.fit(self.known, settings.FIT_MODEL_STEPS)
+            self.model.refit(self.known, settings.FIT_MODEL_STEPS)
             self.use(self.model.hyperparameters)
             self.learned = self.model.hyperparameters.to_store(self.columns)
         self.steps, self.failed = self.steps_to(evaluations.x[self.rows]), self.steps_to(evaluations.failed)
@@ -42,6 +42,11 @@ class Neighbourhood(Frame):
         """How much the simulator's rounding or noise changes the sum of squares."""
         noise = self.model.hyperparameters.noise
         return float(2 * noise * np.sqrt(self.variance) + noise**2)
+
+    def is_lost_in_noise(self, radius: float) -> bool:
+        """Whether even the steepest step of this radius changes the residuals by little more than noise."""
+        slopes = self.model.predict(np.zeros(self.dim))[1] * self.shape(radius)
+        return bool(np.linalg.norm(slopes) < settings.FIT_SIGNAL * self.model.hyperparameters.noise)
 
     def promise(self, step: Floats) -> float:
         residuals = self.model.predict(step)[0]

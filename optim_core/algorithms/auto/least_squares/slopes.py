@@ -9,6 +9,7 @@ from optim_core.arrays import Floats
 from optim_core.calibration.jacobian import SIGNIFICANT, Jacobian, varied_steps
 
 _LENGTHS = np.geomspace(1e-6, 0.1, 11)  # of a step
+_UNDER_NOISE = 3.0  # times as long
 _FAR = 0.9  # of the way to the farther bound
 
 
@@ -40,7 +41,7 @@ def next_for_slopes(frame: Frame, evaluations: Evaluations, pending: Floats, is_
     axes = jacobian.axes().T / jacobian.scales
     directions = np.vstack([np.eye(frame.dim), axes / np.linalg.norm(axes, axis=1, keepdims=True)])
     steps = np.vstack([length * directions for length in (*_LENGTHS, *-_LENGTHS)])
-    points = frame.moved(jacobian.model.warp.undo(steps))
+    points = frame.moved(jacobian.model.warp.undo(steps * (_UNDER_NOISE if jacobian.is_noisy else 1.0)))
     points, candidates = points[frame.alike(points)], frame.offsets(points)
     error, shares = jacobian.improvements(pending, candidates)
     shares *= clearance(candidates / jacobian.scales, failed / jacobian.scales) > 0.5

@@ -122,6 +122,7 @@ EMPTY_POLAR = "".join((SAMPLES / "xfoil_polar.txt").read_text().splitlines(keepe
         ("1 2\n", "column = 3", "has no column 3"),
         ("t f\n1 2\n2 NaN\n", 'column = "f"', "Line 3 is '2 NaN'"),
         ("t f\n1 2\n2 ******\n", 'column = "f"', "not a finite number"),
+        ("t f\n1 2\n**** ******\n", 'column = "f"', "not a finite number"),
         ("f\n2\n******\n", 'column = "f"', "not a finite number"),
         ("t f\n1 2\n2 diverged\n", 'column = "f"', "not a finite number"),
         ("f,t\n2,1\n#DIV/0!,2\n", 'column = "f"', "not a finite number"),

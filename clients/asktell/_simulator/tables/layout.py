@@ -44,7 +44,7 @@ def find_tables(lines: Iterable[str], has_decimal_commas: bool) -> tuple[list[Te
     is_after_gap = False
     for number, line in enumerate(lines, 1):
         last = tables[-1] if tables else None
-        is_overflow = last and last.width == 1 and not (text or is_after_gap) and line.strip()[:3] == "***"
+        is_overflow = last and "***" in line and not (text or is_after_gap) and _is_all_stars(last, line)
         if _RULER.fullmatch(line) and not is_overflow:
             is_after_gap = True
             continue
@@ -106,6 +106,12 @@ def names_in(line: str) -> list[list[str]]:
         names = [name.strip() for name in listed.split(",")]
         return [names, ["", *names], *(way for way in ways if not is_calculix([line]))]
     return [] if is_calculix([line]) else ways
+
+
+def _is_all_stars(table: TextTable, line: str) -> bool:
+    """A row in which each of Fortran's fields has overflowed, and no ruler."""
+    cells = table.cells(line)
+    return len(cells) == table.width and all(cell.startswith("***") for cell in cells)
 
 
 def _is_row_of(table: TextTable, line: str) -> bool:

@@ -29,6 +29,7 @@ _NO_FORMULA = re.compile(
     r"[;$\\#@\[]|(?<![<>=!])=(?!=)|\+\+|^[^()]*,|\b(?!(?:and|or|not|in|if|else)\b)[^\W\d]\w*\s+"
     r"(?!(?:and|or|not|in|if|else)\b)[\w'\"]|^(?:if|else|end)\b|^\.[^\W\d]|^['\"][^'\"]*['\"]\s*:"
 )
+_UNCLOSED = re.compile(r"\{\{ *([^\W\d][\w.]*+)[^{}\r\n,;]{0,300}\}(?!\s*[,}])")
 _OWN_SYNTAX = 'If it is the simulator\'s own syntax, choose other delimiters = ["<<", ">>"]'
 _MARKED_ENCODINGS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -154,12 +155,14 @@ def read_template(path: Path, delimiters: Sequence[str], samples: Samples) -> Te
     while (start := source.find(delimiters[0], position)) >= 0:
         position = start + 1
         match = regex.match(source, start)
+        line, counted = line + source.count("\n", counted, start), start
+        where = f"{path.name}, line {line}"
         if not match:
+            if (unclosed := _UNCLOSED.match(source, start)) and unclosed[1] in samples:
+                _warn_of_passing(f"{where}: {unclosed[0]} lacks a closing brace")
             continue
         name, spec = _name_and_format(match[1].strip(), samples)
         shown, name = match[1].join(delimiters), name if name in samples else name.strip()
-        line, counted = line + source.count("\n", counted, start), start
-        where = f"{path.name}, line {line}"
         if name not in samples and _NAME.fullmatch(name) and _FORMAT.fullmatch(spec):
             raise InvalidRequest(
                 f"{where}: {shown} names no parameter. {nearest(name, samples)} {_OWN_SYNTAX}"
@@ -208,12 +211,20 @@ def _formula(where: str, shown: str, text: str, samples: Samples, is_script: boo
         re.sub(r"""'[^']*'|"[^"]*\"""", "", text),
     )
     if _NO_FORMULA.search(text.strip()) or not re.search(r"[-+*/^%<>=()|&]|\d\s*[^\W\deEdD]", text):
+        first = _NAME.match(text.strip())
+        is_decks_own = re.search(r";|,(?!\s*\d*\.\d+[a-zA-Z%]\s*$)", text)  # unlike {{span, .3f}}
+        if ", line " in where and first and first[0] in samples and not is_decks_own:
+            _warn_of_passing(mistake)
         return None
     if not is_script and "|" not in text and any(closest(word, samples, cutoff=0.8) for word in words):
         raise InvalidRequest(mistake + f"\n{_OWN_SYNTAX}" * (", line " in where))
     if any(word in samples for word in words) or (words and not is_script):
-        log.warning("%s", printable(f"{mistake.rstrip('.')}. It is passed on as it stands"))
+        _warn_of_passing(mistake)
     return None
+
+
+def _warn_of_passing(mistake: str) -> None:
+    log.warning("%s", printable(f"{mistake.rstrip('.')}. It is passed on as it stands"))
 
 
 def _checked(where: str, placeholder: Placeholder, samples: Samples, encoding: str = "utf-8") -> Placeholder:

@@ -61,7 +61,7 @@ def test_a_faulty_formula_is_refused_with_its_place(tmp_path, deck):
         filled(tmp_path, f"\n{deck}")
 
 
-@pytest.mark.parametrize("deck", ["{{a + b}}", "{{ x | round }}"])
+@pytest.mark.parametrize("deck", ["{{a + b}}", "{{ x | round }}", "{{x + 3,.4f}}", "{{x 3}}", "{{x + 3} 7"])
 def test_what_may_be_anothers_formula_stays_and_is_reported(tmp_path, deck, caplog):
     assert filled(tmp_path, deck) == deck
     assert "passed on as it stands" in caplog.text

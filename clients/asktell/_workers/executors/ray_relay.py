@@ -49,7 +49,8 @@ class _Reports:
         number = next(self._numbers)
         answer = self._unanswered[number] = asyncio.get_running_loop().create_future()
         self._unfetched.put_nowait((number, report))
-        return await answer
+        is_pruned: bool | None = await answer
+        return is_pruned
 
     async def exchange(self, answers: dict[int, bool | None]) -> list[tuple[int, Any]]:
         for number, is_pruned in answers.items():

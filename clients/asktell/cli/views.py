@@ -9,6 +9,7 @@ from rich.table import Table
 
 from asktell._client.blocking import Study
 from asktell._client.progress import best_text, duration, plain, rate, state_text, time_left, trials_text
+from asktell._simulator.formulas import FAILED_CASES
 from asktell._study.records import Best, Case, Status, Trial
 from asktell_proto.failures import headline
 from asktell_proto.stated_limits import band_value, output_value, stated, stated_band
@@ -180,6 +181,8 @@ def front_view(study: Study, front: Sequence[Trial]) -> RenderableType:
         for band in definition.bands
         if all(band.constraint in _in_bands(definition, trial) for trial in front)
     }
+    # A trial can reach the front by failing its hardest case.
+    marks = [FAILED_CASES] * any(trial.attributes.get(FAILED_CASES) for trial in front)
     rows = []
     for trial in sorted(front, key=lambda trial: trial.values):
         excesses = zip(definition.constraints, trial.constraints, strict=False)
@@ -191,10 +194,13 @@ def front_view(study: Study, front: Sequence[Trial]) -> RenderableType:
             else excess
             for name, excess in excesses
         ]
+        outputs += [trial.attributes.get(name, "") for name in marks]
         rows.append((trial.id, *map(_short, (*trial.values, *trial.params.values(), *outputs))))
     headings = {name: _heading(limit) for name, limit in limits.items()}
     headings |= {n: f"{n} (at least {b.at_least:.15g}, at most {b.at_most:.15g})" for n, b in bands.items()}
-    return table(("trial", *names, *(headings.get(name, name) for name in definition.constraints)), rows)
+    return table(
+        ("trial", *names, *(headings.get(name, name) for name in definition.constraints), *marks), rows
+    )
 
 
 def _heading(limit: pb.Limit) -> str:

@@ -363,6 +363,8 @@ class Optimizer(Stateful):
         self.next_id = int(ids[-1]) + 1
         if self.algorithm.is_design:
             self.algorithm.see_pending(self.space.encode(x))
+        if self._screen is not None:
+            self._screen.drop_taken()
 
     def _withdraw(self, ids: Ints, is_outside: Bools) -> tuple[Floats, Floats, Floats, Bools]:
         """Remove all or none. Gives own candidates' coordinates and notes, others' values and repeats."""
@@ -388,6 +390,8 @@ class Optimizer(Stateful):
             best = best_first(scores)[:1]
             coordinates, scores = coordinates[best], scores[best]
         self.algorithm.inject(coordinates, scores)
+        if self._screen is not None:
+            self._screen.drop_taken()
 
     def _add_surplus(self, results: int) -> None:
         """Schedules that count results, such as a shrinking population, should end when the budget does."""

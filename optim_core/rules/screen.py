@@ -38,10 +38,14 @@ class Screen(Stateful):
             points[row], self.ahead = self.ahead[0], self.ahead[1:]
             if taken is not None:
                 taken.settle(points[row : row + 1], np.empty((1, 0)), np.empty((1, 0)), recall=False)
-            self.ahead = self._new_among(self.ahead)
-            if design.left is not None:
-                self._advance()
+            self.drop_taken()
         return points
+
+    def drop_taken(self) -> None:
+        """A point that was found in advance may since have been handed out, or come from outside."""
+        self.ahead = self._new_among(self.ahead)
+        if self._parts[0].left is not None:
+            self._advance()
 
     def _advance(self) -> bool:
         design, region, _ = self._parts

@@ -143,6 +143,22 @@ def test_few_designs_in_a_space_too_large_to_list_still_end():
     assert optimizer.exhausted
 
 
+@pytest.mark.parametrize("way", ["inject", "enqueue", "adopt"])
+def test_a_grid_under_rules_passes_over_points_from_outside(way):
+    problem = Problem(fractions("ab"), ["a + b <= 1"])
+    whole = problem.create("grid", {"levels": 3}).ask(9)[1]
+    optimizer = problem.create("grid", {"levels": 3})
+    if way == "inject":
+        optimizer.inject(whole[:2], [1, 2])
+    elif way == "adopt":
+        optimizer.adopt([1, 2], whole[:2])
+    else:
+        optimizer.enqueue(whole[:2])
+        optimizer.ask(2)
+    assert optimizer.ask(9)[1].tolist() == whole[2:].tolist()
+    assert optimizer.exhausted
+
+
 def test_a_grid_skips_the_points_that_break_a_rule():
     optimizer = Problem(fractions("abc"), ["a + b + c == 1"]).create("grid", {"levels": 5})
     x = optimizer.ask(100)[1]

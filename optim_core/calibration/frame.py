@@ -16,9 +16,8 @@ class FitFrame:
     def __init__(self, space: Space, best: Floats, rules: RuleSet | None) -> None:
         self.parameters, self._best = space.parameters, best
         self.names = np.array([p.name for p in self.parameters])
-        self._matters = np.array([p.levels > 1 for p in self.parameters]) & (
-            rules.active(best[None])[0] if rules else True
-        )
+        self._varies = np.array([p.levels > 1 for p in self.parameters])
+        self._matters = self._varies & (rules.active(best[None])[0] if rules else True)
         self.is_free: Bools = self._matters & [
             not p.choices and p.levels >= FINE_LEVELS for p in self.parameters
         ]
@@ -42,6 +41,9 @@ class FitFrame:
 
     def discrete(self) -> list[str]:
         return list(self.names[self._matters & ~self.is_free].tolist())
+
+    def inactive(self) -> list[str]:
+        return list(self.names[self._varies & ~self._matters].tolist())
 
     def bounds_reached(self) -> list[tuple[str, str, float]]:
         margins = _ON_BOUND * self.units * Warp(self._sizes, np.zeros(len(self._sizes))).scales

@@ -57,6 +57,10 @@ def held(names: Sequence[str]) -> str:
     )
 
 
+def inactive(names: Sequence[str]) -> str:
+    return f"There is no standard error for {_listed(names)}, whose `when` is false at this fit."
+
+
 def too_few_trials(names: Sequence[str]) -> str:
     what = f"what {_listed(names)} {'does' if len(names) == 1 else 'do'}" if names else "the slopes"
     return (

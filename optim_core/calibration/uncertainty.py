@@ -67,6 +67,8 @@ def estimate_uncertainty(
         said.append(statements.held_back(limited_by))
     if discrete := frame.discrete():
         said.append(statements.held(discrete))
+    if inactive := frame.inactive():
+        said.append(statements.inactive(inactive))
     if np.isfinite(estimate.errors).any():
         said.append(statements.ASSUMPTIONS)
     return Uncertainty(estimate.errors * frame.units, estimate.correlation, said)

@@ -93,6 +93,13 @@ def test_an_equality_is_part_of_the_errors():
     )
 
 
+def test_an_inactive_parameter_is_named():
+    ruled = Problem({"a": Float(0, 1), "b": Float(0, 1, when="a > 0.9")})
+    found = fit(lambda x: x[0] - 0.3 + x[1] + NOISE, ruled.space, 15, rules=ruled.rule_set()).uncertainty()
+    assert np.isnan(found.standard_errors).tolist() == [False, True]
+    assert "no standard error for b, whose `when` is false" in said(found)
+
+
 @pytest.mark.parametrize("budget", [1, 3, 6, 12, 40])
 @pytest.mark.parametrize("algorithm", ["random", "auto"])
 def test_few_trials_give_no_wrong_claim(algorithm, budget):

@@ -54,6 +54,8 @@ def test_narrowing_leaves_results_on_record_and_widening_brings_them_back(with_s
             {"speed": 5},
         ),
         ({"mesh": Choice(["a", "b"], earlier="none")}, "mesh is new: one of 'a', 'b'.", {"mesh": "none"}),
+        ({"mesh": {"value": 3, "earlier": 3}}, "mesh is new: fixed at 3", {"mesh": 3}),
+        ({"mesh": Choice([3], earlier=3)}, "mesh is new: fixed at 3", {"mesh": 3}),
         ({"ribs": Int(2, 6, when="alloy == 'ti'")}, "ribs now matters only when alloy == 'ti'", {}),
     ],
 )
@@ -87,6 +89,7 @@ def test_every_trial_keeps_its_values_under_an_edit(with_study, changed, sentenc
     [
         ({"parameters": {"span": Float(8, 14)}}, "'ribs' cannot be removed.*fix it at one value"),
         ({"parameters": {**WING, "speed": Float(1, 9)}}, "'speed' is new. Say with `earlier`"),
+        ({"parameters": {**WING, "mesh": 3}}, "'mesh' is new.*as in { value = 3, earlier = 3 }"),
         ({"parameters": {**WING, "span": Int(8, 14)}}, "cannot become an integer"),
         ({"parameters": {**WING, "span": Choice([8, 9])}}, "cannot become a choice"),
         ({"parameters": {**WING, "alloy": Float(0, 1)}}, "since it has been 'al'"),

@@ -6,6 +6,7 @@ from itertools import compress
 
 import numpy as np
 
+from asktell_proto.settings.parameters import fixed_coordinate
 from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_proto.values import Scalar, from_value, to_value
 from asktell_server.errors import invalid, not_possible
@@ -126,8 +127,10 @@ def _keep_points(state: State, definition: pb.Definition) -> None:
             parameter.earlier.CopyFrom(now[name].earlier)
         is_new = any(name not in parameters for parameters in used)
         if is_new and not parameter.earlier.WhichOneof("kind"):
+            forms_of_fixed = ", as in { value = 3, earlier = 3 } or Choice([3], earlier=3)"
             raise not_possible(
                 f"parameter {name!r} is new. Say with `earlier` which value it had in the trials so far"
+                + forms_of_fixed * (fixed_coordinate(parameter) is not None)
             )
         forms = {p[name].SerializeToString(): p[name] for p in used if name in p}.values()
         kind = parameter.WhichOneof("domain")

@@ -14,6 +14,8 @@ from asktell.cli.connect import client_at
 
 if TYPE_CHECKING:
     from asktell._client.blocking import Client, Study
+    from asktell._simulator.settings import Evaluator
+    from asktell._study_file.study import StudyFile
 
 app = typer.Typer()
 
@@ -105,6 +107,7 @@ def work(
 
             if described:
                 evaluator = evaluator_of(described, study.definition)
+                _refuse_older_file(described, evaluator, study)
             else:
                 evaluator = read_evaluator(table, Path.cwd(), study.definition, where="")
             evaluator = dataclasses.replace(evaluator, **guard)
@@ -117,6 +120,19 @@ def work(
             options = {"batch": batch, "vectorized": vectorized or bool(function), **guard}
             work_in_python(study, function, str(python), workers or 1, executor, deadline, options)
         _print_final_status(study)
+
+
+def _refuse_older_file(file: "StudyFile", evaluator: "Evaluator", study: "Study") -> None:
+    """Its results would be stored under values that the simulator never got."""
+    from asktell._simulator.settings import unused_names
+
+    added = {parameter.name for parameter in study.definition.parameters if parameter.HasField("earlier")}
+    added -= {parameter.name for parameter in file.definition.parameters}
+    if names := [name for name in unused_names(evaluator.simulator, study.definition) if name in added]:
+        raise ValueError(
+            f"the study has been edited, and {file.path} lacks its parameter {', '.join(names[:10])}. "
+            "Start the worker with the edited study file"
+        )
 
 
 def _print_final_status(study: "Study") -> None:

@@ -214,3 +214,13 @@ def test_running_an_edited_file_edits_its_study(tmp_path):
     assert "s.toml changes the study" in done.stderr
     summary = json.loads(done.stdout)
     assert summary["completed"] == 6 and summary["id"] > 4 and summary["value"] >= 2
+
+
+def test_a_worker_does_not_start_from_a_file_that_lacks_an_added_parameter(study, name, command, tmp_path):
+    (tmp_path / "old.toml").write_text(
+        "[parameters]\na = { low = 0, high = 1 }\nb = { low = 0, high = 1 }\n"
+        "[evaluator]\ncommand = ['echo', '{a + b}']\n"
+    )
+    study.update(parameters={**SQUARE, "c": Float(0, 1, earlier=0)})
+    assert "lacks its parameter c" in command("work", name, "--file", "old.toml", status=1).stderr
+    assert study.status().finished == 0

@@ -27,6 +27,11 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
+def _opening(title: str) -> str:
+    """A user's own name keeps its letter case."""
+    return f"The {title[4:]}" if title.startswith("the ") else title
+
+
 def r_squared(quality: float) -> str:
     """Rounded down, so that a model never looks better than it is."""
     if not 0 <= quality <= 0.99:
@@ -40,7 +45,7 @@ def backing(quality: float | None, is_local: bool = False) -> str:
 
 
 def on_progress(found: Progress, evidence: Evidence) -> str:
-    last, name = f"the last {found.trials:,} trials", evidence.objectives[0].name
+    last, name = f"the last {found.trials:,} trials", evidence.title(evidence.objectives[0].name)
     if evidence.is_exhausted:
         return "Every point has been evaluated, so more budget would add nothing."
     if found.verdict == "early":
@@ -74,7 +79,7 @@ def on_progress(found: Progress, evidence: Evidence) -> str:
 
 
 def on_no_pattern(trials: Trials, is_ample: bool) -> str:
-    name, count = trials.outputs[0].name, counted(len(trials.x), "result")
+    name, count = trials.evidence.title(trials.outputs[0].name), counted(len(trials.x), "result")
     if not is_ample:
         return f"With {count}, the data cannot tell yet what matters, or whether to go on."
     return (
@@ -85,7 +90,7 @@ def on_no_pattern(trials: Trials, is_ample: bool) -> str:
 
 def on_constant(name: str, value: float, count: int) -> str:
     return (
-        f"{name} is {value:.6g} in all {count:,} results, so the data cannot tell what matters. "
+        f"{_opening(name)} is {value:.6g} in all {count:,} results, so the data cannot tell what matters. "
         "Check that the evaluator reads the parameters, and prints enough digits."
     )
 
@@ -186,24 +191,26 @@ def on_no_effect(
     return sentence + (f" For {listed(open_outputs)}, the data cannot tell." if open_outputs else "")
 
 
-def on_importance(found: Sensitivity, crowds: int, is_rough: bool) -> str:
+def on_importance(name: str, found: Sensitivity, crowds: int, is_rough: bool) -> str:
     assert found.quality is not None
-    shares = [f"{name} ({share:.0%})" for name, share in found.importance.items() if share >= 0.1][:3]
+    shares = [f"{parameter} ({share:.0%})" for parameter, share in found.importance.items() if share >= 0.1][
+        :3
+    ]
     what = f"depends most on {listed(shares)}" if shares else "depends on many parameters, none with 10%"
     scale = " on a logarithmic scale" * found.is_compressed
     return (
-        f"{found.name} {what}, by share of its variance{scale}. "
+        f"{_opening(name)} {what}, by share of its variance{scale}. "
         f"The model is {'good' if found.quality >= settings.GOOD else 'fair'}, "
         f"with R² {r_squared(found.quality)} on trials that it was not fitted to."
     ) + f" Only {crowds:,} trials are well apart, so the shares are rough." * is_rough
 
 
-def on_poor_model(found: Sensitivity) -> str:
+def on_poor_model(name: str, found: Sensitivity) -> str:
     if found.quality is not None and found.quality < settings.FAIR:
         why = f"its model is poor, with R² {r_squared(found.quality)} on trials that it was not fitted to"
     else:
         why = "the trials cover too little of it"
-    return f"The data cannot tell what {found.name} depends on most over the whole space: {why}."
+    return f"The data cannot tell what {name} depends on most over the whole space: {why}."
 
 
 def on_unvaried(names: Sequence[str]) -> str:

@@ -42,6 +42,7 @@ def explain(evidence: Evidence, with_plots: bool = False) -> Account:
 class _Analysis:
     def __init__(self, trials: Trials, account: Account) -> None:
         self.trials, self.evidence, self.box, self.account = trials, trials.evidence, trials.box, account
+        self.title = self.evidence.title
         self.has_failed, self.is_stand_in = has_failed(self.evidence)
         self.failing = failing_regions(self.box, self.box.rules.hold(self.evidence.x), self.has_failed)
         self.surfaces = fit_surfaces(trials)
@@ -92,7 +93,7 @@ class _Analysis:
         if not self.is_feasible:
             self.account.advice += advice.on_infeasibility(trials, self.account.outputs)
         elif self.is_constant:
-            self._say(advice.on_constant(first.name, first.sign * trials.y[0, 0], len(trials.x)))
+            self._say(advice.on_constant(self.title(first.name), first.sign * trials.y[0, 0], len(trials.x)))
         elif self.has_pattern or self.evidence.is_exhausted:
             is_noisy = self.holds_locally and (self.evidence.is_noisy or self.objectives[0].is_trusted)
             self._say(
@@ -111,7 +112,7 @@ class _Analysis:
         if self.is_stand_in.any():
             first = evidence.objectives[0]
             least = first.sign * (first.sign * evidence.y[self.is_stand_in, 0]).min()
-            self._say(advice.on_stand_ins(first.name, int(self.is_stand_in.sum()), least))
+            self._say(advice.on_stand_ins(self.title(first.name), int(self.is_stand_in.sum()), least))
 
     def _limits(self) -> None:
         account, found = self.account, binding(self.around)
@@ -144,7 +145,7 @@ class _Analysis:
         axes = [axis for axis in self.around.axes if axis.is_real and axis.name not in settled]
         is_ranked = self.has_pattern and self.is_feasible and trials.objectives == 1
         if is_ranked and (found := limiting_rounding(trials, axes)):
-            self._say(advice.on_rounding(first.name, found))
+            self._say(advice.on_rounding(self.title(first.name), found))
 
     def _no_effect(self) -> None:
         """Said only of parameters that act on no constraint either, and on no failures."""
@@ -155,10 +156,10 @@ class _Analysis:
             cleared = [axis.name in found.without_effect for found in outputs]
             acts = any(s.has_effect(axis) and not ok for s, ok in zip(self.surfaces, cleared, strict=True))
             if all(cleared[: self.trials.objectives]) and not acts and axis.name not in causes:
-                key = tuple(found.name for found, ok in zip(outputs, cleared, strict=True) if ok)
+                key = tuple(self.title(found.name) for found, ok in zip(outputs, cleared, strict=True) if ok)
                 groups.setdefault(key, []).append(axis.name)
         varying = [
-            o.name
+            self.title(o.name)
             for o, column in zip(self.trials.outputs, self.trials.y.T, strict=True)
             if np.fmax.reduce(column) > np.fmin.reduce(column)
         ]
@@ -173,11 +174,14 @@ class _Analysis:
         for objective in found[:3]:
             if objective.importance and len(self.box.axes) > 1:
                 is_rough = self.is_rough and (objective.quality or 0.0) < settings.EXACT
-                self._say(advice.on_importance(objective, len(self.trials.independent), is_rough))
+                crowds = len(self.trials.independent)
+                self._say(advice.on_importance(self.title(objective.name), objective, crowds, is_rough))
         if self.box.domain.dim > settings.MOST_COORDINATES:
             self._say(advice.on_too_many())
         elif self.has_pattern:
-            self.account.advice += [advice.on_poor_model(o) for o in found[:3] if not o.importance]
+            self.account.advice += [
+                advice.on_poor_model(self.title(o.name), o) for o in found[:3] if not o.importance
+            ]
 
     def _open_questions(self, unranged: list[Axis]) -> None:
         trials, objectives = self.trials, self.account.outputs[: self.trials.objectives]

@@ -40,3 +40,8 @@ class Evidence:
     # If these trials are a sample of a larger study: how many it has, and the count and value at each record.
     total: int | None = None
     records: Floats = field(default_factory=lambda: np.empty((0, 2)))
+
+    def title(self, output: str) -> str:
+        """What a sentence calls an output. The user of a calibration has not named its objective."""
+        is_unnamed = self.is_least_squares and output == self.objectives[0].name == "value"
+        return "the sum of squares" if is_unnamed else output

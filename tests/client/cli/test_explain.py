@@ -99,3 +99,11 @@ def test_the_command_shows_the_account_and_enqueues_what_is_open(server, client,
     evaluate(study, data["enqueued"])
     assert [trial.params for trial in study.trials()][32:] == data["suggested"]
     assert study.explain().without_effect == ["colour"]
+
+
+def test_a_calibrations_advice_speaks_of_the_sum_of_squares(client, name):
+    study = client.create_study(name, bounds=[(0, 1)] * 3, least_squares=True, algorithm="sobol", seed=1)
+    evaluate(study, 32, lambda x0, x1, x2: asktell.Result(residuals=[2 * x0 + 1, x1 + 1]))
+    account = study.explain()
+    assert "x2 has no measurable effect on the sum of squares" in str(account)
+    assert "The sum of squares depends most on x0" in str(account) and list(account.outputs) == ["value"]

@@ -160,6 +160,11 @@ def _source(table: Table, file: str, samples: Samples, logs: Logs) -> Source:
     except re.error as error:
         raise table.error(f"the pattern {source} is no regular expression: {error}") from None
     file = inside(table, "file", table.text("file") or file)
+    if not samples.keys().isdisjoint(re.findall(r"\{\s*([^\W\d][\w.]*)", file)):
+        log.warning(
+            "the name %s is not filled in. Each evaluation and case has its own folder, so use a fixed name",
+            printable(file),
+        )
     return Source(file, pattern, table.text("key"), _table_output(table, samples))
 
 

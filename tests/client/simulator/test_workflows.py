@@ -73,6 +73,11 @@ def test_formulas_in_arguments_leave_a_scripts_braces_alone(tmp_path):
     assert evaluate(1, {"x": 0.0}).outcome.cause.startswith("the placeholder {1 / x} has no value")
 
 
+def test_a_placeholder_in_the_name_of_a_result_file_is_pointed_out(tmp_path, caplog):
+    simulator(tmp_path, 'command = ["echo", "{x}"]\noutputs.value = { file = "polar_{x}.txt", column = 1 }')
+    assert caplog.text.count("polar_{x}.txt is not filled in") == 1
+
+
 def test_a_deck_that_is_not_listed_as_a_template_is_pointed_out(tmp_path, caplog):
     (tmp_path / "deck.in").write_text("ALFA {{x + 3}}")
     simulator(tmp_path, 'command = ["cat", "{x}"]\nstdin = "deck.in"')

@@ -9,6 +9,7 @@ from asktell_proto.v1 import asktell_pb2 as pb
 from asktell_server import limits
 from asktell_server.errors import Refusal, invalid
 from asktell_server.study.events import NOTHING, Event, Kind
+from asktell_server.study.residuals import other_lengths
 from asktell_server.study.results import (
     fill_injected,
     read_columns,
@@ -49,5 +50,8 @@ def _outside_points(
     limits.at_most(len(x), limits.BATCH, "points in one call")
     rejected = amendments.present.rejections(x)
     rows = [row for row in range(len(x)) if row not in rejected]
+    if isinstance(request, pb.InjectRequest) and (expected := study.expected_residuals()):
+        rejected = rejected | other_lengths(request.residuals, rows, expected)
+        rows = [row for row in rows if row not in rejected]
     added = pb.Added(count=len(rows), rejected=rejected)
     return x, [] if request.request_id in study.state.additions else rows, added

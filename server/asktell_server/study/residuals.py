@@ -32,8 +32,7 @@ def add_residuals(
         if key not in by_key:
             continue
         vector = read_doubles(by_key[key])
-        with np.errstate(all="ignore"):
-            event.values[row] = value = np.square(vector).sum()
+        event.values[row] = value = _sum_of_squares(vector)
         if fault := _fault(vector, value, expected):
             reasons[row] = fault
         else:
@@ -42,11 +41,29 @@ def add_residuals(
     return reasons
 
 
+def other_lengths(given: Sequence[pb.Residuals], rows: Sequence[int], expected: Expected) -> dict[int, str]:
+    """Good results that belong to other measurements. As failures, they would keep the search away."""
+    by_row, reasons = {residuals.id: residuals.values for residuals in given}, {}
+    for row in rows:
+        if row in by_row:
+            vector = read_doubles(by_row[row])
+            if not _fault(vector, value := _sum_of_squares(vector), Expected()):
+                expected.count = expected.count or len(vector)
+                if fault := _fault(vector, value, expected):
+                    reasons[row] = fault
+    return reasons
+
+
 def require_least_squares(definition: pb.Definition) -> None:
     if not definition.least_squares:
         raise invalid(
             f"study {definition.name!r} takes values and no residuals; create it with least_squares"
         )
+
+
+def _sum_of_squares(vector: Floats) -> float:
+    with np.errstate(all="ignore"):
+        return float(np.square(vector).sum())
 
 
 def _fault(vector: Floats, value: float, expected: Expected) -> str:

@@ -96,6 +96,21 @@ def test_pages_of_the_longest_residuals_fit_a_message(with_study):
         assert (await s.ListTrials()).ByteSize() < 2_000
 
 
+def test_a_warm_start_leaves_out_residuals_of_another_length(with_study):
+    @with_study
+    async def _(s):
+        await s.create(**LINE)
+        vectors = [[math.nan], [3, 4], [1, 1, 1], [0, 2]]
+        residuals = [pb.Residuals(id=row, values=vector) for row, vector in enumerate(vectors)]
+        for _ in range(2):
+            added = await s.Inject(
+                x=[0, 0, 0, 1, 1, 0, 1, 1], values=[math.nan] * 4, residuals=residuals, request_id="once"
+            )
+            assert (added.count, list(added.rejected)) == (3, [2])
+            assert added.rejected[2].startswith("wrong number of residuals: 3")
+        assert (await s.ListTrials()).values[1:] == [25, 4]
+
+
 def test_a_warm_start_may_lack_residuals(with_study):
     @with_study
     async def _(s):

@@ -49,13 +49,15 @@ def estimate_uncertainty(
     rules: RuleSet | None = None,
     weighted: bool = False,
     limited_by: Sequence[str] = (),
+    touching: Sequence[str] = (),
 ) -> Uncertainty:
     """Row 0 is the fit. `weighted` residuals are in units of their measurement's error.
 
-    `limited_by` names the constraints and rules that hold the fit back.
+    `limited_by` names the constraints and rules that hold the fit back. Those that it is `touching` do so if
+    the slopes promise more.
     """
     frame = FitFrame(space, x[0], rules)
-    estimate = _Estimate(frame, weighted, is_held_back=bool(limited_by))
+    estimate = _Estimate(frame, weighted, is_held_back=bool(limited_by or touching))
     if len(frame.columns):
         with np.errstate(all="ignore"):
             estimate.add_trials(x, residuals)
@@ -63,6 +65,8 @@ def estimate_uncertainty(
     said = estimate.said + [
         statements.on_bound(*bound) for bound in frame.bounds_reached() if bound[0] not in undetermined
     ]
+    if estimate.promises_more:
+        limited_by = list(dict.fromkeys([*limited_by, *touching]))
     if limited_by:
         said.append(statements.held_back(limited_by))
     if discrete := frame.discrete():
@@ -81,6 +85,7 @@ class _Estimate:
         self.frame, self.weighted, self.is_held_back, count = frame, weighted, is_held_back, len(frame.names)
         self.errors, self.correlation = np.full(count, np.nan), np.full((count, count), np.nan)
         self.said: list[str] = []
+        self.promises_more = False
 
     def add_trials(self, x: Floats, residuals: Floats) -> None:
         frame, names = self.frame, self.frame.names[self.frame.columns]
@@ -122,9 +127,10 @@ class _Estimate:
         scatter, noise = jacobian.size / np.sqrt(freedom), jacobian.model.hyperparameters.noise
         self._add_known(scatter, directions[is_known] / slopes[is_known, None] / effects @ spread)
         gain = float(np.linalg.norm(outputs[: len(matrix), is_known].T @ jacobian.model.centre))
+        self.promises_more = gain > _UNCONVERGED * scatter + 2 * noise / np.sqrt(data)
         if noise > jacobian.size / 3:
             self.said.append(statements.ROUNDING_DOMINATES)
-        elif gain > _UNCONVERGED * scatter + 2 * noise / np.sqrt(data) and not self._may_be_held_back():
+        elif self.promises_more and not self._may_be_held_back():
             self.said.insert(0, statements.not_converged((gain / jacobian.size) ** 2))
         if not is_known.all() and noise > scatter / 10:
             self.said.append(statements.ROUNDING_HIDES)

@@ -2,6 +2,7 @@
 
 import sqlite3
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from asktell_server.study.versions import Version
 _TRIALS, _NUMBERS = 4_000, 400_000
 _TRIALS_PER_READ = 256
 _CLOSE = 0.05  # of what a constraint varies by near the fit
+_TOUCHING = 0.002  # likewise
 _PARAMETERS = 200  # for more, the correlations would not fit a message
 
 
@@ -79,6 +81,7 @@ def read_fit(reader: sqlite3.Connection, selection: Selection) -> pb.Fit:
             rules=version.rules,
             weighted=bool(curves) and all(curve.sigma for curve in curves),
             limited_by=_limiting(version, values[rows], constraints[rows], x[rows[0]]),
+            touching=_touching(version, constraints[rows]),
         )
         write_doubles(fit, "standard_errors", uncertainty.standard_errors)
         write_doubles(fit, "correlation", uncertainty.correlation)
@@ -121,3 +124,9 @@ def _limiting(version: Version, values: Floats, excesses: Floats, best: Floats) 
     if version.rules is None:
         return limiting
     return limiting + version.rules.binding(best)
+
+
+def _touching(version: Version, excesses: Floats) -> list[str]:
+    """A search that stays inside a constraint leaves no better trial beyond it, to show what it costs."""
+    is_touching = -excesses[0] < _TOUCHING * np.ptp(excesses, axis=0)
+    return list(compress(version.definition.constraints, is_touching))

@@ -166,3 +166,16 @@ def test_a_warm_start_takes_lines_and_cells_of_any_length(client, name, tmp_path
     study = client.create_study(name, parameters=LINE, least_squares=True, algorithm="random")
     assert study.warm_start(tmp_path / "old.csv") == asktell.Added(1, {})
     assert next(study.trials()).residuals.tolist() == residuals
+
+
+@pytest.mark.parametrize("gap", [0, 0.3])
+def test_a_constraint_holds_the_fit_back_though_no_trial_lies_beyond_it(client, name, gap):
+    study = client.create_study(name, parameters=LINE, least_squares=True, constraints=["peak"])
+    a, b = textbook_fit()[0] - [gap, 0]
+    b += gap * T.sum() / (T @ T)  # the best slope for this a
+    steps = np.random.default_rng(1).uniform([-0.5, -0.2], [0, 0.2], (12, 2))
+    points = np.vstack([[0, 0], steps]) + np.array([a, b])
+    study.inject(points, [line({"a": x, "b": y}) for x, y in points], points[:, :1] - a - 1e-4)
+    said = " ".join(study.fit().statements)
+    assert ("held back by peak" in said) == (gap > 0)
+    assert "not converged" not in said

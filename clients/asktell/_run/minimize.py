@@ -13,7 +13,7 @@ from typing import Any, TypedDict, Unpack
 from asktell._client.blocking import Study
 from asktell._client.embedded import embedded_server, release_dead_workers
 from asktell._client.progress import progress_if
-from asktell._errors import AsktellError, InvalidRequest
+from asktell._errors import AsktellError, InvalidRequest, StudyExists
 from asktell._run.callback import Callback, TrialCallback
 from asktell._run.solution import Solution, interruptible, solution_of
 from asktell._study.arguments import from_keywords, refuse_unknown
@@ -90,23 +90,26 @@ def minimize(
     free port or at "HOST:PORT". `callback` gets each `Trial` that finishes, and returns True to stop.
     """
     refuse_unknown(settings, ["bounds", *Arguments.__annotations__])
-    return search(
-        f,
-        name,
-        {"bounds": bounds, **settings},
-        workers=workers,
-        executor=executor,
-        db=db,
-        batch=batch,
-        vectorized=vectorized,
-        progress=progress,
-        give_up_after=give_up_after,
-        callback=callback,
-        max_time=max_time,
-        http=http,
-        edit=edit,
-        around=lambda study: _warmed(study, warm_start),
-    )
+    try:
+        return search(
+            f,
+            name,
+            {"bounds": bounds, **settings},
+            workers=workers,
+            executor=executor,
+            db=db,
+            batch=batch,
+            vectorized=vectorized,
+            progress=progress,
+            give_up_after=give_up_after,
+            callback=callback,
+            max_time=max_time,
+            http=http,
+            edit=edit,
+            around=lambda study: _warmed(study, warm_start),
+        )
+    except StudyExists as error:
+        raise StudyExists(f"{error}\nTo change the study in place, give edit=True.") from None
 
 
 def least_squares(f: Objective, bounds: Bounds | None = None, **arguments: Unpack[Arguments]) -> Solution:

@@ -224,3 +224,11 @@ def test_a_worker_does_not_start_from_a_file_that_lacks_an_added_parameter(study
     study.update(parameters={**SQUARE, "c": Float(0, 1, earlier=0)})
     assert "lacks its parameter c" in command("work", name, "--file", "old.toml", status=1).stderr
     assert study.status().finished == 0
+
+
+def test_minimize_says_how_to_edit_its_study(tmp_path):
+    run = functools.partial(asktell.minimize, sphere, db=tmp_path / "s.db", algorithm="random")
+    run([(1, 2)], budget=2)
+    with pytest.raises(asktell.StudyExists, match="give edit=True"):
+        run([(0, 2)], budget=4)
+    assert run([(0, 2)], budget=4, edit=True).nfev == 4

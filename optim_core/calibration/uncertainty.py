@@ -105,7 +105,9 @@ class _Estimate:
             self.said.append(
                 statements.no_effect(*moved) if len(moved) == 1 else statements.combination(moved)
             )
-        if (is_unseen & ~is_inert).any():
+        if residuals.shape[1] <= np.count_nonzero(~is_inert):
+            self.said.append(statements.too_few_data(residuals.shape[1]))
+        elif (is_unseen & ~is_inert).any():
             self.said.append(statements.too_few_trials(names[is_unseen & ~is_inert].tolist()))
         elif not is_inert.all():
             self._decompose(jacobian, ~is_inert, residuals.shape[1])
@@ -122,8 +124,7 @@ class _Estimate:
         if (errors[~is_known] > _CANCELLED).any() or not is_known.any():
             return self.said.append(statements.too_few_trials([]))
         self._add_flat(directions[~is_known], spread)
-        if (freedom := data - int(is_known.sum())) < 1:
-            return self.said.append(statements.too_few_data(data))
+        freedom = data - int(is_known.sum())
         scatter, noise = jacobian.size / np.sqrt(freedom), jacobian.model.hyperparameters.noise
         self._add_known(scatter, directions[is_known] / slopes[is_known, None] / effects @ spread)
         gain = float(np.linalg.norm(outputs[: len(matrix), is_known].T @ jacobian.model.centre))

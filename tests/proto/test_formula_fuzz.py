@@ -111,6 +111,11 @@ def test_arithmetic_and_comparisons_agree_with_python(examples):
     assert compared > examples / 4
 
 
+@pytest.mark.parametrize("name", ["\N{GREEK VARIA}", "\N{ESTIMATED SYMBOL}"])
+def test_a_name_that_composes_to_a_backtick_or_is_a_word_only_to_python_can_be_quoted(name):
+    assert parse(f"2 * {quoted(name)}", [name]).evaluate({name: 3}) == 6
+
+
 @fuzz
 def test_any_name_can_be_quoted(examples):
     random = Random(0)

@@ -14,8 +14,8 @@ from asktell_proto.formula.functions import STEPWISE
 from asktell_proto.formula.linear import Linear, linear_form
 from asktell_proto.formula.parser import NameMistake, Parser
 from asktell_proto.formula.scalars import Values, value_of
-from asktell_proto.formula.source import MAX_CHARACTERS, FormulaError, Mistake, UnknownName
-from asktell_proto.formula.tokens import Lexer, composed
+from asktell_proto.formula.source import MAX_CHARACTERS, FormulaError, Mistake, UnknownName, composed
+from asktell_proto.formula.tokens import Lexer
 from asktell_proto.formula.tree import (
     Arithmetic,
     Call,

@@ -1,11 +1,15 @@
 """A formula's text, its limits, and errors that point into it."""
 
+import re
+import unicodedata
+
 from asktell_proto.errors import InvalidRequest
 
 MAX_CHARACTERS = 10_000
 MAX_TOKENS = 4_000  # an evaluation takes at most one operation per token and case
 MAX_DEPTH = 32
 MAX_EXPONENT = 1_000
+WORD = re.compile(r"[^\W\d]\w*")
 
 _SHOWN_AROUND = 40
 
@@ -34,6 +38,12 @@ class Mistake(Exception):
         self.reason, self.position = reason, position
 
 
+def composed(text: str) -> str:
+    """One spelling for an accented letter, which editors write in two ways."""
+    return unicodedata.normalize("NFC", text)
+
+
 def quoted(name: str) -> str:
     """A name as any formula can hold it."""
-    return name if name.isidentifier() else f"`{name.replace('`', '``')}`"
+    name = composed(name)  # as the formula will be, which can turn an accent into a backtick
+    return name if WORD.fullmatch(name) else f"`{name.replace('`', '``')}`"

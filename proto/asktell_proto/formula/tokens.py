@@ -2,17 +2,15 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Iterable
 from typing import NamedTuple
 
 from asktell_proto.formula.functions import CONSTANTS, FUNCTIONS, KEYWORDS, LARGEST_WHOLE
-from asktell_proto.formula.source import MAX_TOKENS, Mistake, quoted
+from asktell_proto.formula.source import MAX_TOKENS, WORD, Mistake, composed, quoted
 
-_WORD = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
-    rf"|(?P<word>{_WORD.pattern})"
+    rf"|(?P<word>{WORD.pattern})"
     r"""|(?P<text>'[^']*'|"[^"]*")"""
     r"|(?P<name>`(?:[^`]|``)*+`)"
     r"|(?P<sign>\*\*|//|[<>=!]=|[-+*/%^<>(),\[\]≤≥≠\N{MINUS SIGN}\N{MULTIPLICATION SIGN}])"
@@ -43,11 +41,6 @@ class Token(NamedTuple):
     at: int
 
 
-def composed(text: str) -> str:
-    """One spelling for an accented letter, which editors write in two ways."""
-    return unicodedata.normalize("NFC", text)
-
-
 def number_of(token: Token) -> float:
     digits = token.text.replace("_", "")
     if not math.isfinite(real := float(digits)):
@@ -60,7 +53,7 @@ class Lexer:
         self.names = {composed(name): name for name in names}
         self._unusual: dict[str, list[str]] = {}  # names that are no single word, by their first character
         for name in sorted(self.names, key=len, reverse=True):
-            if not _WORD.fullmatch(name) and _WORD.search(name):
+            if not WORD.fullmatch(name) and WORD.search(name):
                 self._unusual.setdefault(name[0], []).append(name)
 
     def tokens(self, text: str) -> list[Token]:

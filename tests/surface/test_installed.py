@@ -34,7 +34,9 @@ def test_the_demo_runs_from_a_wheel_and_from_a_git_url(tmp_path):
         run(pip, "uninstall", "--yes", "asktell", cwd=tmp_path)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/data.md", "docs/algorithms.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/data.md", "docs/algorithms.md", "docs/calibration.md"]
+)
 def test_the_manuals_python_samples_run(page, own_server, tmp_path):
     samples = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     assert samples

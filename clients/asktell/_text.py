@@ -1,7 +1,6 @@
 """Users' text: names, paths, and what goes to a terminal."""
 
 import os
-import unicodedata
 from pathlib import Path
 
 
@@ -10,11 +9,6 @@ def printable(text: object) -> str:
     return "".join(
         c if c.isprintable() or c == "\n" else c.encode("unicode_escape").decode() for c in str(text)
     )
-
-
-def composed(name: str) -> str:
-    """An accent is one character or two, depending on who typed it."""
-    return unicodedata.normalize("NFC", name)
 
 
 def expanded(text: str) -> Path:

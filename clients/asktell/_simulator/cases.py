@@ -5,7 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from asktell._simulator.placeholders import Samples, spelled
-from asktell._text import composed
+from asktell_proto.accents import composed
 from asktell_proto.settings.checks import nearest
 from asktell_proto.settings.table import Table
 from asktell_proto.values import Scalar

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from asktell._simulator.numerals import NOT_FINITE, NUMERAL, Unreadable, numeral_after, numerals_in, split
-from asktell._text import composed
+from asktell_proto.accents import composed
 
 STDOUT, STDERR = "stdout.txt", "stderr.txt"
 

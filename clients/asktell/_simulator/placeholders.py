@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from asktell._errors import InvalidRequest
-from asktell._text import composed, printable
+from asktell._text import printable
+from asktell_proto.accents import composed
 from asktell_proto.formula import Formula, FormulaError, parse
 from asktell_proto.settings.checks import closest, nearest
 from asktell_proto.values import Scalar

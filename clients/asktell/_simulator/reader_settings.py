@@ -18,7 +18,8 @@ from asktell._simulator.reader import RESIDUALS, Reader, Source
 from asktell._simulator.tables.outputs import REDUCTIONS, TableOutput, row_formula
 from asktell._study_file.fits import Fit, column_of
 from asktell._study_file.limits import bounds_of, sides_of
-from asktell._text import composed, printable
+from asktell._text import printable
+from asktell_proto.accents import composed
 from asktell_proto.formula import FormulaError
 from asktell_proto.settings.checks import nearest
 from asktell_proto.settings.table import Table

@@ -12,7 +12,8 @@ import numpy as np
 from asktell._errors import InvalidRequest
 from asktell._tables.csv_reader import Column
 from asktell._tables.measured import Measured, read_measured
-from asktell._text import composed, expanded
+from asktell._text import expanded
+from asktell_proto.accents import composed
 from asktell_proto.columns import Floats
 from asktell_proto.settings.checks import positive, real, whole
 from asktell_proto.settings.table import Table, unquoted

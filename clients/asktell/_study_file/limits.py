@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from typing import Any
 
-from asktell._text import composed
+from asktell_proto.accents import composed
 from asktell_proto.settings.checks import closest
 from asktell_proto.settings.table import Table
 

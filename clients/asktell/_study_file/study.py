@@ -13,7 +13,8 @@ from asktell._errors import InvalidRequest, NoSuchStudy
 from asktell._study_file.document import read_document
 from asktell._study_file.fits import Fit, read_fits
 from asktell._study_file.limits import stated_limits
-from asktell._text import composed, expanded, printable
+from asktell._text import expanded, printable
+from asktell_proto.accents import composed
 from asktell_proto.settings.definition import KEYS, Settings, define
 from asktell_proto.settings.parameters import Point, to_row
 from asktell_proto.settings.table import Table

@@ -8,13 +8,14 @@ from itertools import pairwise
 
 import numpy as np
 
+from asktell_proto.accents import composed
 from asktell_proto.formula.checks import Choices, check_constants, check_kinds
 from asktell_proto.formula.columns import Column, Columns, column_of, excess_of
 from asktell_proto.formula.functions import STEPWISE
 from asktell_proto.formula.linear import Linear, linear_form
 from asktell_proto.formula.parser import NameMistake, Parser
 from asktell_proto.formula.scalars import Values, value_of
-from asktell_proto.formula.source import MAX_CHARACTERS, FormulaError, Mistake, UnknownName, composed
+from asktell_proto.formula.source import MAX_CHARACTERS, FormulaError, Mistake, UnknownName
 from asktell_proto.formula.tokens import Lexer
 from asktell_proto.formula.tree import (
     Arithmetic,

@@ -1,8 +1,8 @@
 """A formula's text, its limits, and errors that point into it."""
 
 import re
-import unicodedata
 
+from asktell_proto.accents import composed
 from asktell_proto.errors import InvalidRequest
 
 MAX_CHARACTERS = 10_000
@@ -36,11 +36,6 @@ class Mistake(Exception):
 
     def __init__(self, reason: str, position: int) -> None:
         self.reason, self.position = reason, position
-
-
-def composed(text: str) -> str:
-    """One spelling for an accented letter, which editors write in two ways."""
-    return unicodedata.normalize("NFC", text)
 
 
 def quoted(name: str) -> str:

@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from asktell_proto.accents import composed
 from asktell_proto.formula.functions import CONSTANTS, FUNCTIONS, KEYWORDS, LARGEST_WHOLE
-from asktell_proto.formula.source import MAX_TOKENS, WORD, Mistake, composed, quoted
+from asktell_proto.formula.source import MAX_TOKENS, WORD, Mistake, quoted
 
 _TOKEN = re.compile(
     r"(?P<number>(?:[0-9]+(?:_[0-9]+)*(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"
